@@ -1,0 +1,190 @@
+"""Frames and routines: one class that both Python and compiled code can read.
+
+A frame lists its fields as annotations. A routine is a frame whose `run` method is compiled, and
+any routine can `call` any other by address, so a sampler is compiled once for all models.
+
+    class Halve(Routine):
+        count: int
+        values: Saved[Floats]
+
+        def run(self) -> float:
+            for i in range(self.count):
+                self.values[i] /= 2
+            return 0.0
+
+    Halve(count=3, values=np.ones(3))()
+
+Compiled code sees an array as a bare pointer: no length, bounds check or negative index.
+Whatever must survive from one iteration to the next is declared `Saved`, and is checkpointed.
+"""
+
+import ctypes
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from typing import Annotated, Any, ClassVar, TypeVar, dataclass_transform, get_args, get_origin
+
+import numba
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from services.compiled.cache import compiling
+from services.compiled.jit import ARITHMETIC
+from services.compiled.lowering import FrameType, call
+
+T = TypeVar("T")
+Saved = Annotated[T, "saved"]
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+_ELEMENTS: dict[Any, type] = {Floats: np.float64, Ints: np.int64}
+_ENTRY_POINT = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
+
+
+class _Field:
+    """One word of a frame, as Python reads and writes it."""
+
+    def __init__(self, name: str, annotation: Any, place: int) -> None:
+        self.name = name
+        self.place = place
+        self.saved = get_origin(annotation) is Annotated
+        self.kind = get_args(annotation)[0] if self.saved else annotation
+        self.scalar = self.kind in (int, float)
+        self.element = _ELEMENTS.get(self.kind)
+
+    def compiled_type(self) -> Any:
+        if self.scalar:
+            return types.int64 if self.kind is int else types.float64
+        if self.element:
+            return types.CPointer(numba.from_dtype(np.dtype(self.element)))
+        if get_origin(self.kind) is Sequence:
+            return types.CPointer(get_args(self.kind)[0].compiled_type)
+        return self.kind.compiled_type
+
+    def word(self, frame: "Frame") -> NDArray[Any]:
+        return frame.words[self.place : self.place + 1].view(np.float64 if self.kind is float else np.int64)
+
+    def __get__(self, frame: "Frame", owner: type) -> Any:
+        if frame is None:
+            return self
+        return self.word(frame).item() if self.scalar else frame.held[self.name]
+
+    def __set__(self, frame: "Frame", value: Any) -> None:
+        if self.scalar:
+            self.word(frame)[0] = value
+            return
+        frame.held[self.name] = value
+        if isinstance(value, Frame):
+            value = value.words
+        elif not self.element:
+            value = frame.held[f"{self.name} addresses"] = np.array(
+                [each.address for each in value], np.int64
+            )
+        elif value.dtype != self.element or not value.flags.c_contiguous:
+            raise TypeError(f"{type(frame).__name__}.{self.name} needs contiguous {self.element.__name__}")
+        frame.words[self.place] = value.ctypes.data
+
+
+@dataclass_transform(kw_only_default=True)
+class _Declared:
+    """Shows type checkers that annotations become keyword arguments."""
+
+    fields: ClassVar[dict[str, _Field]] = {}
+    defaults: ClassVar[dict[str, Any]] = {}
+    compiled_type: ClassVar[FrameType]
+
+    def __init_subclass__(cls) -> None:
+        cls.fields, cls.defaults = dict(cls.fields), dict(cls.defaults)
+        for name, annotation in cls.__annotations__.items():
+            if name in vars(cls):
+                cls.defaults[name] = vars(cls)[name]
+            cls.fields[name] = _Field(name, annotation, len(cls.fields))
+            setattr(cls, name, cls.fields[name])
+        layout = [
+            (name, each.compiled_type(), each.saved and each.scalar) for name, each in cls.fields.items()
+        ]
+        cls.compiled_type = FrameType(f"{cls.__module__}.{cls.__qualname__}", tuple(layout))
+
+
+class Frame(_Declared):
+    """Fields may be `int`, `float`, `Floats`, `Ints`, another frame, or a `Sequence` of frames."""
+
+    def __init__(self, **values: Any) -> None:
+        values = self.defaults | values
+        if values.keys() != self.fields.keys():
+            raise TypeError(f"{type(self).__name__}: missing or unknown {values.keys() ^ self.fields.keys()}")
+        self.words = np.zeros(len(self.fields), np.int64)
+        self.held: dict[str, Any] = {}  # keeps alive whatever the words point to
+        for name, value in values.items():
+            setattr(self, name, value)
+
+    @property
+    def address(self) -> int:
+        return int(self.words.ctypes.data)
+
+    def saved_arrays(self, seen: set[int]) -> Iterator[NDArray[Any]]:
+        """Views of every `Saved` field here and in the frames below, each once."""
+        if id(self) in seen:
+            return
+        seen.add(id(self))
+        for name, field in self.fields.items():
+            value = getattr(self, name)
+            if field.scalar:
+                if field.saved:
+                    yield field.word(self)
+            elif field.element:
+                if field.saved and id(value) not in seen:
+                    seen.add(id(value))
+                    yield value.reshape(-1)
+            else:
+                for frame in [value] if isinstance(value, Frame) else value:
+                    yield from frame.saved_arrays(seen)
+
+
+class Routine(Frame):
+    """A frame with code. Compiled code runs it with `call(routine)`, Python with `routine()`."""
+
+    code: int = 0
+
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**values)
+        self.code = machine_code(type(self).run, type(self)).address
+        self._enter = _ENTRY_POINT(self.code)
+
+    def run(self) -> float:
+        """Compiled, so it cannot allocate, raise or call methods. This one does nothing."""
+        return 0.0
+
+    def __call__(self) -> float:
+        return float(self._enter(self.address))
+
+
+class Series(Routine):
+    """Runs routines in turn and returns the sum of their results."""
+
+    count: int
+    routines: Sequence[Routine]
+
+    def run(self) -> float:
+        total = 0.0
+        for i in range(self.count):
+            total += call(self.routines[i])
+        return total
+
+
+def in_turn(*routines: Routine) -> Routine:
+    return routines[0] if len(routines) == 1 else Series(count=len(routines), routines=routines)
+
+
+@cache
+def machine_code(function: Callable[[Any], float], frame: Any) -> Any:
+    """Compile a function of one frame, or load it from the cache."""
+    with compiling(function):
+        return numba.cfunc(types.float64(frame.compiled_type), cache=True, **ARITHMETIC)(function)
+
+
+def routine_classes(base: type[Routine] = Routine) -> Iterator[type[Routine]]:
+    """Every routine that has been imported, so that all can be compiled ahead of use."""
+    yield base
+    for subclass in base.__subclasses__():
+        yield from routine_classes(subclass)

@@ -1,0 +1,57 @@
+"""The contract between a kind of job and the machinery that queues, runs and stores it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from schemas.settings import Limits
+from services.datasets.dataset import Dataset
+from services.draws import Draws, Quantity
+
+SpecT = TypeVar("SpecT", bound=BaseModel)
+
+
+class Cancelled(Exception):
+    """Raised by `Workspace.report` when the job should stop."""
+
+
+class Resources(Protocol):
+    """What a kind may use at submission."""
+
+    @property
+    def limits(self) -> Limits: ...
+
+    def dataset(self, dataset_id: str) -> Dataset:
+        """Raises `InvalidInput` if there is none. The job keeps each dataset that it asks for."""
+
+
+class Workspace(Resources, Protocol):
+    """What a kind may use while it runs. Any thread may call these."""
+
+    @property
+    def threads(self) -> int:
+        """How many chains may run at once."""
+
+    def report(self, progress: float) -> None:
+        """Cheap; call it at least twice a second. Raises `Cancelled`."""
+
+    def save_array(self, name: str, array: NDArray[Any]) -> None:
+        """Keep a large result as binary, to be served at `/v1/jobs/{id}/arrays/{name}.npy`."""
+
+    def save_dataset(self, dataset: Dataset) -> str: ...
+
+    def save_draws(self, quantities: Sequence[Quantity], values: NDArray[np.float64]) -> Draws:
+        """Keep chains made elsewhere, given as quantity by chain by draw."""
+
+
+@dataclass(frozen=True)
+class Kind(Generic[SpecT]):
+    spec: type[SpecT]
+    result: type[BaseModel]
+    prepare: Callable[[SpecT, Resources], SpecT]
+    """At submission: refuse what can be known to be wrong, and fill in every default and the seed."""
+    run: Callable[[SpecT, Workspace], BaseModel]

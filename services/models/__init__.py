@@ -1,0 +1,1 @@
+"""The model interface, and one file for each built-in model."""

@@ -1,0 +1,103 @@
+"""What every model provides, whether built in or written in BUGS."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from services.compiled.frames import Floats, Frame, Routine
+from services.compiled.rng import Rng
+from services.draws import Quantity
+from services.samplers.chain import Recorder
+from services.samplers.step import Clock, Step
+from services.samplers.target import Target
+
+Part = Literal["prior", "likelihood", "jacobian"]
+POSTERIOR: tuple[Part, ...] = ("prior", "likelihood", "jacobian")
+
+
+class ModelState(ABC):
+    """One chain's values, and the routines that act on them. It belongs to one thread."""
+
+    rng: Rng
+    clock: Clock
+    frame: Frame
+    """Holds the values as `Saved` fields, so that a checkpoint takes them."""
+
+    @abstractmethod
+    def own_steps(self, proposal: Any) -> list[Step]:
+        """The whole sweep of a proposal that is the model's own: `auto`, `gibbs` or `hybrid`."""
+
+    @abstractmethod
+    def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
+        """The sum of these parts of the log density, constants included."""
+
+    def other_steps(self) -> list[Step]:
+        """Updates for whatever `target` leaves out, such as a discrete parameter."""
+        return []
+
+    @abstractmethod
+    def prior_draw(self) -> Routine:
+        """Replaces the target's parameters in the chain's values with a draw from their prior."""
+
+    @abstractmethod
+    def recorder(self, quantities: Sequence[Quantity]) -> Recorder:
+        """Reads these quantities from the chain's values. It draws no random numbers."""
+
+    @abstractmethod
+    def log_likelihood(self, pointwise: bool = False) -> Recorder:
+        """Reads the untempered log likelihood with its constants: the total, or each observation's."""
+
+    @abstractmethod
+    def set_temperature(self, temperature: float) -> None:
+        """Raise the likelihood to this power, before `own_steps` or `target` is called."""
+
+    def warnings(self) -> list[Any]:
+        """`JobWarning`s about numerical trouble that the chain has met."""
+        return []
+
+    def certain(self) -> set[str]:
+        """Names of discrete quantities that their exact conditional now leaves in no doubt."""
+        return set()
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """`data` is ready to post back; `parameters` holds the values that produced it."""
+
+    data: dict[str, Any]
+    parameters: dict[str, Any]
+
+
+class Model(ABC):
+    """A model bound to its data. Making one checks the data, and compiles no sampler."""
+
+    proposals: tuple[str, ...]
+    """The types of proposal that suit it."""
+    default_iterations: int = 10_000
+    improper_prior: str | None = None
+    """Why the prior has no finite mass, if it has none."""
+    data_scaled_prior: bool = False
+    discrete_parameters: tuple[str, ...] = ()
+
+    @property
+    @abstractmethod
+    def outcomes(self) -> Floats:
+        """The observations that the likelihood describes, in the order of its pointwise terms."""
+
+    @abstractmethod
+    def default_monitor(self) -> list[str]: ...
+
+    @abstractmethod
+    def quantities(self, monitor: Sequence[str]) -> list[Quantity]:
+        """The scalars that these names stand for. Raises `InvalidInput` under `/monitor`."""
+
+    @abstractmethod
+    def check_init(self, init: Mapping[str, Any]) -> None:
+        """Raises `InvalidInput`, with a pointer relative to `init`, for a start that cannot be used."""
+
+    @abstractmethod
+    def start(self, seed: np.random.SeedSequence, clock: Clock, init: Mapping[str, Any]) -> ModelState:
+        """A chain at `init`, with whatever that leaves out dispersed. Decided by `seed` alone."""

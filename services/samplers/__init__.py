@@ -1,0 +1,1 @@
+"""Transitions, each written once over the target interface."""
