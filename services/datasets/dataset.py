@@ -1,14 +1,44 @@
 """Named arrays, as read from a file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
+
+MATRIX = "matrix"
+"""The one name in a matrix file."""
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """Numbers are float64 with NaN for a missing one; text is a string array. Any may have any shape."""
+    """Numbers are float64 with NaN for a missing one; text is a string array with "". Any may have any shape."""
 
     columns: dict[str, NDArray[Any]]
     notes: list[str] = field(default_factory=list)
+
+
+def is_text(column: NDArray[Any]) -> bool:
+    return column.dtype.kind in "TU"
+
+
+def text_column(cells: Sequence[Any] | NDArray[Any]) -> NDArray[Any]:
+    # Variable width, so that one long cell does not set the size of every other.
+    return np.array(cells, dtype=np.dtypes.StringDType())
+
+
+def missing_in(column: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray(column == "" if is_text(column) else np.isnan(column))
+
+
+def plain_values(column: NDArray[Any]) -> Any:
+    """Nested lists, with None for a missing value, and integers if every number is whole."""
+    missing = missing_in(column)
+    if not is_text(column):
+        present = np.where(missing, 0, column)
+        if np.all((np.abs(present) <= 2**53) & (present == np.floor(present))):
+            column = present.astype(np.int64)
+    if missing.any():
+        column = np.where(missing, np.array(None), column.astype(object))
+    return column.tolist()
