@@ -98,6 +98,22 @@ def side_by_side(
     return np.column_stack(columns)
 
 
+def as_matrix(dataset: Dataset, names: str | Sequence[str] | None) -> NDArray[np.float64]:
+    """A vector or matrix of finite numbers: the named array or columns, or else all that there is."""
+    if names is None:
+        names = next(iter(dataset.columns)) if len(dataset.columns) == 1 else list(dataset.columns)
+    try:
+        array = checked_column(dataset, names) if isinstance(names, str) else side_by_side(dataset, names)
+    except InvalidInput as fault:
+        advice = "; 'columns' chooses what to take" if len(dataset.columns) > 1 else ""
+        raise InvalidInput(fault.detail + advice) from None
+    if array.ndim > 2 or not array.size:
+        raise InvalidInput(
+            f"a matrix cannot be empty or have over two dimensions, as shape {array.shape} does"
+        )
+    return np.atleast_1d(array)
+
+
 def listed(names: Sequence[str]) -> str:
     more = f" and {len(names) - NAMES_SHOWN:,} more" if len(names) > NAMES_SHOWN else ""
     return ", ".join(repr(name[:80]) for name in names[:NAMES_SHOWN]) + more

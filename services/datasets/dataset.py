@@ -13,7 +13,7 @@ MATRIX = "matrix"
 
 @dataclass(frozen=True)
 class Dataset:
-    """Numbers are float64 with NaN for a missing one; text is a string array with "". Any may have any shape."""
+    """Arrays of any shape: float64 with NaN where a number is missing, or strings, empty where missing."""
 
     columns: dict[str, NDArray[Any]]
     notes: list[str] = field(default_factory=list)
