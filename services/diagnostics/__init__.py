@@ -1,0 +1,1 @@
+"""Summaries of chains, and the evidence for or against their convergence."""
