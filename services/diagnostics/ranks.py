@@ -7,10 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from services.compiled.frames import Floats
-from services.compiled.jit import kernel
+from services.compiled.frames import Floats, Ints
+from services.compiled.jit import inlined, kernel
 
-Positions = NDArray[np.int64]
+Words = NDArray[np.uint64]
+
+PASSES, DIGIT_BITS = 3, 11
+DIGITS = 2**DIGIT_BITS
+POSITION_BITS = 64 - PASSES * DIGIT_BITS
 
 
 @dataclass(frozen=True)
@@ -18,7 +22,7 @@ class Sorted:
     """`values` ascend, and `values[i]` came from position `order[i]`."""
 
     values: Floats
-    order: Positions
+    order: Ints
 
     def quantile(self, probability: float) -> float:
         """R's type 7."""
@@ -30,36 +34,21 @@ class Sorted:
 
 
 def sort(values: Floats) -> Sorted:
-    """Sort finite values with their positions.
-
-    NumPy sorts integers several times faster than it finds an order, so each position rides in the
-    low bits of a key that orders as its value does.
-    """
-    bits = values.view(np.int64)
-    keys = bits >> 63
-    keys &= np.iinfo(np.int64).max
-    keys ^= bits
-    lowest = int(keys.min())
-    position_bits = values.size.bit_length()
-    dropped_bits = max(0, (int(keys.max()) - lowest).bit_length() + position_bits - 64)
-    keys -= lowest
-    packed = keys.view(np.uint64)
-    packed >>= dropped_bits
-    packed <<= position_bits
-    keys |= np.arange(values.size)
-    packed.sort()
-    keys &= (1 << position_bits) - 1
-    ascending = values.take(keys)
-    if (ascending[1:] < ascending[:-1]).any():  # some values differ only in the dropped bits
-        repair = np.argsort(ascending, kind="stable")
-        return Sorted(ascending[repair], keys[repair])
-    return Sorted(ascending, keys)
+    """Sort finite values with their positions. The radix sort is several times faster than `np.argsort`."""
+    size = values.size
+    ranked = Sorted(np.empty(size), np.empty(size, np.int64))
+    counts = np.zeros((PASSES, DIGITS), np.uint32)
+    _radix_sort(values.view(np.uint64), counts, ranked.values.view(np.uint64), ranked.order.view(np.uint64))
+    if _finish_sort(values, ranked.order.view(np.uint64), ranked.values):
+        return ranked
+    order = ranked.order[np.argsort(values[ranked.order], kind="stable")]
+    return Sorted(values[order], order)
 
 
 def normal_scores(ranked: Sorted) -> Floats:
     """The normal quantile of each value's rank, in the original order. Ties share their mean rank."""
     scores = np.empty(ranked.values.size)
-    _scatter_scores(ranked.values, ranked.order, _score_table(scores.size), scores)
+    _scatter_scores(ranked.values, ranked.order.view(np.uint64), _score_table(scores.size), scores)
     return scores
 
 
@@ -77,25 +66,82 @@ def _score_table(count: int) -> Floats:
     return np.concatenate([lower, -lower[-2::-1]])
 
 
-@kernel
-def _scatter_scores(values: Floats, order: Positions, table: Floats, scores: Floats) -> None:
-    first = 0
-    for last in range(values.size):
-        if last + 1 == values.size or values[last + 1] != values[last]:
-            for tied in range(first, last + 1):
-                scores[order[tied]] = table[first + last]
-            first = last + 1
+@inlined
+def _digit(word: np.uint64, place: int) -> np.uint64:
+    return (word >> np.uint64(POSITION_BITS + place * DIGIT_BITS)) & np.uint64(DIGITS - 1)
 
 
 @kernel
-def _merge_inwards(
-    values: Floats, order: Positions, centre: float, distances: Floats, merged_order: Positions
-) -> None:
-    low, high = 0, values.size - 1
-    for place in range(values.size - 1, -1, -1):
-        from_low = centre - values[low] > values[high] - centre
-        farther = low if from_low else high
-        distances[place] = abs(values[farther] - centre)
-        merged_order[place] = order[farther]
+def _radix_sort(bits: Words, counts: NDArray[np.uint32], spare: Words, words: Words) -> None:
+    """Fill `words` with the leading bits in which the values differ, sorted, above their positions."""
+    sign = np.uint64(1) << np.uint64(63)
+    lowest, highest = ~np.uint64(0), np.uint64(0)
+    for index in range(bits.size):
+        key = ~bits[index] if bits[index] & sign else bits[index] | sign  # orders as the float does
+        spare[index] = key
+        lowest, highest = min(lowest, key), max(highest, key)
+    shift = np.uint64(0)
+    while shift < np.uint64(63) and not ((highest - lowest) << shift) & sign:
+        shift += np.uint64(1)
+    for index in range(bits.size):
+        leading = ((spare[index] - lowest) << shift) >> np.uint64(POSITION_BITS)
+        word = spare[index] = leading << np.uint64(POSITION_BITS) | np.uint64(index)
+        for place in range(PASSES):
+            counts[place, _digit(word, place)] += 1
+    source, target = spare, words
+    for place in range(PASSES):
+        starts, start = counts[place], 0
+        for digit in range(DIGITS):
+            starts[digit], start = start, start + starts[digit]
+        for index in range(bits.size):
+            word = source[index]
+            slot = starts[_digit(word, place)]
+            starts[_digit(word, place)] = slot + 1
+            target[slot] = word
+        source, target = target, source
+
+
+@kernel
+def _finish_sort(values: Floats, order: Words, ascending: Floats) -> bool:
+    """Insertion sort among values that share their leading bits. Gives up if there are too many."""
+    for index in range(values.size):
+        order[index] &= np.uint64(2**POSITION_BITS - 1)
+        ascending[index] = values[order[index]]
+    budget = 8 * values.size
+    for index in range(1, values.size):
+        place = index
+        while place > 0 and ascending[place - 1] > ascending[place]:
+            ascending[place - 1], ascending[place] = ascending[place], ascending[place - 1]
+            order[place - 1], order[place] = order[place], order[place - 1]
+            place -= 1
+            budget -= 1
+            if budget < 0:
+                return False
+    return True
+
+
+@kernel
+def _scatter_scores(values: Floats, order: Words, table: Floats, scores: Floats) -> None:
+    one, size, first = np.uint64(1), np.uint64(values.size), np.uint64(0)
+    while first < size:
+        last = first
+        while last + one < size and values[last + one] == values[first]:
+            last += one
+        score = table[first + last]
+        while first <= last:
+            scores[order[first]] = score
+            first += one
+
+
+@kernel
+def _merge_inwards(values: Floats, order: Ints, centre: float, distances: Floats, merged: Ints) -> None:
+    one, place = np.uint64(1), np.uint64(values.size)
+    low, high = np.uint64(0), place - one
+    while place:
+        place -= one
+        below, above = centre - values[low], values[high] - centre
+        from_low = np.uint64(below > above)
+        distances[place] = max(below, above)
+        merged[place] = order[high + from_low * (low - high)]
         low += from_low
-        high -= 1 - from_low
+        high -= one - from_low
