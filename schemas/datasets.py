@@ -20,6 +20,7 @@ class ReadOptions(Spec):
     )
     header: bool | None = Field(None, description="Whether a table's first row holds names.")
     skip: int | None = Field(None, ge=0, description="How many lines stand above a table.")
+    comments: bool | None = Field(None, description="Whether a line that begins with `#` is a comment.")
     blank_rows: Literal["skip", "missing"] = Field(
         "skip", description="Whether a blank row inside a table is left out, or is a row of missing values."
     )

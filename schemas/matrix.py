@@ -90,7 +90,7 @@ class Answer(Reply):
     operation: str
     shape: list[int] = Field(description="Of `a`.")
     residual: float = Field(description="Relative to the size of the input; about 1e-16 at best.")
-    warnings: list[JobWarning] = []
+    warnings: list[JobWarning]
     arrays: dict[str, StoredArray]
 
 

@@ -1,6 +1,5 @@
 """Replace the column names in a job's data with the dataset's values."""
 
-import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -9,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schemas.errors import InvalidInput, suggestion, under
-from services.datasets.dataset import Dataset, is_text, missing_in, plain_values
+from services.datasets.dataset import ROW_NAMES, Dataset, is_text, missing_in, plain_values
+from services.datasets.numbers import first_non_number
 
-NUMBER_LIKE = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\s]*([eE][-+\u2212]?\d+)?")
 NAMES_SHOWN = 12
 
 
@@ -67,7 +66,7 @@ def checked_column(
     column = dataset.columns[name]
     if is_text(column) and not allow_text:
         cells = column.ravel().tolist()
-        index = next((i for i, cell in enumerate(cells) if cell and not NUMBER_LIKE.fullmatch(cell)), 0)
+        index = first_non_number(cells) or 0
         raise InvalidInput(f"{_place(name, column, index)} is {cells[index][:80]!r}, which is not a number")
     if not is_text(column) and np.isfinite(column).all():
         return column
@@ -101,7 +100,8 @@ def side_by_side(
 def as_matrix(dataset: Dataset, names: str | Sequence[str] | None) -> NDArray[np.float64]:
     """A vector or matrix of finite numbers: the named array or columns, or else all that there is."""
     if names is None:
-        names = next(iter(dataset.columns)) if len(dataset.columns) == 1 else list(dataset.columns)
+        everything = [name for name in dataset.columns if name != ROW_NAMES] or [ROW_NAMES]
+        names = everything[0] if len(everything) == 1 else everything
     try:
         array = checked_column(dataset, names) if isinstance(names, str) else side_by_side(dataset, names)
     except InvalidInput as fault:

@@ -7,16 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+Columns = dict[str, NDArray[Any]]
+
 MATRIX = "matrix"
 """The one name in a matrix file."""
+ROW_NAMES = "row_names"
+"""A table's unnamed first column."""
 
 
 @dataclass(frozen=True)
 class Dataset:
     """Arrays of any shape: float64 with NaN where a number is missing, or strings, empty where missing."""
 
-    columns: dict[str, NDArray[Any]]
+    columns: Columns
     notes: list[str] = field(default_factory=list)
+
+
+def default_name(index: int) -> str:
+    return f"V{index + 1}"
 
 
 def is_text(column: NDArray[Any]) -> bool:

@@ -1,4 +1,4 @@
-"""A dataset as stored: the length of a JSON header, the header, then every number as little-endian float64."""
+"""A dataset as stored: the length of a JSON header, the header, then numbers as little-endian float64."""
 
 import json
 import math

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from schemas.base import JobWarning
 from schemas.errors import InvalidInput, LimitExceeded, under
@@ -75,7 +76,8 @@ def _solve(spec: MatrixSpec, outcome: Outcome, a: Array, b: Array) -> dict[str, 
         outcome.warn(
             "ill_conditioned",
             f"Only about {solution.trusted_digits} digits of x can be trusted: the condition number is "
-            f"{condition} and the residual {solution.residual:.1g}. Drop nearly dependent columns, or regularise.",
+            f"{condition} and the residual {solution.residual:.1g}. "
+            "Drop nearly dependent columns, or regularise.",
         )
     elif solution.condition > 10.0 ** (16 - FEW_DIGITS):
         outcome.warn(
@@ -175,11 +177,12 @@ def run(spec: MatrixSpec, workspace: Workspace) -> MatrixResult:
     operands = _operands(spec, workspace)
     workspace.report(0.1)
     outcome = Outcome(workspace)
-    answer = OPERATIONS[spec.operation](spec, outcome, *operands)
+    with threadpool_limits(workspace.threads):
+        answer = OPERATIONS[spec.operation](spec, outcome, *operands)
     if answer["residual"] > LARGE_RESIDUAL:
         outcome.warn(
             "large_residual",
-            f"The residual is {answer['residual']:.1g}, far above rounding: errors grew during the computation. "
+            f"The residual is {answer['residual']:.1g}, far above rounding: errors grew on the way. "
             "Reorder or rescale the rows and columns.",
         )
     shared = {"operation": spec.operation, "shape": operands[0].shape, "arrays": outcome.arrays}

@@ -45,7 +45,7 @@ def lu(a: Array) -> Lu:
 
 
 def elimination_steps(a: Array, factors: Lu) -> Iterator[EliminationStep]:
-    """Replay the elimination with LAPACK's own pivots and multipliers, which rounding could otherwise part."""
+    """Replay the elimination with LAPACK's pivots and multipliers, so that rounding cannot part the two."""
     reduced, order = a.copy(), list(range(len(a)))
     for column in range(min(len(a) - 1, a.shape[1])):
         pivot_row = order.index(factors.permutation[column])

@@ -1,0 +1,145 @@
+"""Find where a table begins: its titles, its row of names, and its width."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from schemas.datasets import ReadOptions
+from schemas.errors import InvalidInput
+from services.datasets.numbers import MISSING, is_number
+from services.datasets.rows import Row
+
+SAMPLE_ROWS = 200
+UNIT = re.compile(r"\(.*\)|\[.*\]|")
+
+
+@dataclass(frozen=True)
+class Heading:
+    width: int
+    start: int
+    """The index of the first row of values."""
+    names: list[str] | None = None
+    left_out: list[Row] = field(default_factory=list)
+    has_row_names: bool = False
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def is_names(cells: list[str]) -> bool:
+    cells = trimmed(cells)
+    return not any(map(is_number, cells)) and not MISSING.issuperset(cells)
+
+
+def find_heading(sample: list[Row], options: ReadOptions) -> Heading:
+    """`sample` is the first rows that are not blank."""
+    rows = [Row(row.line, trimmed(row.cells)) for row in sample]
+    later = rows[len(rows) // 2 :]
+    widths = Counter(len(row.cells) for row in reversed(later) if not is_names(row.cells))
+    width = max(widths, key=widths.__getitem__) if widths else max(len(row.cells) for row in later)
+    numeric = [i for i in range(width) if _is_numeric([row.cells[i] for row in later if i < len(row.cells)])]
+    if options.header is False:
+        index = None
+    elif options.header or options.skip is not None:
+        index = 0 if options.header or _has_text(rows[0], numeric) or not numeric else None
+    else:
+        index = _find_names(rows, width, numeric)
+
+    if index is None:
+        start = 0 if options.skip is not None else _count_titles(rows, width)
+        if options.header is None:
+            _refuse_numeric_names(rows[start:])
+        return Heading(max(len(row.cells) for row in rows[start:]), start, left_out=rows[:start])
+
+    names, below = rows[index].cells, sample[index + 1 :]
+    has_units = bool(below and numeric) and all(map(UNIT.fullmatch, rows[index + 1].cells))
+    left_out = rows[:index] + ([rows[index + 1]] if has_units else [])
+    has_row_names = len(sample[index].cells) == width - 1 and all(
+        len(row.cells) == width for row in below[:5]
+    )
+    if has_row_names:
+        names = ["", *names]
+    elif len(sample[index].cells) >= width:
+        filled = max(len(row.cells) for row in rows[index:])
+        names = names + [""] * (min(filled, len(sample[index].cells)) - len(names))
+    return Heading(len(names), index + 1 + has_units, names, left_out, has_row_names)
+
+
+def _is_numeric(cells: list[str]) -> bool:
+    present = [cell for cell in cells if cell not in MISSING]
+    return bool(present) and 2 * sum(map(is_number, present)) >= len(present)
+
+
+def _has_text(row: Row, numeric: list[int]) -> int:
+    """How many cells hold text where numbers belong."""
+    cells = [row.cells[i] for i in numeric if i < len(row.cells)]
+    return sum(cell not in MISSING and not is_number(cell) for cell in cells)
+
+
+def _find_names(rows: list[Row], width: int, numeric: list[int]) -> int | None:
+    def is_wide(row: Row) -> bool:
+        return len(row.cells) >= width - 1 and (width <= 2 or sum(map(bool, row.cells)) > 1)
+
+    def is_values(row: Row) -> bool:
+        return not _has_text(row, numeric) and (len(row.cells) >= width or not is_names(row.cells))
+
+    if not numeric:
+        return next((i for i, row in enumerate(rows) if len(row.cells) >= width), 0)
+    start = next((i for i, row in enumerate(rows) if is_values(row)), len(rows))
+    above = [i for i in range(start) if is_wide(rows[i])]
+    candidates = [i for i in above if is_names(rows[i].cells) and not all(map(UNIT.fullmatch, rows[i].cells))]
+    exact = [i for i in above if len(rows[i].cells) == width and _has_text(rows[i], numeric)]
+    if not any(len(rows[i].cells) >= width for i in candidates) and exact:
+        # Names of which some are numbers, unless this is R's header above a faulty first row.
+        has_short_header = candidates and candidates[-1] == exact[0] - 1 and rows[exact[0]].cells[0] == "1"
+        if not has_short_header:
+            return exact[0]
+    for index, following in pairwise(candidates):
+        if not _is_title(rows[index], rows[following], width, numeric):
+            return index
+    return candidates[-1] if candidates else None
+
+
+def _is_title(row: Row, following: Row, width: int, numeric: list[int]) -> bool:
+    """Otherwise `row` holds the names, and `following` is values with a fault that will be reported."""
+    if len(row.cells) != len(following.cells) and len(row.cells) != width:
+        return True
+    words = max(len(cell.split()) for cell in row.cells)
+    return following.line > row.line + 1 or _has_text(following, numeric) > 1 or words > min(width, 2)
+
+
+def _count_titles(rows: list[Row], width: int) -> int:
+    """Above a table without names. A line of several cells might be a faulty row, so it is no title."""
+    for index, row in enumerate(rows[:-1]):
+        if not is_names(row.cells) or len(row.cells) >= width:
+            return index
+        if len(row.cells) > 1 and rows[index + 1].line == row.line + 1:
+            raise InvalidInput(
+                f"line {row.line} has {len(row.cells)} names, but the rows have {width} cells. If it is a "
+                f"title, add skip={row.line}; if numbers contain the delimiter, put them in quotes"
+            )
+    return len(rows) - 1
+
+
+def _refuse_numeric_names(rows: list[Row]) -> None:
+    """Years, or the 0, 1, 2 that pandas writes, may be names."""
+
+    def counts_up(cells: list[str]) -> bool:
+        is_whole = all(cell.isascii() and cell.isdigit() and len(cell) <= 4 for cell in cells)
+        return len(cells) > 1 and is_whole and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
+
+    first = rows[0].cells
+    labels = first if is_number(first[0]) else first[1:]
+    if len(rows) < 2 or not counts_up(labels) or counts_up(rows[1].cells[-len(labels) :]):
+        return
+    has_fractions = any("." in cell for cell in rows[1].cells)
+    if not first[0] or 1800 < int(labels[0]) < 2200 or (labels[0] == "0" and has_fractions):
+        raise InvalidInput(
+            f"line {rows[0].line} is ambiguous: {', '.join(first[:4])} may be names or values. "
+            "Add header=true or header=false"
+        )

@@ -1,0 +1,109 @@
+"""Recognise a file's format from its content, and read it."""
+
+import re
+
+import numpy as np
+
+from schemas.datasets import ReadOptions
+from schemas.errors import InvalidInput
+from schemas.settings import Limits
+from services.datasets.dataset import Columns, Dataset, is_text, missing_in
+from services.datasets.delimited import read_delimited
+from services.datasets.json_data import read_json, unique_keys
+from services.datasets.matrix_market import BANNER, read_matrix_market
+from services.datasets.numpy_files import read_npy, read_npz
+from services.datasets.r_data import read_r_data
+from services.datasets.r_syntax import SPACE
+from services.datasets.rectangular import split_rectangular
+from services.datasets.sizes import check_bytes, check_cells, gunzip, unzip
+from services.datasets.text import decode_text
+from services.datasets.workbook import read_workbook
+
+UNSUPPORTED = {
+    rb"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save it as xlsx or CSV",
+    rb"RD[XA]\d\n|X\n\x00\x00": "one of R's binary files; write it with dump() or write.csv()",
+    rb"\x89HDF|CDF[\x01\x02]|MATLAB \d": "HDF5, NetCDF or MATLAB data; save it as CSV or .npz",
+    rb"PAR1\x15|ARROW1\x00": "Parquet or Arrow data; save it as CSV",
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x1f\x8b": "compressed, but not once by gzip; unpack it",
+    rb"\x80[\x02-\x05]": "a Python pickle, which is never loaded; save it as CSV or .npz",
+    rb"%PDF-|\x89PNG|\xff\xd8\xff|\{\\rtf": "a document or picture, not data",
+    rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML, not data; was the download's address right?",
+}
+JSON_START = re.compile(r"""\s*(?:\{|\[\s*(?:[\[\]{"]|(?:[-\d.eE+]+|null|true|false|NaN)\s*(?:,|\]\s*\Z)))""")
+R_NAME = r"""(?:[^\W\d][\w.]*+|\.[\w.]++|"[^"\n]++"|'[^'\n]++'|`[^`\n]++`)"""
+R_START = re.compile(rf"(?:list|structure)\s*\(|{R_NAME}\s*(?:<-|=\s*[\w.]+\s*\()")
+R_SCALAR = re.compile(rf"{R_NAME}\s*=\s*[-+.\deEL:]++[ \t]*+(?:[;\n#]|\Z)")
+MAX_NOTES = 40
+
+
+def read_dataset(content: bytes, limits: Limits, options: ReadOptions | None = None) -> Dataset:
+    notes: list[str] = []
+    if content.startswith(b"\x1f\x8b"):
+        content = gunzip(content, limits)
+        notes.append("Compression: gzip.")
+    check_bytes(len(content), limits)
+    columns = _read(content, limits, options or ReadOptions(), notes)
+    if not any(column.size for column in columns.values()):
+        raise InvalidInput("the file holds no data: it is empty of values")
+    check_cells(sum(column.size for column in columns.values()), limits)
+    notes += _gaps(columns)
+    if len(notes) > MAX_NOTES:
+        notes[MAX_NOTES:] = [f"There are {len(notes) - MAX_NOTES:,} more notes like these."]
+    return Dataset(columns, notes)
+
+
+def _read(content: bytes, limits: Limits, options: ReadOptions, notes: list[str]) -> Columns:
+    if content.startswith(b"\x93NUMPY"):
+        return read_npy(content, limits, notes)
+    if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        members = unzip(content, limits)
+        if "xl/workbook.xml" in members:
+            return read_workbook(content, members, limits, options, notes)
+        if all(name.endswith(".npy") for name in members):
+            return read_npz(members, limits, notes)
+        raise InvalidInput(
+            "the file is a zip archive, but neither xlsx nor npz; unpack it, or save it as one"
+        )
+    for signature, what in UNSUPPORTED.items():
+        if re.match(signature, content):
+            raise InvalidInput(f"the file is {what}")
+    return _read_text(decode_text(content, options.encoding, notes), limits, options, notes)
+
+
+def _read_text(text: str, limits: Limits, options: ReadOptions, notes: list[str]) -> Columns:
+    if options.delimiter:
+        return read_delimited(text, limits, options, notes)
+    if banner := BANNER.search(text, 0, 10_000):
+        return read_matrix_market(text, banner, limits, notes)
+    if JSON_START.match(text):
+        return read_json(text, limits, options, notes)
+    blocks, text = split_rectangular(text, limits, notes) if "[" in text else ([], text)
+    start = space.end() if (space := SPACE.match(text)) else 0
+    if start < len(text) and (blocks or _is_r(text, start)):
+        blocks.append(read_r_data(text, limits, options, notes))
+    if blocks:
+        return unique_keys([pair for block in blocks for pair in block.items()])
+    return read_delimited(text, limits, options, notes)
+
+
+def _is_r(text: str, start: int) -> bool:
+    """`N = 3` alone might be a table's title, so look at what follows it."""
+    first = start
+    while (scalar := R_SCALAR.match(text, start)) and (space := SPACE.match(text, scalar.end() - 1)):
+        start = max(space.end(), scalar.end())
+    return bool(R_START.match(text, start)) or first < start == len(text)
+
+
+def _gaps(columns: Columns) -> list[str]:
+    notes = []
+    for name, column in columns.items():
+        if not is_text(column) and np.isfinite(column).all():
+            continue
+        for what, found in (
+            ("missing", missing_in(column)),
+            ("infinite", not is_text(column) and np.isinf(column)),
+        ):
+            if count := int(np.count_nonzero(found)):
+                row = np.argwhere(np.atleast_1d(found))[0, 0] + 1
+                notes.append(f"{name!r} has {count:,} {what} value{'s' * (count > 1)}, first in row {row}.")
+    return notes

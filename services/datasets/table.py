@@ -1,0 +1,186 @@
+"""From rows of cells, out of a text file or a sheet, to named columns of cells."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schemas.datasets import ReadOptions
+from schemas.errors import InvalidInput
+from schemas.settings import Limits
+from services.datasets.dataset import ROW_NAMES, Columns, default_name, text_column
+from services.datasets.heading import SAMPLE_ROWS, Heading, find_heading, is_names, trimmed
+from services.datasets.numbers import MISSING, fitting_marks, is_number, parse_numbers
+from services.datasets.rows import Row
+from services.datasets.sizes import check_cells, check_columns
+
+CELLS_IN_A_BLOCK = 100_000
+TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
+
+
+def read_table(
+    source: Iterable[Row],
+    limits: Limits,
+    options: ReadOptions,
+    notes: list[str],
+    names_above: Callable[[int], list[str]] = lambda line: [],
+) -> Columns:
+    """`names_above` offers names for a table that has none, given its first line."""
+    rows = iter(source)
+    top, sample = _read_top(rows, limits)
+    heading = find_heading(sample, options)
+    if heading.start == len(sample):
+        raise InvalidInput(f"the table has no rows below the names on line {sample[-1].line}")
+    for row in heading.left_out:
+        notes.append(f"Line {row.line} is left out as a heading: {' '.join(row.cells)[:60]!r}.")
+
+    first_line = sample[heading.start].line
+    keep_from = sample[heading.start - 1].line + 1 if heading.names else first_line
+    body = Body(heading, limits, keeps_blanks=options.blank_rows == "missing")
+    grid = body.read(chain((row for row in top if row.line >= keep_from), rows))
+    if body.blanks and not body.keeps_blanks:
+        notes.append(f"Blank rows left out: {line_list(body.blanks)}. blank_rows=missing would keep them.")
+    if body.footer:
+        notes.append(f"Text below the table left out: {line_list([row.line for row in body.footer])}.")
+
+    names = heading.names
+    if names is None:
+        offered = [] if options.header is False else trimmed(names_above(first_line))
+        names = offered if len(offered) == heading.width and is_names(offered) else [""] * heading.width
+        notes.append("Names: from the comment above." if any(names) else "No header: columns are V1, V2, ...")
+    return _named(names, _without_total(grid, notes), heading, notes)
+
+
+def line_list(lines: Sequence[int]) -> str:
+    more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
+    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{more}"
+
+
+def _read_top(rows: Iterator[Row], limits: Limits) -> tuple[list[Row], list[Row]]:
+    """The first rows, with and without the blank ones."""
+    top: list[Row] = []
+    sample: list[Row] = []
+    count = 0
+    for row in rows:
+        check_columns(len(row.cells))
+        check_cells(count := count + len(row.cells), limits)
+        if any(map(str.strip, row.cells)):
+            sample.append(row)
+        if sample:
+            top.append(row)
+        if len(sample) == SAMPLE_ROWS or (len(sample) > 10 and count > CELLS_IN_A_BLOCK):
+            break
+    if not sample:
+        raise InvalidInput("the file holds no data: it is empty, or has only blank lines and comments")
+    return top, sample
+
+
+@dataclass
+class Body:
+    """The rows of values, packed a block at a time so that they are never all Python objects."""
+
+    heading: Heading
+    limits: Limits
+    keeps_blanks: bool
+    blanks: list[int] = field(default_factory=list)
+    footer: list[Row] = field(default_factory=list)
+
+    def read(self, rows: Iterable[Row]) -> NDArray[Any]:
+        width = self.heading.width
+        blocks: list[NDArray[Any]] = []
+        block: list[str] = []
+        gap: list[int] = []
+        count = 0
+        for line, cells in rows:
+            if gap or self.footer or len(cells) != width or not cells[0].strip():
+                filled = trimmed(cells)
+                # In a single column, "" is how a missing value is told from a blank line.
+                if not filled and not (cells == [""] and width == 1):
+                    gap.append(line)
+                    continue
+                if width > 1 and filled and self._is_footnote(filled, len(cells), bool(gap or self.footer)):
+                    self.footer.append(Row(line, cells))
+                    continue
+                if self.footer or len(filled) > width or len(cells) < width:
+                    raise self._ragged(self.footer[0] if self.footer else Row(line, cells))
+                if self.keeps_blanks:
+                    check_cells(count + len(gap) * width, self.limits)
+                    block += [""] * (len(gap) * width)
+                self.blanks += gap
+                cells, gap = cells[:width], []
+            block += cells
+            if len(block) >= CELLS_IN_A_BLOCK:
+                check_cells(count := count + len(block), self.limits)
+                blocks.append(text_column(block))
+                block = []
+        if not count + len(block):
+            raise self._ragged(self.footer[0])
+        check_cells(count + len(block), self.limits)
+        return np.concatenate([*blocks, text_column(block)]).reshape(-1, width)
+
+    def _is_footnote(self, filled: list[str], length: int, is_apart: bool) -> bool:
+        if is_number(filled[0]) or filled[0] in MISSING:
+            return False
+        if length == self.heading.width:
+            return is_apart and len(filled) == 1
+        return is_names(filled) and (is_apart or " " in filled[0] or ":" in filled[0])
+
+    def _ragged(self, row: Row) -> InvalidInput:
+        count = max(len(trimmed(row.cells)), min(len(row.cells), self.heading.width - 1))
+        return InvalidInput(
+            f"the row on line {row.line} has {count} cell{'s' * (count != 1)}, but the table has "
+            f"{self.heading.width} in a row: {[cell[:30] for cell in row.cells[:8]]}. "
+            "Write a missing value as NA and quote a cell that contains the delimiter; "
+            "or settle the layout with delimiter=, skip= or header="
+        )
+
+
+def _without_total(grid: NDArray[Any], notes: list[str]) -> NDArray[Any]:
+    if len(grid) < 3 or not TOTAL.fullmatch(label := grid[-1, 0].strip()):
+        return grid
+    for column in grid.T[1:]:
+        cells = [cell for cell in map(str.strip, column.tolist()) if cell not in MISSING]
+        for mark in fitting_marks(cells) if cells else []:
+            *values, total = parse_numbers(cells, mark).tolist()
+            if np.isclose(sum(values), total, rtol=1e-3, atol=0):
+                notes.append(f"The last row, {label!r}, is left out: it is the sum of the others.")
+                return grid[:-1]
+    notes.append(f"The last row is labelled {label!r}, but is kept: it is not the sum of the others.")
+    return grid
+
+
+def _named(names: list[str], grid: NDArray[Any], heading: Heading, notes: list[str]) -> Columns:
+    columns: list[tuple[str, NDArray[Any]]] = []
+    for index, (name, column) in enumerate(zip(names, grid.T, strict=True)):
+        if not name and not any(map(str.strip, column)):
+            notes.append(f"Column {index + 1} is empty, and is left out.")
+        elif name or index or not heading.names or len(names) == 1:
+            columns.append((" ".join(name.split()) or default_name(index), column))
+        elif _keeps_row_names(list(map(str.strip, column.tolist())), heading, notes):
+            columns.append((ROW_NAMES, column))
+    repeated = [name for name, count in Counter(name for name, _ in columns).items() if count > 1]
+    if repeated:
+        raise InvalidInput(
+            f"two columns are named {repeated[0][:80]!r}. Rename one; or, if that row holds no names, "
+            "add header=false or skip="
+        )
+    return dict(columns)
+
+
+def _keeps_row_names(cells: list[str], heading: Heading, notes: list[str]) -> bool:
+    if cells[0] in ("0", "1") and all(cell == str(n) for n, cell in enumerate(cells, int(cells[0]))):
+        notes.append("The unnamed first column only numbers the rows, and is left out.")
+        return False
+    is_measured = any(is_number(cell) and not cell.isdigit() for cell in cells[:SAMPLE_ROWS])
+    if heading.has_row_names and (is_measured or len(set(cells)) < len(cells)):
+        raise InvalidInput(
+            f"the header has one name fewer than the rows have cells ({heading.width}), yet the first cells "
+            "are not row names. Add the missing name; or, if that line is a title, pass over it with skip="
+        )
+    notes.append(f"The first column has no name, so it is taken for row names and kept as {ROW_NAMES!r}.")
+    return True
