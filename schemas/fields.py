@@ -1,0 +1,30 @@
+"""Types of field that several specs share."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+MAX_SEED = 2**53 - 1
+
+
+def _only_numbers(value: Any) -> Any:
+    if isinstance(value, bool | str):
+        raise ValueError(f"expected a number, not {'text' if isinstance(value, str) else 'true or false'}")
+    return value
+
+
+def named_by(key: str) -> BeforeValidator:
+    """Lets the string `"x"` stand for the object `{key: "x"}`."""
+    return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
+
+
+# Not pydantic's strict mode, which would refuse the 1e+05 that R writes for an integer.
+NUMERIC = BeforeValidator(_only_numbers)
+
+Number = Annotated[float, NUMERIC]
+Positive = Annotated[float, Field(gt=0), NUMERIC]
+Probability = Annotated[float, Field(gt=0, lt=1), NUMERIC]
+Temperature = Annotated[float, Field(ge=0, le=1), NUMERIC]
+Count = Annotated[int, Field(ge=0), NUMERIC]
+PositiveCount = Annotated[int, Field(ge=1), NUMERIC]
+Seed = Annotated[int, Field(ge=0, le=MAX_SEED), NUMERIC]

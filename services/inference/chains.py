@@ -1,0 +1,139 @@
+"""From a sampling spec to its chains, and what the chains report of themselves."""
+
+import secrets
+from collections.abc import Sequence
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from schemas.errors import InvalidInput, LimitExceeded, under
+from schemas.fields import MAX_SEED
+from schemas.sampling import Init, SamplerStep, SampleSpec
+from schemas.settings import Limits
+from services.inference.catalog import bind, with_defaults
+from services.inference.kind import Resources
+from services.inference.proposals import checked_proposal, proposal_steps
+from services.models.base import Model, ModelState
+from services.samplers.chain import Chain, draws_kept
+from services.samplers.step import Clock
+
+BYTES_PER_DRAW = 8
+
+
+def seed_or_fresh(seed: int | None) -> int:
+    return secrets.randbelow(MAX_SEED + 1) if seed is None else seed
+
+
+def stored_bytes(spec: SampleSpec, width: int, iterations: int) -> int:
+    """The size of `width` quantities' draws, burn-in's included, after `iterations` more sweeps."""
+    return (
+        BYTES_PER_DRAW * width * spec.chains * draws_kept(spec.burn_in + iterations, spec.burn_in, spec.thin)
+    )
+
+
+def check_size(size: int, limits: Limits, pointer: str) -> None:
+    if size > limits.max_draws_bytes:
+        advice = "Store fewer with 'thin', or fewer parameters with 'monitor'"
+        raise LimitExceeded(
+            f"the draws would take {size:,} bytes", "max_draws_bytes", limits.max_draws_bytes, pointer, advice
+        )
+
+
+def check_iterations(count: int, limits: Limits, pointer: str) -> None:
+    if count > limits.max_iterations:
+        raise LimitExceeded(
+            f"{count:,} iterations per chain", "max_iterations", limits.max_iterations, pointer
+        )
+
+
+def check_length(spec: SampleSpec, width: int, iterations: int, limits: Limits) -> None:
+    """Refuse to run `iterations` in all after burn-in, storing `width` quantities, if that is past a limit."""
+    check_iterations(iterations, limits, "/iterations")
+    check_size(stored_bytes(spec, width, iterations), limits, "/iterations")
+
+
+def check_init(model: Model, init: Init | None, chains: int) -> None:
+    """Faults point into `init`."""
+    if isinstance(init, list):
+        if len(init) != chains:
+            raise InvalidInput(
+                f"init lists {len(init)} starts for {chains} chains; give one each, or one object for all"
+            )
+        for index, start in enumerate(init):
+            with under(f"/{index}"):
+                model.check_init(start)
+    elif init:
+        model.check_init(init)
+
+
+def settle_lengths(spec: SampleSpec, model: Model, limits: Limits) -> SampleSpec:
+    """Check and fill in everything but the proposal and the start."""
+    if spec.chains > limits.max_chains:
+        raise LimitExceeded(f"{spec.chains:,} chains", "max_chains", limits.max_chains, "/chains")
+    check_iterations(spec.burn_in, limits, "/burn_in")
+    monitor = spec.monitor or model.default_monitor()
+    width = len(model.quantities(monitor))
+    until, iterations = spec.until, spec.iterations or model.default_iterations
+    if until and until.max_iterations:
+        check_iterations(until.max_iterations, limits, "/until/max_iterations")
+        if until.max_iterations < (spec.iterations or 0):
+            raise InvalidInput(
+                f"max_iterations is less than iterations, {iterations:,}", "/until/max_iterations"
+            )
+        iterations = min(iterations, until.max_iterations)
+    check_length(spec, width, iterations, limits)
+    if spec.thin > iterations:
+        raise InvalidInput(f"thin is more than iterations, {iterations:,}, so no draw would be kept", "/thin")
+    if until:
+        spare = limits.max_draws_bytes - stored_bytes(spec, width, 0)
+        room = spare // (BYTES_PER_DRAW * max(width, 1) * spec.chains) * spec.thin
+        most = max(iterations, min(until.max_iterations or limits.max_iterations, room))
+        until = until.model_copy(update={"max_iterations": most})
+    settled = {"iterations": iterations, "monitor": monitor, "until": until}
+    return spec.model_copy(update={**settled, "model": with_defaults(spec.model, model)})
+
+
+def prepare_sampling(spec: SampleSpec, resources: Resources) -> SampleSpec:
+    spec = spec.model_copy(update={"seed": seed_or_fresh(spec.seed)})
+    model = bind(spec.model, spec.data, spec.dataset, resources, spec.seed)
+    spec = settle_lengths(spec, model, resources.limits)
+    with under("/init"):
+        check_init(model, spec.init, spec.chains)
+    with under("/proposal"):
+        proposal = checked_proposal(spec.proposal, spec.model, model, resources.limits)
+    return spec.model_copy(update={"proposal": proposal})
+
+
+def build_chain(model: Model, spec: SampleSpec, index: int) -> tuple[Chain, ModelState]:
+    """Chain `index` of a prepared spec, at its start."""
+    clock = Clock(burn_in=spec.burn_in)
+    init = spec.init[index] if isinstance(spec.init, list) else spec.init
+    state = model.start(np.random.SeedSequence(spec.seed, spawn_key=(index,)), clock, init or {})
+    steps = proposal_steps(spec.proposal, model, state)
+    recorder = state.recorder(model.quantities(spec.monitor or model.default_monitor()))
+    return Chain(clock, steps, recorder, spec.thin, [state.frame, state.rng]), state
+
+
+def acceptance_rate(chains: Sequence[Chain]) -> float | None:
+    proposed = sum(chain.clock.proposed for chain in chains)
+    return sum(chain.clock.accepted for chain in chains) / proposed if proposed else None
+
+
+def _pooled(values: Sequence[Any]) -> Any:
+    if all(value == values[0] for value in values):
+        return values[0]
+    if isinstance(values[0], list):
+        return [_pooled(column) for column in zip(*values, strict=True)]
+    return fmean(values) if all(isinstance(value, int | float) for value in values) else values[0]
+
+
+def sampler_report(chains: Sequence[Chain]) -> list[SamplerStep]:
+    report = []
+    for steps in zip(*(chain.steps for chain in chains), strict=True):
+        settings = [step.settings() for step in steps]
+        pooled = {name: _pooled([each[name] for each in settings]) for name in settings[0]}
+        report.append(
+            SamplerStep(method=steps[0].method, parameters=list(steps[0].parameters), settings=pooled)
+        )
+    return report
