@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from schemas.errors import InvalidInput, suggestion
 from services.compiled.frames import Floats
 from services.draws import Draws
 
@@ -24,3 +25,22 @@ def batches(indices: Sequence[int], draws_each: int, cells: int = BLOCK_CELLS) -
     """Groups of quantities small enough to read whole."""
     size = max(1, cells // max(1, draws_each))
     return [indices[first : first + size] for first in range(0, len(indices), size)]
+
+
+def select(stored: Sequence[str], wanted: Sequence[str]) -> list[int]:
+    """Where the wanted names are among the stored, or all places if none is wanted. `b` means every `b[...]`."""
+    known = by_array(stored) | {name: [index] for index, name in enumerate(stored)}
+    chosen: list[int] = []
+    for name in wanted:
+        if not (found := known.get(name) or known.get(name.replace(" ", ""))):
+            raise InvalidInput(f"there are no draws of {name[:80]!r}{suggestion(name, known)}")
+        chosen += found
+    return list(dict.fromkeys(chosen) or range(len(stored)))
+
+
+def by_array(names: Sequence[str]) -> dict[str, list[int]]:
+    """The places of the names, grouped by what comes before any subscript."""
+    arrays: dict[str, list[int]] = {}
+    for index, name in enumerate(names):
+        arrays.setdefault(name.partition("[")[0], []).append(index)
+    return arrays

@@ -1,0 +1,58 @@
+"""The table of plots, and which of them a job has. Importing it does not import Matplotlib."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from services.plots.sketch import Sketch
+    from services.plots.source import Source
+
+ImageFormat = Literal["png", "svg"]
+
+# Each plot is the function `sketch` of the module with its name. These are their captions.
+PLOTS = {
+    "data": "The data under the model.",
+    "trace": "Chains that mix well overlap in one level band, with no trend and no flat stretches.",
+    "density": "Each parameter's posterior, with its highest-density region and equal-tailed interval.",
+    "forest": "Medians, middle halves and shortest intervals, side by side.",
+    "rank": "Where each chain's draws rank among all the draws. Chains that agree are flat.",
+    "autocorrelation": "The faster it falls to zero, the more each draw is worth.",
+    "cumulative_mean": "Each chain's running mean. They should settle on one value.",
+    "cusum": "The running sum of deviations from each chain's mean. Long smooth swings mean slow mixing.",
+    "pairs": "Draws of two parameters at a time. Narrow ridges and funnels slow a sampler.",
+    "cross_correlation": "The correlation of two parameters, with one of them taken some draws later.",
+    "comparison": "Each run's path, estimate, efficiency and acceptance rate.",
+    "ladder": "The mean log likelihood at each temperature, whose integral is the log evidence.",
+    "heatmap": "The entries of the result.",
+    "spectrum": "The eigenvalues or singular values, in order.",
+}
+OF_CHAINS = ("trace", "density", "forest", "rank", "autocorrelation", "cumulative_mean", "cusum")
+OF_PAIRS = ("pairs", "cross_correlation")
+OF_RESULTS = {"compare": ["comparison"], "evidence": ["ladder"], "simulate": ["data"]}
+OF_MATRICES = {
+    "lu": ["heatmap"],
+    "cholesky": ["heatmap"],
+    "solve": ["heatmap"],
+    "norm": ["spectrum"],
+    "generalized_eigen": ["spectrum", "heatmap"],
+}
+
+
+def plot_names(
+    kind: str, model: str | None, quantities: int, has_result: bool, operation: str | None = None
+) -> list[str]:
+    """`quantities` counts the stored scalars, and is 0 while the job has no draws."""
+    names: list[str] = []
+    if has_result:
+        names += OF_MATRICES.get(operation or "", []) if kind == "matrix" else OF_RESULTS.get(kind, [])
+    if quantities and model not in (None, "bugs"):
+        names.append("data")
+    if quantities:
+        names += OF_CHAINS
+    if quantities > 1:
+        names += OF_PAIRS
+    return names
+
+
+def sketch(name: str, source: "Source") -> "Sketch":
+    return import_module(f"services.plots.{name}").sketch(source)
