@@ -33,6 +33,12 @@ class ReadOptions(Spec):
     )
 
 
+class UploadOptions(ReadOptions):
+    name: str | None = Field(
+        None, max_length=200, pattern=r"^[^\x00-\x1f]*$", description="By default, a multipart file's name."
+    )
+
+
 class ColumnInfo(Reply):
     type: Literal["number", "text"]
     shape: list[int]

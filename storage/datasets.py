@@ -27,11 +27,10 @@ def newest(connection: Connection, owner: str, before: int | None, limit: int) -
     return connection.execute(query if before is None else query.where(datasets.c.seq < before)).all()
 
 
-def remove(connection: Connection, owner: str, dataset_id: str) -> bool:
+def remove(connection: Connection, owner: str, dataset_id: str) -> None:
     hide = update(datasets).where(_visible(owner), datasets.c.id == dataset_id).values(deleted=True)
-    was_there = connection.execute(hide).rowcount > 0
+    connection.execute(hide)
     purge_datasets(connection)
-    return was_there
 
 
 def _visible(owner: str) -> ColumnElement[bool]:

@@ -1,7 +1,7 @@
 """Replace the column names in a job's data with the dataset's values."""
 
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -56,6 +56,17 @@ def find_name(dataset: Dataset, wanted: str) -> str:
         f"the dataset has no column {wanted[:80]!r}, only {listed(list(dataset.columns))}"
         + suggestion(wanted, dataset.columns)
     )
+
+
+def implied_names(dataset: Dataset | None, fields: Iterable[str]) -> dict[str, str]:
+    """Data for `resolve`: each of `fields` that has a column of its name, in whatever letter case.
+
+    A column that is exactly one field's name stands for no other, so `n` and `N` stay apart.
+    """
+    columns = set(dataset.columns if dataset else ())
+    wanted = list(fields)
+    spare = {_folded(name) for name in columns.difference(wanted)}
+    return {field: field for field in wanted if field in columns or _folded(field) in spare}
 
 
 def checked_column(
@@ -124,7 +135,7 @@ def _is_names(value: Any) -> bool:
 
 
 def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
 def _place(name: str, column: NDArray[Any], flat_index: int) -> str:

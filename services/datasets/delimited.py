@@ -16,9 +16,12 @@ from services.datasets.rows import SEPARATORS, Row, Splitter, split_line
 from services.datasets.table import line_list, read_table
 
 EXCEL_HINT = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*\n')
+NO_LINE_ENDS = "The file has no line ends. If curl sent it, use --data-binary, since -d removes them."
 
 
 def read_delimited(text: str, limits: Limits, options: ReadOptions, notes: list[str]) -> Columns:
+    if "\n" not in text and text.strip():
+        notes.append(NO_LINE_ENDS)
     skip, delimiter = options.skip or 0, str(options.delimiter or "")
     if hint := EXCEL_HINT.match(text):
         skip = skip or 1

@@ -8,10 +8,11 @@ from itertools import pairwise
 from schemas.datasets import ReadOptions
 from schemas.errors import InvalidInput
 from services.datasets.numbers import MISSING, is_number
-from services.datasets.rows import Row
+from services.datasets.rows import SPREADSHEET_ERROR, Row
 
 SAMPLE_ROWS = 200
-UNIT = re.compile(r"\(.*\)|\[.*\]|")
+UNIT = re.compile(r"\(.*\)|\[.*\]|[-%$€£]*|°.?|\w+/\w+|[kmcµ]?[gml]\d?|m?s|min|h|days|years|units?|EUR|USD")
+SPOILED_NUMBER = re.compile(rf"#(?:{SPREADSHEET_ERROR})|[\W_]*\d[\W\d_]*")
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def find_heading(sample: list[Row], options: ReadOptions) -> Heading:
         return Heading(max(len(row.cells) for row in rows[start:]), start, left_out=rows[:start])
 
     names, below = rows[index].cells, sample[index + 1 :]
-    has_units = bool(below and numeric) and all(map(UNIT.fullmatch, rows[index + 1].cells))
+    has_units = bool(below and numeric) and _is_units(rows[index + 1], numeric)
     left_out = rows[:index] + ([rows[index + 1]] if has_units else [])
     has_row_names = len(sample[index].cells) == width - 1 and all(
         len(row.cells) == width for row in below[:5]
@@ -78,7 +79,15 @@ def _is_numeric(cells: list[str]) -> bool:
 def _has_text(row: Row, numeric: list[int]) -> int:
     """How many cells hold text where numbers belong."""
     cells = [row.cells[i] for i in numeric if i < len(row.cells)]
-    return sum(cell not in MISSING and not is_number(cell) for cell in cells)
+    return sum(
+        cell not in MISSING and not is_number(cell) and not SPOILED_NUMBER.fullmatch(cell) for cell in cells
+    )
+
+
+def _is_units(row: Row, numeric: list[int]) -> bool:
+    """A lone dash or `m` may as well be a faulty value, which must be reported."""
+    is_marked = _has_text(row, numeric) > 1 or any(cell.startswith(("(", "[")) for cell in row.cells)
+    return is_marked and bool(_has_text(row, numeric)) and all(map(UNIT.fullmatch, row.cells))
 
 
 def _find_names(rows: list[Row], width: int, numeric: list[int]) -> int | None:
@@ -92,12 +101,17 @@ def _find_names(rows: list[Row], width: int, numeric: list[int]) -> int | None:
         return next((i for i, row in enumerate(rows) if len(row.cells) >= width), 0)
     start = next((i for i, row in enumerate(rows) if is_values(row)), len(rows))
     above = [i for i in range(start) if is_wide(rows[i])]
-    candidates = [i for i in above if is_names(rows[i].cells) and not all(map(UNIT.fullmatch, rows[i].cells))]
+    candidates = [i for i in above if is_names(rows[i].cells)]
+    if len(candidates) > 1 and _is_units(rows[candidates[-1]], numeric):
+        above_it = rows[candidates[-2]]
+        if len(above_it.cells) >= width and above_it.line + 1 == rows[candidates[-1]].line:
+            candidates.pop()
     exact = [i for i in above if len(rows[i].cells) == width and _has_text(rows[i], numeric)]
     if not any(len(rows[i].cells) >= width for i in candidates) and exact:
         # Names of which some are numbers, unless this is R's header above a faulty first row.
         has_short_header = candidates and candidates[-1] == exact[0] - 1 and rows[exact[0]].cells[0] == "1"
         if not has_short_header:
+            _refuse_half_numeric(rows[exact[0]], numeric)
             return exact[0]
     for index, following in pairwise(candidates):
         if not _is_title(rows[index], rows[following], width, numeric):
@@ -126,20 +140,31 @@ def _count_titles(rows: list[Row], width: int) -> int:
     return len(rows) - 1
 
 
+def _counts_up(cells: list[str]) -> bool:
+    is_whole = all(cell.isascii() and cell.isdigit() and len(cell) <= 4 for cell in cells)
+    return len(cells) > 1 and is_whole and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
+
+
+def _names_or_values(row: Row) -> InvalidInput:
+    return InvalidInput(
+        f"line {row.line} is ambiguous: {', '.join(row.cells[:4])[:80]!r} may be names or values. "
+        f"Add header=true or header=false" + (f", with skip={row.line - 1}" if row.line > 1 else "")
+    )
+
+
+def _refuse_half_numeric(row: Row, numeric: list[int]) -> None:
+    """Taking a first row of values with one slip in it for names would lose it."""
+    numbers = list(filter(is_number, row.cells))
+    if len(numbers) >= _has_text(row, numeric) and not _counts_up(numbers):
+        raise _names_or_values(row)
+
+
 def _refuse_numeric_names(rows: list[Row]) -> None:
     """Years, or the 0, 1, 2 that pandas writes, may be names."""
-
-    def counts_up(cells: list[str]) -> bool:
-        is_whole = all(cell.isascii() and cell.isdigit() and len(cell) <= 4 for cell in cells)
-        return len(cells) > 1 and is_whole and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
-
     first = rows[0].cells
     labels = first if is_number(first[0]) else first[1:]
-    if len(rows) < 2 or not counts_up(labels) or counts_up(rows[1].cells[-len(labels) :]):
+    if len(rows) < 2 or not _counts_up(labels) or _counts_up(rows[1].cells[-len(labels) :]):
         return
     has_fractions = any("." in cell for cell in rows[1].cells)
     if not first[0] or 1800 < int(labels[0]) < 2200 or (labels[0] == "0" and has_fractions):
-        raise InvalidInput(
-            f"line {rows[0].line} is ambiguous: {', '.join(first[:4])} may be names or values. "
-            "Add header=true or header=false"
-        )
+        raise _names_or_values(rows[0])

@@ -29,7 +29,10 @@ UNSUPPORTED = {
     rb"%PDF-|\x89PNG|\xff\xd8\xff|\{\\rtf": "a document or picture, not data",
     rb"(?i)\s*<(!doctype|html|\?xml)": "a web page or XML, not data; was the download's address right?",
 }
-JSON_START = re.compile(r"""\s*(?:\{|\[\s*(?:[\[\]{"]|(?:[-\d.eE+]+|null|true|false|NaN)\s*(?:,|\]\s*\Z)))""")
+JSON_START = re.compile(
+    r"""((?:\s*+(?:#|//).*+)*+)\s*+"""
+    r"""(?:\{|\[\s*(?:[\[\]{"]|(?:[-\d.eE+]+|null|true|false|NaN)\s*(?:,|\]\s*\Z)))"""
+)
 R_NAME = r"""(?:[^\W\d][\w.]*+|\.[\w.]++|"[^"\n]++"|'[^'\n]++'|`[^`\n]++`)"""
 R_START = re.compile(rf"(?:list|structure)\s*\(|{R_NAME}\s*(?:<-|=\s*[\w.]+\s*\()")
 R_SCALAR = re.compile(rf"{R_NAME}\s*=\s*[-+.\deEL:]++[ \t]*+(?:[;\n#]|\Z)")
@@ -75,8 +78,9 @@ def _read_text(text: str, limits: Limits, options: ReadOptions, notes: list[str]
         return read_delimited(text, limits, options, notes)
     if banner := BANNER.search(text, 0, 10_000):
         return read_matrix_market(text, banner, limits, notes)
-    if JSON_START.match(text):
-        return read_json(text, limits, options, notes)
+    if start_of_json := JSON_START.match(text):
+        comments = start_of_json[1]
+        return read_json("\n" * comments.count("\n") + text[len(comments) :], limits, options, notes)
     blocks, text = split_rectangular(text, limits, notes) if "[" in text else ([], text)
     start = space.end() if (space := SPACE.match(text)) else 0
     if start < len(text) and (blocks or _is_r(text, start)):

@@ -61,7 +61,7 @@ class Splitter:
                 continue
             else:
                 self._start = number
-            yield line
+            yield line if self._start != number or line.strip(" \n") else "\n"
         if self._start:
             raise InvalidInput(f"a quotation mark on line {self._start} is never closed")
 

@@ -35,7 +35,8 @@ def read_table(
     top, sample = _read_top(rows, limits)
     heading = find_heading(sample, options)
     if heading.start == len(sample):
-        raise InvalidInput(f"the table has no rows below the names on line {sample[-1].line}")
+        hint = "; if curl sent it, use --data-binary, since -d removes line ends" * (sample[-1].line == 1)
+        raise InvalidInput(f"the table has no rows below the names on line {sample[-1].line}{hint}")
     for row in heading.left_out:
         notes.append(f"Line {row.line} is left out as a heading: {' '.join(row.cells)[:60]!r}.")
 

@@ -29,6 +29,7 @@ OTHER_CODE_PAGES = [
 ]
 USUAL_SIGNS = "°µ€£²±§\u00a0\u2013\u2014\u2019\u201c\u201d"
 CONTROL = re.compile(r"[\x00-\x08\x0e-\x1b]")
+FENCED = re.compile(r"\s*```\w*(\n.*\n)```\s*", re.DOTALL)  # pasted from Markdown
 SAMPLE_BYTES = 20_000
 
 
@@ -55,6 +56,8 @@ def decode_text(content: bytes, encoding: str | None, notes: list[str]) -> str:
             f"at position {control.start():,}. If it is text, name its encoding, as in encoding=utf-16-le"
         )
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if fenced := FENCED.fullmatch(text):
+        text = fenced[1]
     return text if "\n" in text.rstrip("\n") else re.sub("[\x85\u2028\u2029]", "\n", text)
 
 
@@ -67,13 +70,22 @@ def _detect(content: bytes, notes: list[str]) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError as error:
+        sound = content.decode("utf-8", "replace")
+        faults = sound.count("\ufffd")
+        if len(sound) - len(sound.encode("ascii", "ignore")) > 2 * faults:
+            line = content.count(b"\n", 0, error.start) + 1
+            raise InvalidInput(
+                f"the file is UTF-8 but for the byte 0x{content[error.start]:02x} on line {line}. "
+                "Mend that, or name the file's code page, as in encoding=cp1252"
+            ) from None
         start = max(content.rfind(b"\n", 0, error.start) + 1, error.start - 200)
     else:
         return "utf-8"
     lines = [line for line in content[start : start + SAMPLE_BYTES].splitlines() if not line.isascii()]
     encoding = _guess_code_page(b"\n".join(lines))
+    example = lines[0].decode(encoding, "replace")[:60]
     notes.append(
-        f"Encoding: not UTF-8, so taken for {encoding}, which gives {lines[0].decode(encoding, 'replace')[:60]!r}. "
+        f"Encoding: not UTF-8, so taken for {encoding}, which gives {example!r}. "
         "If that is wrong, name the code page, as in encoding=cp1250."
     )
     return encoding

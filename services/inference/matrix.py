@@ -130,8 +130,7 @@ OPERATIONS: dict[str, Callable[..., dict[str, Any]]] = {
 def _load(operand: Operand, resources: Resources) -> Array:
     limit = resources.limits.max_matrix_cells
     if isinstance(operand, MatrixReference):
-        with under("/dataset"):
-            array = as_matrix(resources.dataset(operand.dataset), operand.columns)
+        array = as_matrix(resources.dataset(operand.dataset), operand.columns)
     else:
         array = np.array(operand, dtype=float)
     if array.size > limit:
