@@ -1,0 +1,116 @@
+"""The commands and their options. Each imports what it needs late, so that `--help` is quick."""
+
+import json
+import sys
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.cli.console import Failure, errors, printable
+from schemas.problems import CannotServe
+
+cli = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"chainyard {version('chainyard')}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Bayesian sampling jobs, as a REST service. Settings are environment variables, CHAINYARD_*."""
+
+
+@cli.command()
+def serve(
+    host: Annotated[str, typer.Option(help="Beyond loopback, set CHAINYARD_API_KEYS.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8000,
+) -> None:
+    """Run the API and, unless CHAINYARD_BROKER_URL is set, its own workers."""
+    from app import server
+
+    server.serve(host, port)
+
+
+@cli.command()
+def run(
+    spec: Annotated[
+        Path | None, typer.Argument(help="A job's JSON, or - for standard input. Optional with --model.")
+    ] = None,
+    data: Annotated[Path | None, typer.Option(help="A data file to upload as the job's dataset.")] = None,
+    read: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="How to read --data, such as decimal=comma. Repeats."),
+    ] = None,
+    model: Annotated[Path | None, typer.Option(help="A BUGS program to use as the model.")] = None,
+    url: Annotated[
+        str | None, typer.Option(help="A running service. Without it, a private one starts and stops.")
+    ] = None,
+    api_key: Annotated[
+        str | None, typer.Option(envvar="CHAINYARD_API_KEY", help="For --url, if it needs one.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    plots: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Save every plot here.")] = None,
+    save: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Save the job, its report, and draws or arrays here."),
+    ] = None,
+) -> None:
+    """Submit a job, show its progress and print its result."""
+    from app.cli.job import Outputs, run_job
+    from app.cli.request import read_request
+
+    run_job(read_request(spec, model, data, read or []), url, api_key, Outputs(as_json, plots, save))
+
+
+@cli.command()
+def worker() -> None:
+    """Run a Celery worker, for a service on several machines."""
+    from services.jobs.cluster import run_worker
+
+    run_worker()
+
+
+@cli.command("compile")
+def compile_all() -> None:
+    """Compile every sampler now, so that no job has to wait for it."""
+    from services.compiled.cache import announcing, cache_root
+    from services.jobs.warmup import compile_everything
+
+    with announcing(lambda name: errors.print(f"Compiling {name}")):
+        compile_everything()
+    errors.print(f"Every sampler is compiled, in {cache_root()}")
+
+
+@cli.command()
+def example(name: Annotated[str | None, typer.Argument(help="Without it, list the names.")] = None) -> None:
+    """Print an example spec: chainyard example coal | chainyard run -"""
+    from schemas.validation import unknown
+    from services.inference.examples import load_examples
+
+    examples = load_examples()
+    if name is not None and name not in examples:
+        raise Failure(unknown("example", name, list(examples)))
+    print("\n".join(examples) if name is None else json.dumps(examples[name]))
+
+
+def main() -> None:
+    try:
+        cli(prog_name="chainyard")
+    except (Failure, CannotServe) as failure:
+        errors.print(f"Error: {printable(str(failure))}", style="red")
+        sys.exit(1)

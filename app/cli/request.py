@@ -1,0 +1,96 @@
+"""What `chainyard run` is asked to submit, read from its files."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from app.cli.console import Failure, errors, printable
+from schemas.errors import InvalidInput
+from schemas.settings import Limits
+from services.datasets.text import decode_text
+from services.jobs.documents import read_document
+
+Document = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Upload:
+    name: str
+    content: bytes
+    options: dict[str, str]
+
+
+@dataclass(frozen=True)
+class JobRequest:
+    spec: Document
+    upload: Upload | None
+
+
+def read_request(spec: Path | None, model: Path | None, data: Path | None, read: list[str]) -> JobRequest:
+    if spec is None and model is None:
+        raise Failure(
+            "give a spec file, or --model with a BUGS program. `chainyard example` lists some specs"
+        )
+    if read and data is None:
+        raise Failure("--read says how to read --data, which is not given")
+    if malformed := [option for option in read if "=" not in option]:
+        raise Failure(f"--read takes NAME=VALUE, such as decimal=comma, not {malformed[0]!r}")
+    document = _read_spec(spec) if spec else {}
+    if model:
+        _set_program(document, _read_text(model))
+    options = dict(option.split("=", 1) for option in read)
+    return JobRequest(document, Upload(data.name, _read_bytes(data), options) if data else None)
+
+
+def with_dataset(spec: Document, dataset_id: str) -> Document:
+    """Put the uploaded dataset wherever this kind of job looks for one."""
+    dataset = {"dataset": dataset_id}
+    if spec.get("kind") == "matrix":
+        operands = ("a", "b") if spec.get("operation") in ("solve", "generalized_eigen") else ("a",)
+        wanting = [
+            name for name in operands if isinstance(spec.get(name), dict) and "dataset" not in spec[name]
+        ]
+        wanting += [name for name in operands if name not in spec][:1]
+        if not wanting:
+            raise Failure("--data would go unused: leave 'a' or 'b' out of the spec for the file to stand in")
+        return spec | {name: spec.get(name, {}) | dataset for name in wanting}
+    if isinstance(candidates := spec.get("candidates"), list):
+        return spec | {
+            "candidates": [dataset | each if isinstance(each, dict) else each for each in candidates]
+        }
+    return spec | dataset
+
+
+def _set_program(spec: Document, code: str) -> None:
+    model = spec.get("model", "bugs")
+    options = model if isinstance(model, dict) else {"name": model}
+    if options.get("name", "bugs") != "bugs":
+        raise Failure(f"--model gives a BUGS program, but the spec asks for the model {options['name']!r}")
+    spec["model"] = options | {"name": "bugs", "code": code}
+
+
+def _read_spec(path: Path) -> Document:
+    try:
+        return read_document(_read_text(path).encode(), Limits())
+    except InvalidInput as fault:
+        place = f"{fault.pointer}: " if fault.pointer else ""
+        raise Failure(f"{path}: {place}{fault.detail.replace('the body', 'the spec')}") from None
+
+
+def _read_text(path: Path) -> str:
+    notes: list[str] = []
+    try:
+        text = decode_text(_read_bytes(path), None, notes)
+    except InvalidInput as fault:
+        raise Failure(f"{path}: {fault.detail.partition('. ')[0]}; save it as UTF-8 text") from None
+    if any("not UTF-8" in note for note in notes):
+        errors.print(printable(f"{path} is not UTF-8, so its accented letters are a guess."))
+    return text
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        return sys.stdin.buffer.read() if str(path) == "-" else path.read_bytes()
+    except OSError as error:
+        raise Failure(f"cannot read {path}: {error.strerror}") from None
