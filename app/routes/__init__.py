@@ -1,11 +1,14 @@
 """The table of routers."""
 
-from app.routes import arrays, datasets, jobs, session, status
+from app.routes import arrays, datasets, draws, home, jobs, plots, session, status
 
 ROUTERS = [
     jobs.router,
+    draws.router,
+    plots.router,
     datasets.router,
     arrays.router,
     status.router,
     session.router,
+    home.router,
 ]

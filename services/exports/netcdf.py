@@ -14,7 +14,7 @@ from services.exports.selection import Selection, distinct, path_safe
 ELEMENT = re.compile(r"([^\[]+)\[(\d{1,9}(?:,\d{1,9}){0,15})\]", re.ASCII)
 # An array with a smaller share of its cells stored than this is written as separate scalars.
 MIN_FILL = 0.25
-CHUNK_BYTES = 2**20
+CHUNK_BYTES = 2**18
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,6 @@ import numpy as np
 from services.compiled.frames import Floats
 from services.diagnostics.correlation import standardised
 from services.plots.sketch import (
-    BLUE,
-    PALE_BLUE,
     WIDTH,
     Sketch,
     chain_key,
@@ -19,7 +17,7 @@ from services.plots.sketch import (
     label,
     short_number,
 )
-from services.plots.smoothing import histogram
+from services.plots.smoothing import draw_histogram
 from services.plots.source import Source, after_burn_in
 
 if TYPE_CHECKING:
@@ -58,7 +56,7 @@ def _draw(figure: Figure, names: list[str], values: Floats, discrete: list[bool]
             continue
         axes.locator_params(nbins=3)
         if column == row:
-            _draw_margin(axes, pooled[row], discrete[row])
+            _draw_margin(axes, pooled[row])
         else:
             size = 5 if picked.size > 200 else 18
             axes.scatter(points[column], points[row], size, shades, alpha=0.5, linewidths=0, rasterized=True)
@@ -81,11 +79,8 @@ def _draw(figure: Figure, names: list[str], values: Floats, discrete: list[bool]
     key(figure, chain_key(chains))
 
 
-def _draw_margin(axes: Axes, values: Floats, discrete: bool) -> None:
-    finite = values[np.isfinite(values)]
-    if finite.size and discrete and np.ptp(finite) < 60:
-        axes.bar(*np.unique(finite, return_counts=True), color=PALE_BLUE, edgecolor=BLUE, linewidth=0.5)
-    elif finite.size:
-        axes.stairs(*histogram(finite, 40), fill=True, facecolor=PALE_BLUE, edgecolor=BLUE, linewidth=0.8)
+def _draw_margin(axes: Axes, values: Floats) -> None:
+    if np.isfinite(values).any():
+        draw_histogram(axes, values[np.isfinite(values)])
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)

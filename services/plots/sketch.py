@@ -40,6 +40,10 @@ def _draw_notice(figure: Figure, text: str) -> None:
     figure.text(0.5, 0.5, text, ha="center", va="center", color=GREY)
 
 
+def shortfall(shown: int, total: int, things: str) -> str:
+    return f"Showing {shown:,} of {total:,} {things}." if shown < total else ""
+
+
 def colour(index: int) -> str:
     return SERIES[index % len(SERIES)]
 

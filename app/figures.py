@@ -1,0 +1,27 @@
+"""A job's figures, made on threads of their own so that a burst of requests delays nothing else."""
+
+import asyncio
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+from services.jobs.stored import StoredJob
+from services.plots import catalog
+from services.plots.pool import PAINTERS, render
+from services.plots.source import Source
+
+# One more than the painters, to gather the next figure's data while they draw.
+_threads = ThreadPoolExecutor(PAINTERS + 1, "figures")
+
+
+def plots_of(job: StoredJob) -> list[str]:
+    row = job.row
+    return catalog.plot_names(row.kind, row.model, row.stored_quantities, row.has_result, row.operation)
+
+
+async def figure(
+    job: StoredJob, plot: str, image_format: catalog.ImageFormat, parameters: Sequence[str] = (), run: int = 0
+) -> bytes:
+    def make() -> bytes:
+        return render(catalog.sketch(plot, Source(job, parameters, run)), image_format)
+
+    return await asyncio.wrap_future(_threads.submit(make))

@@ -1,0 +1,1 @@
+"""Server-rendered pages, which fetch nothing from anywhere else."""

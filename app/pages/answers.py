@@ -1,0 +1,102 @@
+"""What a report says about the kinds of job that keep no chains."""
+
+import math
+from typing import Any
+
+from app.pages.parts import Findings, Table, brief, first_rows, fixed, number
+from app.pages.sampling import Result
+
+MAX_SHOWN_ALONG = 12
+MATRIX_VERDICTS = {
+    "lu": "LU factorisation",
+    "solve": "Linear system solved",
+    "norm": "Matrix norms",
+    "cholesky": "Cholesky factorisation",
+    "generalized_eigen": "Generalized eigenproblem solved",
+}
+
+
+def _answered(result: Result, verdict: str, detail: str, tables: list[Table]) -> Findings:
+    if warnings := result.get("warnings", []):
+        return Findings("neutral", f"{verdict}, with warnings", detail, warnings, tables)
+    return Findings("good", verdict, detail, [], tables)
+
+
+def evidence(result: Result, spec: Any) -> Findings:
+    candidates = result["candidates"]
+    labels = [each["label"] for each in candidates]
+    rows = [
+        [
+            each["label"],
+            *(fixed(each[name], 3) for name in ("log_evidence", "mcse", "ladder_error")),
+            *(fixed(each["estimates"][name], 3) for name in ("trapezoid", "corrected_trapezoid")),
+            number(each["probability"]),
+        ]
+        for each in candidates
+    ]
+    header = ["Candidate", "Log evidence", "MCSE", "Ladder error", "Trapezoid", "Corrected", "Probability"]
+    tables = [Table("Evidence", header, rows)]
+    if any(each["log_evidence"] is None for each in candidates):
+        return Findings("bad", "The evidence could not be estimated", "", result["warnings"], tables)
+    best, *others = sorted(candidates, key=lambda each: -each["log_evidence"])
+    if not others:
+        return _answered(result, f"The log evidence is {fixed(best['log_evidence'], 3)}", "", tables)
+    factors = [
+        [label, *(fixed(each, 2) for each in row)]
+        for label, row in zip(labels, result["log_bayes_factors"], strict=True)
+    ]
+    tables.append(Table("Log Bayes factors", ["Row against column", *labels], factors))
+    lead = best["log_evidence"] - others[0]["log_evidence"]
+    detail = f"The log Bayes factor of {best['label']} against {others[0]['label']} is {fixed(lead, 2)}."
+    if lead <= 2 * math.hypot(best["mcse"] or 0, others[0]["mcse"] or 0):
+        return Findings(
+            "neutral", "No candidate leads by more than Monte Carlo error", detail, result["warnings"], tables
+        )
+    return _answered(result, f"The evidence favours {best['label']}", detail, tables)
+
+
+def optimize(result: Result, spec: Any) -> Findings:
+    errors = result["standard_errors"]
+    shown, note = first_rows(list(result["estimate"].items()), "parameters")
+    rows = [[name, number(value, errors[name]), number(errors[name], errors[name])] for name, value in shown]
+    tables = [
+        Table("Estimates", ["Name", "Estimate", "Standard error"], rows, note),
+        _grid("Covariance", result["covariance"], list(result["estimate"])),
+    ]
+    verdict = "Maximum likelihood found" if spec.objective == "likelihood" else "Posterior mode found"
+    return _answered(
+        result, verdict, f"The log likelihood there is {fixed(result['log_likelihood'], 3)}.", tables
+    )
+
+
+def simulate(result: Result, spec: Any) -> Findings:
+    tables = [
+        Table(title, [], [[name, brief(value)] for name, value in result[part].items()], is_prose=True)
+        for part, title in (("parameters", "Parameters"), ("data", "Data"))
+    ]
+    return _answered(result, "Data simulated", f"They are stored as dataset {result['dataset']}.", tables)
+
+
+def matrix(result: Result, spec: Any) -> Findings:
+    facts = [
+        [name.replace("_", " ").capitalize(), brief(value)]
+        for name, value in result.items()
+        if name not in (*result["arrays"], "operation", "shape", "warnings", "arrays", "steps", "maximizers")
+        and value is not None
+    ]
+    tables = [Table("Result", [], facts, is_prose=True)]
+    tables += [_grid(name, result[name]) for name in result["arrays"] if result.get(name) is not None]
+    shape = " \N{MULTIPLICATION SIGN} ".join(f"{size:,}" for size in result["shape"])
+    detail = f"The matrix is {shape}, and the relative residual is {result['residual']:.1e}."
+    return _answered(result, MATRIX_VERDICTS[result["operation"]], detail, tables)
+
+
+def _grid(title: str, entries: list[Any], names: list[str] | None = None) -> Table:
+    """A vector or matrix, or its first rows and columns."""
+    rows = [row if isinstance(row, list) else [row] for row in entries[:MAX_SHOWN_ALONG]]
+    width = len(rows[0]) if rows else 0
+    names = names or [str(place + 1) for place in range(MAX_SHOWN_ALONG)]
+    cells = [[name, *map(number, row[:MAX_SHOWN_ALONG])] for name, row in zip(names, rows, strict=False)]
+    is_cut = max(len(entries), width) > MAX_SHOWN_ALONG
+    note = f"The first entries of {len(entries):,} rows and {width:,} columns." if is_cut else ""
+    return Table(title, ["", *names[: min(width, MAX_SHOWN_ALONG)]], cells, note)

@@ -1,0 +1,81 @@
+"""A job's draws, in the formats of other tools, and their correlations."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import StreamingResponse
+
+from app.dependencies import JobDep
+from schemas.errors import InvalidInput, under
+from schemas.problems import Conflict
+from schemas.summary import Correlations
+from services.diagnostics.correlation import DEFAULT_LAGS, correlations
+from services.diagnostics.reading import select
+from services.draws import Draws
+from services.exports.formats import FORMATS, FormatName
+from services.exports.selection import Selection
+
+router = APIRouter(tags=["results"])
+
+MOST_LAGS = 1000
+MOST_CORRELATIONS = 1_000_000
+
+Parameters = Annotated[
+    list[str],
+    Query(default_factory=list, description="Repeat it for several. `b` stands for every `b[...]`."),
+]
+Run = Annotated[int, Query(ge=0, description="Which run of a comparison, counted from 0.")]
+
+CHAINS = {"type": "array", "items": {"type": "array", "items": {"type": ["number", "null"]}}}
+JSON_DRAWS = {
+    "type": "object",
+    "required": ["burn_in_draws", "draws"],
+    "properties": {
+        "burn_in_draws": {"type": "integer", "description": "How many at the start of each chain."},
+        "draws": {"type": "object", "additionalProperties": CHAINS},
+    },
+}
+DRAWS_CONTENT = {each.media_type: {} for each in FORMATS.values()} | {
+    "application/json": {"schema": JSON_DRAWS}
+}
+
+
+def _indices(draws: Draws, parameters: list[str]) -> list[int]:
+    with under("/parameters"):
+        return select([quantity.name for quantity in draws.quantities], parameters)
+
+
+@router.get("/v1/jobs/{job_id}/draws", response_class=Response, responses={200: {"content": DRAWS_CONTENT}})
+def get_draws(
+    job: JobDep,
+    parameters: Parameters,
+    format: FormatName = "json",
+    thin: Annotated[int, Query(ge=1, le=10**12, description="Keep one stored draw in this many.")] = 1,
+    burn_in: Annotated[bool, Query(description="Include the draws made during burn-in.")] = False,
+    run: Run = 0,
+) -> Response:
+    """The draws made so far, streamed. `coda` is a zip archive of the index and chain files."""
+    draws, chosen = job.draws(run), FORMATS[format]
+    selection = Selection.of(draws, _indices(draws, parameters), thin, burn_in)
+    attachment = {"Content-Disposition": f'attachment; filename="{job.id}.{chosen.suffix}"'}
+    return StreamingResponse(
+        chosen.stream(selection), 200, None if format == "json" else attachment, chosen.media_type
+    )
+
+
+@router.get("/v1/jobs/{job_id}/correlations", response_model=Correlations)
+def get_correlations(
+    job: JobDep,
+    parameters: Parameters,
+    lags: Annotated[int, Query(ge=0, le=MOST_LAGS, description="The greatest lag.")] = DEFAULT_LAGS,
+    run: Run = 0,
+) -> Response:
+    """Each parameter's autocorrelations, and the cross-correlations among the first twelve."""
+    draws = job.draws(run)
+    indices = _indices(draws, parameters)
+    if draws.length < 1:
+        raise Conflict("the job has no draws after burn-in")
+    if len(indices) * (lags + 1) > MOST_CORRELATIONS:
+        detail = f"that is over {MOST_CORRELATIONS:,} correlations; ask for fewer 'parameters' or 'lags'"
+        raise InvalidInput(detail, "/parameters")
+    return Response(correlations(draws, indices, lags).model_dump_json(), media_type="application/json")

@@ -1,0 +1,84 @@
+"""The data under the fitted model, or simulated data under the parameters that made them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from schemas.errors import under
+from services.compiled.frames import Floats
+from services.diagnostics.reading import select
+from services.inference.catalog import model_data
+from services.plots import fit_changepoint, fit_distribution, fit_nested, fit_regression
+from services.plots.fitted import Fitted, posterior_values, true_values
+from services.plots.sketch import (
+    BLUE,
+    MAX_PANELS,
+    Sketch,
+    count_along_x,
+    notice,
+    panels,
+    shortfall,
+)
+from services.plots.smoothing import draw_histogram
+from services.plots.source import Source, drawable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+BY_MODEL: dict[str, Callable[[Fitted], Sketch]] = {
+    "poisson_changepoint": fit_changepoint.sketch,
+    "normal_mixture": fit_distribution.mixture,
+    "gamma": fit_distribution.gamma,
+    "nested_normal": fit_nested.sketch,
+    "linear_regression": fit_regression.sketch,
+}
+MAX_POINTS = 200
+
+
+def sketch(source: Source) -> Sketch:
+    spec = source.job.spec
+    if source.job.kind != "simulate":
+        data = model_data(spec.model, spec.data, spec.dataset, source.job.resources)
+        return BY_MODEL[spec.model.name](Fitted(spec.model, data, posterior_values(source), spec.interval))
+    result = source.job.result or {}
+    if spec.model.name in BY_MODEL:
+        return BY_MODEL[spec.model.name](
+            Fitted(spec.model, result["data"], true_values(result["parameters"]))
+        )
+    given = model_data(spec.model, spec.data, spec.dataset, source.job.resources)
+    simulated = {name: value for name, value in result["data"].items() if _differs(value, given.get(name))}
+    return _variables(simulated or result["parameters"], source.parameters)
+
+
+def _flat(value: Any) -> Floats:
+    return drawable(np.array(value, np.float64).ravel())
+
+
+def _differs(value: Any, given: Any) -> bool:
+    return not np.array_equal(_flat(value), _flat(given), equal_nan=True)
+
+
+def _variables(variables: Mapping[str, Any], wanted: Sequence[str]) -> Sketch:
+    """A BUGS program does not say what its data mean, so each variable is shown by itself."""
+    with under("/parameters"):
+        names = [list(variables)[index] for index in select(list(variables), wanted)]
+    if not names:
+        return notice("The program simulated nothing.")
+    shown = {name: _flat(variables[name]) for name in names[:MAX_PANELS]}
+    return Sketch(_draw_variables, (shown,), shortfall(len(shown), len(names), "variables"))
+
+
+def _draw_variables(figure: Figure, variables: dict[str, Floats]) -> None:
+    for axes, values in zip(panels(figure, list(variables), "", ""), variables.values(), strict=True):
+        finite = values[np.isfinite(values)]
+        if finite.size > MAX_POINTS:
+            draw_histogram(axes, finite)
+            axes.set(xlabel="Simulated value", ylabel="Density")
+        else:
+            axes.plot(np.arange(1, values.size + 1), values, "o", color=BLUE, markersize=3.5)
+            axes.set(xlabel="Index", ylabel="Simulated value")
+            count_along_x(axes)
