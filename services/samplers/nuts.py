@@ -1,0 +1,162 @@
+"""The no-U-turn sampler as one step of a sweep, with its tuning in burn-in."""
+
+import math
+from typing import Any, Literal
+
+import numpy as np
+
+from services.compiled.frames import Floats, Routine, Saved, in_turn
+from services.compiled.lowering import call
+from services.compiled.rng import Rng
+from services.compiled.vectors import copy
+from services.samplers.adaptation import DENSE_UP_TO, Tuner, tune
+from services.samplers.metric import adaptive_metric
+from services.samplers.step import Clock, Step, tuning
+from services.samplers.target import Target
+from services.samplers.trajectory import Trajectory
+
+# While the metric is poor a long trajectory buys little, so the depth allowed grows through burn-in.
+FIRST_DEPTH = 4
+DRAWS_PER_DEPTH = 25
+PROBES = 4
+
+
+class Nuts(Routine):
+    clock: Clock
+    trajectory: Trajectory
+    learn: Routine
+    max_depth: int
+    exclusive: int
+    evaluated: Saved[int] = 0
+    transitions: Saved[int] = 0
+    steps: Saved[int] = 0
+    cut_short: Saved[int] = 0
+
+    def run(self) -> float:
+        clock, trajectory, size = self.clock, self.trajectory, self.trajectory.metric.size
+        if not (self.exclusive and self.evaluated):
+            copy(trajectory.trial, trajectory.position, size)
+            trajectory.log_density = call(trajectory.density)
+            copy(trajectory.trial_gradient, trajectory.gradient, size)
+            self.evaluated = 1
+        trajectory.depth_limit = self.max_depth
+        if 2 * clock.iteration < clock.burn_in:
+            trajectory.depth_limit = min(self.max_depth, FIRST_DEPTH + clock.iteration // DRAWS_PER_DEPTH)
+        acceptance = call(trajectory)
+        copy(trajectory.position, trajectory.trial, size)
+        if tuning(clock):
+            tune(trajectory.tuner, acceptance, clock.iteration + 1 == clock.burn_in)
+            call(self.learn)
+        else:
+            clock.proposed += 1
+            clock.accepted += acceptance
+            clock.divergences += trajectory.diverged
+            self.transitions += 1
+            self.steps += trajectory.steps
+            self.cut_short += trajectory.cut_short
+        return 0.0
+
+
+def _evaluate(target: Target, position: Floats) -> tuple[float, Floats]:
+    target.position[:] = position
+    return target.density_and_gradient(), target.gradient.copy()
+
+
+def _first_scales(target: Target, start: Floats, gradient: Floats, generator: np.random.Generator) -> Floats:
+    """From how the gradient changes over a few small moves, so that units do not matter."""
+    scales = np.clip(np.nan_to_num(abs(gradient) ** -0.5, nan=1.0, posinf=1.0), 1e-100, 1e100)
+    shrink, probes = 0.25, 0
+    for _ in range(40):
+        moves = np.maximum(shrink * scales, 1e-13 * abs(start)) * generator.choice(
+            [-1.0, 1.0], (2, len(start))
+        )
+        densities, gradients = zip(*(_evaluate(target, start + move) for move in moves), strict=True)
+        if not np.isfinite(densities).all():
+            shrink /= 4
+            continue
+        found = np.sqrt(np.hypot(*moves) / np.hypot(*(gradients - gradient)))
+        scales = np.where((found > 0) & (found < np.inf), found, scales)
+        if (probes := probes + 1) == PROBES:
+            break
+    return scales
+
+
+def _first_step_size(
+    target: Target,
+    start: Floats,
+    density: float,
+    gradient: Floats,
+    scales: Floats,
+    generator: np.random.Generator,
+) -> float:
+    """Halved until a leapfrog step either way keeps its energy."""
+    step, momentum = len(start) ** -0.25, generator.standard_normal(len(start))
+    for _ in range(60):
+        errors = []
+        for half in (momentum + step / 2 * scales * gradient, step / 2 * scales * gradient - momentum):
+            moved, slope = _evaluate(target, start + step * scales * half)
+            after = half + step / 2 * scales * slope
+            errors.append(density - moved + (after @ after - momentum @ momentum) / 2)
+        if all(-math.inf < error < 0.5 for error in errors):
+            return step
+        step /= 2
+    return 0.1  # the start itself is at fault; another step of the sweep may yet move it
+
+
+def nuts_step(
+    target: Target,
+    rng: Rng,
+    clock: Clock,
+    *,
+    target_acceptance: float = 0.8,
+    max_depth: int = 10,
+    metric: Literal["auto", "diagonal", "dense"] = "auto",
+) -> Step:
+    """The chain must be at its start: the first metric and step size are found there."""
+    size, generator = target.dimension, np.random.default_rng(0)
+    if size == 0:
+        return Step(Routine(), "nuts", ())
+    target.pull()
+    start = target.position.copy()
+    with np.errstate(all="ignore"):
+        density, gradient = _evaluate(target, start)
+        scales = _first_scales(target, start, gradient, generator)
+        step_size = _first_step_size(target, start, density, gradient, scales, generator)
+    target.position[:] = start
+    target.push()
+
+    tuner = Tuner(target=target_acceptance, scale=step_size)
+    dense = metric == "dense" or (metric == "auto" and size <= DENSE_UP_TO)
+    learnt, learners = adaptive_metric(scales, dense, clock, tuner, start, gradient)
+    trajectory = Trajectory(
+        rng=rng,
+        metric=learnt,
+        tuner=tuner,
+        density=target.density_and_gradient,
+        trial=target.position,
+        trial_gradient=target.gradient,
+        position=start,
+        gradient=gradient,
+        ends=np.zeros(6 * size),
+        stack=np.zeros(3 * size * (max_depth + 2)),
+        candidate=np.zeros(2 * size),
+        scratch=np.zeros(size),
+    )
+    nuts = Nuts(
+        clock=clock,
+        trajectory=trajectory,
+        learn=in_turn(*learners),
+        max_depth=max_depth,
+        exclusive=target.exclusive,
+    )
+
+    def settings() -> dict[str, Any]:
+        transitions = max(nuts.transitions, 1)
+        return {
+            "step_size": tuner.scale,
+            "metric": "dense" if learnt.dense else "diagonal",
+            "mean_leapfrog_steps": nuts.steps / transitions,
+            "share_at_max_depth": nuts.cut_short / transitions,
+        }
+
+    return Step(in_turn(target.pull, nuts, target.push), "nuts", target.names, settings)
