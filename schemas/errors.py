@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 
 class InvalidInput(Exception):
@@ -12,6 +13,10 @@ class InvalidInput(Exception):
         super().__init__(detail)
         self.detail = detail
         self.pointer = pointer
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Faults cross between processes, whatever arguments a subclass takes."""
+        return type(self).__new__, (type(self), self.detail), vars(self)
 
 
 class LimitExceeded(InvalidInput):

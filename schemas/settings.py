@@ -1,7 +1,10 @@
 """Settings, each read from the environment variable `CHAINYARD_<NAME>`."""
 
-from pydantic import PositiveFloat, PositiveInt
-from pydantic_settings import BaseSettings, SettingsConfigDict
+import os
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretStr
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 MIB = 2**20
 
@@ -21,3 +24,36 @@ class Limits(BaseSettings):
     max_nodes: PositiveInt = 10_000_000
     max_job_seconds: PositiveFloat = 3600
     max_queued_jobs: PositiveInt = 10_000
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _split_at_commas(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    items = [item.strip() for item in value.split(",") if item.strip()]
+    if not items:
+        raise ValueError("it is set, but lists nothing")
+    return items
+
+
+def _lower_case(value: Any) -> Any:
+    return value.lower() if isinstance(value, str) else value
+
+
+class Settings(Limits):
+    model_config = SettingsConfigDict(hide_input_in_errors=True)
+
+    database_url: str = Field("sqlite:///chainyard.db", repr=False)
+    broker_url: str | None = Field(None, repr=False)
+    workers: NonNegativeInt = Field(default_factory=lambda: min(max(usable_cores(), 2), 4))
+    threads: PositiveInt = Field(default_factory=usable_cores)
+    lease_seconds: float = Field(15, ge=1)
+    retention_days: PositiveFloat | None = None
+    precompile: bool = True
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(_lower_case)] = "info"
+    api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split_at_commas)] = []
+    allowed_hosts: Annotated[list[str], NoDecode, BeforeValidator(_split_at_commas)] = []
+    allow_unauthenticated: bool = False

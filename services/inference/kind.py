@@ -19,6 +19,38 @@ class Cancelled(Exception):
     """Raised by `Workspace.report` when the job should stop."""
 
 
+class Interrupted(Cancelled):
+    """The job should stop, and nobody wants a result from what it has done so far."""
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """Every chain's state at one iteration, and the time spent sampling until then."""
+
+    iteration: int
+    states: Sequence[bytes]
+    seconds: float
+
+
+class DrawLog(Protocol):
+    """Where one run's draws and checkpoint are kept."""
+
+    def resume(self) -> Checkpoint | None:
+        """The last commit's checkpoint. Further commits continue from it."""
+
+    def restart(self) -> None:
+        """Commits start from the first draw again. Older draws are served until the new catch up."""
+
+    def commit(self, values: NDArray[np.float64], checkpoint: Checkpoint) -> None:
+        """Append draws, quantity by chain by draw, together with the state that follows them."""
+
+    def settle(self) -> None:
+        """The run is complete, so nothing from before a restart is needed."""
+
+    def draws(self) -> Draws:
+        """What this log has committed."""
+
+
 class Resources(Protocol):
     """What a kind may use at submission."""
 
@@ -38,6 +70,13 @@ class Workspace(Resources, Protocol):
 
     def report(self, progress: float) -> None:
         """Cheap; call it at least twice a second. Raises `Cancelled`."""
+
+    def summarizing(self, progress: float) -> None:
+        """Like `report`, once the sampling is over."""
+
+    def draw_log(
+        self, run: int, quantities: Sequence[Quantity], chains: int, burn_in_length: int, thin: int
+    ) -> DrawLog: ...
 
     def save_array(self, name: str, array: NDArray[Any]) -> None:
         """Keep a large result as binary, to be served at `/v1/jobs/{id}/arrays/{name}.npy`."""

@@ -1,0 +1,41 @@
+"""The application: routes, guards and error handling around one `Service`."""
+
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from app import openapi
+from app.guards import DOCS_ASSETS, Guards
+from app.keys import KeyRing
+from app.problems import add_problem_handlers
+from app.routes import ROUTERS
+from services.jobs.service import Service
+
+
+def create_app(service: Service) -> FastAPI:
+    """Whoever makes the service also starts and closes it."""
+    app = FastAPIOffline(
+        title="Chainyard",
+        summary="Bayesian sampling jobs: post a spec, then read the summary, the draws and the plots.",
+        version=version("chainyard"),
+        static_url=DOCS_ASSETS,
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.service = service
+    app.state.keys = keys = KeyRing(service.settings.api_keys)
+    for router in ROUTERS:
+        app.include_router(router)
+    add_problem_handlers(app)
+    app.add_middleware(Guards, settings=service.settings, keys=keys)
+    inferred = app.openapi
+
+    @cache
+    def document() -> dict[str, Any]:
+        return openapi.complete(inferred(), needs_keys=bool(keys))
+
+    app.openapi = document  # type: ignore[method-assign]
+    return app

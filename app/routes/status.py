@@ -1,0 +1,45 @@
+"""What the service can do, and how it is faring."""
+
+from functools import cache
+from typing import Literal
+
+from fastapi import APIRouter, HTTPException
+from fastapi.responses import PlainTextResponse
+
+from app.dependencies import ServiceDep
+from schemas.base import Reply
+from schemas.models import ModelList
+from services.inference.catalog import describe_models
+from services.jobs import metrics
+
+router = APIRouter(tags=["service"])
+_models = cache(describe_models)
+
+
+class Health(Reply):
+    status: Literal["ok"] = "ok"
+
+
+@router.get("/v1/models")
+def list_models() -> ModelList:
+    """Each model with its data fields, priors, parameters, proposals and a runnable example."""
+    return _models()
+
+
+@router.get("/healthz")
+async def alive() -> Health:
+    return Health()
+
+
+@router.get("/readyz")
+def ready(service: ServiceDep) -> Health:
+    """503, with the reason, unless jobs can run."""
+    if obstacle := service.obstacle():
+        raise HTTPException(503, obstacle)
+    return Health()
+
+
+@router.get("/metrics", response_class=PlainTextResponse)
+def get_metrics(service: ServiceDep) -> PlainTextResponse:
+    """Queue depth, durations and failures, in Prometheus's text format."""
+    return PlainTextResponse(metrics.exposition(service.database), media_type=metrics.MEDIA_TYPE)

@@ -1,0 +1,68 @@
+"""A job as the API shows it."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import Field
+
+from schemas.base import Reply, Spec
+from schemas.fields import PositiveCount
+
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+Phase = Literal["compiling", "running", "summarizing"]
+ErrorCode = Literal["invalid_input", "time_limit", "storage_full", "out_of_memory", "worker_lost", "internal"]
+LIVE: tuple[Status, ...] = ("queued", "running")
+
+
+class JobError(Reply):
+    code: ErrorCode
+    message: str
+
+
+class JobProgress(Reply):
+    """The data of a server-sent event."""
+
+    id: str
+    status: Status
+    done: bool
+    progress: float = Field(ge=0, le=1)
+    phase: Phase | None = Field(description="While running; `compiling` happens once for each sampler.")
+    seconds_left: float | None = Field(description="An estimate, once there is one.")
+    error: JobError | None
+
+
+class Links(Reply):
+    self: str
+    events: str
+    result: str
+    report: str
+    draws: str | None = Field(description="Null while the job has no draws.")
+    correlations: str | None
+    plots: dict[str, str]
+    arrays: dict[str, str]
+
+
+class JobOutline(JobProgress):
+    """A job without its spec and result."""
+
+    kind: str
+    model: str | None
+    attempts: int = Field(description="How many times a worker has taken the job.")
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    links: Links
+
+
+class Job(JobOutline):
+    spec: dict[str, Any] = Field(description="With every default and the seed filled in.")
+    result: dict[str, Any] | None
+
+
+class JobPage(Reply):
+    jobs: list[JobOutline]
+    next_cursor: str | None
+
+
+class Extension(Spec):
+    iterations: PositiveCount = Field(description="Further iterations for each chain.")

@@ -1,0 +1,143 @@
+"""Connections and transactions, on SQLite or PostgreSQL."""
+
+import secrets
+import shutil
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, create_engine, event, make_url, text
+from sqlalchemy.exc import DBAPIError
+
+BUSY_SECONDS = 120
+SQLITE_PRAGMAS = (
+    "synchronous = NORMAL",  # a commit survives any kill; `flush` makes it survive a power cut
+    "foreign_keys = ON",
+    "secure_delete = OFF",  # or deleting gigabytes of draws would write as many zeros
+    "wal_autocheckpoint = 4096",  # pages; `flush` usually comes first, off any job's path
+    "journal_size_limit = 134217728",
+)
+NEW_FILE_PRAGMAS = ("page_size = 16384", "auto_vacuum = INCREMENTAL", "journal_mode = WAL")
+PAGES_FREED_AT_ONCE = 2048
+SPARE_PAGES = 4096
+RESERVE_BYTES = 2 * 2**20
+ROOMY_BYTES = 256 * 2**20
+POSTGRES_DISK_FULL = "53100"
+POSTGRES_LOCK_ID = 0x636861696E
+
+
+class StorageFull(Exception):
+    """A write failed for want of space, and was rolled back whole."""
+
+    def __str__(self) -> str:
+        return "the database's disk is full or cannot be written; free some space or delete old jobs"
+
+
+def new_id() -> str:
+    return secrets.token_hex(12)
+
+
+def now(connection: Connection) -> float:
+    """The database's clock, on which the machines of a cluster agree."""
+    if connection.dialect.name == "sqlite":
+        return time.time()
+    return float(connection.scalar(text("SELECT extract(epoch FROM clock_timestamp())")))
+
+
+def exclude_others(connection: Connection) -> None:
+    """Hold off every other transaction that calls this. SQLite's writers always take turns."""
+    if connection.dialect.name != "sqlite":
+        connection.execute(text("SELECT pg_advisory_xact_lock(:id)"), {"id": POSTGRES_LOCK_ID})
+
+
+class Database:
+    def __init__(self, url: str) -> None:
+        address = make_url(url)
+        backend = address.get_backend_name()
+        self.is_sqlite = backend == "sqlite"
+        self._turn: AbstractContextManager[Any] = nullcontext()
+        options: dict[str, Any] = {"max_overflow": -1, "hide_parameters": True}
+        if self.is_sqlite:
+            if address.database in (None, "", ":memory:"):
+                raise ValueError("workers are separate processes, so SQLite needs a file")
+            self._file = Path(str(address.database)).absolute()
+            self._file.parent.mkdir(parents=True, exist_ok=True)
+            # Threads queue on a lock, because SQLite's own wait is a series of growing sleeps.
+            self._turn = threading.Lock()
+            arguments = {"timeout": BUSY_SECONDS, "isolation_level": None}
+            self.engine = create_engine(address, pool_size=16, connect_args=arguments, **options)
+            event.listen(self.engine, "connect", _configure_sqlite)
+        elif backend in ("postgresql", "postgres"):
+            address = address.set(drivername="postgresql+psycopg")
+            self.engine = create_engine(
+                address, pool_pre_ping=True, connect_args={"connect_timeout": 5}, **options
+            )
+        else:
+            raise ValueError(f"the database must be sqlite or postgresql, not {backend}")
+
+    def reading(self) -> Connection:
+        """Use in a `with` block. Each statement sees what was committed when it began."""
+        return self.engine.connect()
+
+    @contextmanager
+    def writing(self, size: int = 0) -> Iterator[Connection]:
+        """One transaction, committed unless the block raises. Keep it short.
+
+        One that adds `size` bytes is refused if it would leave no room to fail or delete a job.
+        """
+        if size and self.is_sqlite and self._room() < 2 * size + RESERVE_BYTES:
+            self.flush()
+            if self._room() < 2 * size + RESERVE_BYTES:
+                raise StorageFull
+        with _noticing_full_disk(), self._turn, self.engine.begin() as connection:
+            if self.is_sqlite:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    def flush(self) -> None:
+        """Sync SQLite's log into its file, and give the space of deleted jobs back to the disk."""
+        if not self.is_sqlite:
+            return
+        cramped = self._room() < ROOMY_BYTES
+        spare_pages = 0 if cramped else SPARE_PAGES
+        with self.reading() as connection, _noticing_full_disk():
+            if connection.exec_driver_sql("PRAGMA freelist_count").scalar_one() > spare_pages:
+                driver: Any = connection.connection.driver_connection
+                with self._turn:  # `execute` would take one step, and so free one page
+                    driver.executescript(f"PRAGMA incremental_vacuum({PAGES_FREED_AT_ONCE})")
+            connection.exec_driver_sql(f"PRAGMA wal_checkpoint({'TRUNCATE' if cramped else 'PASSIVE'})")
+
+    def _room(self) -> int:
+        """Free bytes, less what SQLite's log may need when it is copied into the file."""
+        log = Path(f"{self._file}-wal")
+        return shutil.disk_usage(self._file.parent).free - (log.stat().st_size if log.exists() else 0)
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _configure_sqlite(connection: sqlite3.Connection, _: Any) -> None:
+    is_new = connection.execute("PRAGMA journal_mode").fetchone() != ("wal",)
+    for pragma in (*(NEW_FILE_PRAGMAS if is_new else ()), *SQLITE_PRAGMAS):
+        connection.execute(f"PRAGMA {pragma}")
+
+
+@contextmanager
+def _noticing_full_disk() -> Iterator[None]:
+    try:
+        yield
+    except (DBAPIError, sqlite3.Error) as error:
+        if _is_full(getattr(error, "orig", error)):
+            raise StorageFull from error
+        raise
+
+
+def _is_full(error: BaseException | None) -> bool:
+    if isinstance(error, sqlite3.Error):
+        # A quota or a limit on file size shows as an I/O error.
+        return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
+    return getattr(error, "sqlstate", None) == POSTGRES_DISK_FULL
