@@ -111,7 +111,8 @@ def _scarcity(findings: list[Finding]) -> Iterator[JobWarning]:
 def _about(findings: Sequence[Finding], code: str, message: str) -> Iterator[JobWarning]:
     names = [finding.name for finding in findings]
     if names:
-        yield JobWarning(code=code, message=message.format(names=listed(names)), parameters=names)
+        quoted = listed([f"'{name}'" for name in names])
+        yield JobWarning(code=code, message=message.format(names=quoted), parameters=names)
 
 
 def listed(names: Sequence[str]) -> str:

@@ -32,7 +32,7 @@ def sketch(source: Source) -> Sketch:
     shown = source.at_least_two(MAX_PARAMETERS)
     values = cross_correlation(source.draws, shown.indices, min(DEFAULT_LAGS, source.draws.length - 1))
     pairs = list(combinations(range(len(shown.names)), 2))
-    titles = [f"{label(shown.names[a], 16)}, {label(shown.names[b], 16)}" for a, b in pairs]
+    titles = [f"{label(shown.names[a], 12)}, {label(shown.names[b], 12)}" for a, b in pairs]
     curves = np.array([np.concatenate([values[b, a, :0:-1], values[a, b]]) for a, b in pairs])
     return Sketch(_draw, (titles, curves), shown.note)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from schemas.summary import ParameterSummary
 from services.compiled.frames import Floats
+from services.diagnostics.intervals import frequencies
 from services.plots.sketch import (
     BLUE,
     GREY,
@@ -69,6 +70,9 @@ def _estimate(chains: Floats, summary: ParameterSummary, interval: float) -> Pos
             return Posterior(summary, places[seen], shares[seen])
     if high - low <= 1e-14 * max(abs(low), abs(high)):
         return Posterior(summary, np.array([low]), np.ones(1))
+    places, shares = frequencies(np.sort(chains, axis=None))
+    if places.size <= 2 * len(chains):  # stuck chains have no density to speak of
+        return Posterior(summary, places, shares)
     # The region's length measures the spread within modes, however far apart they lie.
     spread = float(np.diff(region).sum()) / (
         2 * NormalDist().inv_cdf(0.5 + min(max(interval, 0.01), 0.9999) / 2)
@@ -77,7 +81,10 @@ def _estimate(chains: Floats, summary: ParameterSummary, interval: float) -> Pos
     low = max(low, min(region.min(), summary.equal_tailed[0]) - 4 * spread)
     high = min(high, max(region.max(), summary.equal_tailed[1]) + 4 * spread)
     effective = min(max(summary.ess_bulk or 0, 400), chains.size)
-    bandwidth = max(0.9 * spread * effective**-0.2, 0.6 if summary.probabilities else 0)
+    quartile_spread = ((summary.q75 or 0) - (summary.q25 or 0)) / 1.34
+    bandwidth = max(
+        min(spread, quartile_spread or spread) * effective**-0.2, 0.6 if summary.probabilities else 0
+    )
     bins = int(np.clip(3 * (high - low) / bandwidth, 300, 3000))
     by_chain = np.array([kernel_density(chain, low, high, bandwidth, bins) for chain in chains])
     places = low + (np.arange(bins) + 0.5) * ((high - low) / bins)
@@ -107,7 +114,7 @@ def _draw_posterior(axes: Axes, posterior: Posterior) -> None:
         gap = float(np.diff(places).min()) if places.size > 1 else max(1.0, abs(places[0]) * 1e-6)
         shades = [PALE_BLUE if each else "white" for each in inside]
         axes.bar(places, heights, 0.8 * gap, color=shades, edgecolor=BLUE, linewidth=0.7)
-        axes.set(ylabel="Probability", xlim=(places[0] - 1.5 * gap, places[-1] + 1.5 * gap))
+        axes.set(ylabel="Probability", xlim=(places[0] - 0.9 * gap, places[-1] + 0.9 * gap))
         if gap >= 1 and summary.probabilities:
             whole_numbers(axes.xaxis)
     else:

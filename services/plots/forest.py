@@ -19,6 +19,7 @@ from services.plots.sketch import (
     label,
     line,
     percent,
+    say,
 )
 from services.plots.source import Source, after_burn_in, drawable
 
@@ -58,7 +59,7 @@ def draw_intervals(axes: Axes, rows: Floats, weight: float = 1.0) -> None:
         rows[:, 2],
         places,
         "o",
-        color="white",
+        color="white" if weight == 1 else INK,
         markeredgecolor=INK,
         markersize=5 * weight,
         markeredgewidth=weight,
@@ -90,6 +91,9 @@ def _draw(figure: Figure, names: list[str], rows: Floats, interval: float) -> No
         axes = figure.add_subplot(grid[place])
         draw_intervals(axes, rows[group], min(1.0, max(0.3, 2 * count / len(group))))
         labelled = range(0, len(group), int(np.ceil(len(group) / count - 1e-9)))
+        axes.locator_params(axis="x", nbins=6)
+        if np.isnan(rows[group]).all():
+            say(axes, "Not finite")
         axes.set_yticks(labelled, [label(names[group[row]]) for row in labelled])
     axes.set_xlabel("Value")
     interval_key(figure, interval)

@@ -64,7 +64,7 @@ def _draw_map(figure: Figure, axes: Axes, shape: tuple[int, ...], cells: Floats)
 
     sizes = np.abs(cells[np.abs(cells) > 1e-280])
     largest = float(sizes.max()) if sizes.size else 1.0
-    is_spread = bool(sizes.size) and largest > 30 * np.median(sizes) and max(shape) > MAX_ANNOTATED
+    is_spread = bool(sizes.size) and largest > 10 * np.median(sizes) and max(shape) > MAX_ANNOTATED
     linear_below = 10 ** np.floor(np.log10(largest) - 3)
     norm = (
         SymLogNorm(linear_below, vmin=-largest, vmax=largest) if is_spread else Normalize(-largest, largest)

@@ -18,6 +18,7 @@ NOTE_INCHES = 0.25
 STYLE: dict[Any, Any] = {
     "axes.edgecolor": GREY,
     "axes.formatter.limits": (-4, 6),
+    "axes.formatter.offset_threshold": 6,
     "axes.labelcolor": INK,
     "axes.spines.right": False,
     "axes.spines.top": False,

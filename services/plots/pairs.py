@@ -76,6 +76,7 @@ def _draw(figure: Figure, names: list[str], values: Floats, discrete: list[bool]
                 axes.set_ylabel(label(names[row], 22))
         if row == count - 1:
             axes.set_xlabel(label(names[column], 22))
+            axes.tick_params(axis="x", labelrotation=45 if count > 3 else 0)
     key(figure, chain_key(chains))
 
 

@@ -14,14 +14,14 @@ STRETCHES = 1000
 
 @dataclass(frozen=True)
 class Path:
-    """All but `stops` and `origin` are chain by stretch."""
+    """`origin` has a row for each chain, and the others but `stops` are chain by stretch."""
 
     stops: Ints
     """The position just past each stretch."""
     last: Floats
     low: Floats
     high: Floats
-    origin: float
+    origin: Floats
     running_sum: Floats
     """Of every draw less `origin`, which keeps a large offset from swamping the sum."""
 
@@ -30,7 +30,7 @@ def path(draws: Draws, index: int, start: int = 0, stretches: int = STRETCHES) -
     """From position `start` to the end, which must leave at least one draw."""
     width = -(-(draws.length - start) // stretches)
     span = width * max(1, BLOCK_CELLS // (width * draws.chains))
-    origin = float(np.nan_to_num(drawable(draws.read([index], draws.length - 1))[0, 0, 0]))
+    origin = np.nan_to_num(drawable(draws.read([index], draws.length - 1)[0]))
     parts = []
     for first in range(start, draws.length, span):
         block = drawable(draws.read([index], first, min(first + span, draws.length))[0])

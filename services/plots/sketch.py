@@ -69,7 +69,7 @@ def panels(
     figure.set_size_inches(WIDTH if wide or count > 1 else 6.5, 0.7 + height * rows)
     result = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for place, (axes, name) in enumerate(zip(result, names, strict=True)):
-        axes.set_title(label(name))
+        axes.set_title(label(name, 26 if columns == 3 else 36))
         axes.locator_params(nbins=5)
         if place % columns == 0:
             axes.set_ylabel(y_label)
