@@ -2,16 +2,17 @@
 
 import os
 import signal
+import sqlite3
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import httpx
 import numpy as np
 import psutil
 
-PATIENCE_SECONDS = 300  # a first run compiles
+PATIENCE_SECONDS = int(os.environ.get("TEST_PATIENCE_SECONDS", 300))  # a first run compiles
 
 
 def environment(**settings):
@@ -94,6 +95,10 @@ class Server(Program):
     def stop(self, number=signal.SIGTERM):
         self.client.close()
         return super().stop(number)
+
+    def query(self, statement, *values):
+        with closing(sqlite3.connect(self.database, timeout=60)) as connection, connection:
+            return connection.execute(statement, values).fetchall()
 
     def submit(self, spec):
         reply = self.client.post("/v1/jobs", json=spec)

@@ -1,0 +1,95 @@
+"""A job outlives its worker and its service, and ends with the draws that it would have had."""
+
+import resource
+import signal
+import sqlite3
+import sys
+from contextlib import closing
+
+import numpy as np
+import psutil
+import pytest
+
+from tests.integration.specs import ENDLESS, QUICK, assert_undisturbed, lasting, until_it_has_draws
+from tests.servers import Server, eventually
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    server = Server(tmp_path_factory.mktemp("survival")).start()
+    yield server
+    server.close()
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_job_resumes_after_a_killed_worker_a_killed_service_and_a_clean_shutdown(server):
+    spec, expected = lasting(2.5)
+    job = server.submit(spec)
+    length = until_it_has_draws(server, job)
+    server.workers()[0].kill()
+    eventually(lambda: server.get(job)["attempts"] == 2)
+    for stop in (signal.SIGKILL, signal.SIGTERM):
+        length = until_it_has_draws(server, job, more_than=length)
+        [worker] = server.workers()
+        assert server.stop(stop) == (0 if stop == signal.SIGTERM else -stop)
+        eventually(lambda worker=worker: is_gone(worker), 10)
+        server.start()
+        length = until_it_has_draws(server, job, more_than=length - 1)
+    job = server.wait(job)
+    assert (job["status"], job["attempts"]) == ("succeeded", 4)
+    assert server.log().count(f"job={job['id']} resuming at iteration") == 3
+    np.testing.assert_equal(server.draws(job), expected)
+
+
+def test_a_job_that_keeps_killing_its_worker_fails_and_the_next_one_runs(server):
+    job, following = server.submit(ENDLESS), server.submit(QUICK)
+    for attempt in (1, 2, 3):
+        eventually(lambda attempt=attempt: server.get(job)["attempts"] == attempt)
+        server.workers()[0].kill()
+    job = server.wait(job)
+    assert (job["status"], job["error"]["code"], job["attempts"]) == ("failed", "worker_lost", 3)
+    assert server.wait(following)["status"] == "succeeded"
+    assert 'chainyard_job_failures_total{code="worker_lost"} 1.0' in server.client.get("/metrics").text
+
+
+def test_a_worker_that_hears_no_cancel_is_replaced_and_the_draws_stay(server):
+    job = server.submit(ENDLESS)
+    length = until_it_has_draws(server, job)
+    [worker] = server.workers()
+    with closing(sqlite3.connect(server.database, timeout=60)) as connection:
+        connection.execute("BEGIN IMMEDIATE")  # so that the worker is not caught in a commit
+        worker.suspend()  # as deaf as one inside LAPACK
+    server.client.post(f"{job['links']['self']}/cancel")
+    assert server.wait(job)["status"] == "cancelled"
+    assert is_gone(worker)
+    assert server.draws(job)["theta"].shape[1] >= length
+
+
+def test_a_checkpoint_of_another_version_means_a_rerun_that_replaces_the_draws(server):
+    job = server.run(QUICK)
+    own_sets = "SELECT id FROM draw_sets WHERE job_id = ?"
+    server.query(f"UPDATE checkpoints SET state = x'00' WHERE draw_set_id IN ({own_sets})", job["id"])
+    job = server.client.post(f"{job['links']['self']}/extend?wait=300", json={"iterations": 100}).json()
+    assert f"job={job['id']} the checkpoint is from another version" in server.log()
+    assert_undisturbed(server, job)
+    assert len(server.query(own_sets, job["id"])) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
+def test_a_full_disk_fails_the_job_and_leaves_the_database_whole(server):
+    earlier = server.run(QUICK)
+    server.workers()[0].rlimit(resource.RLIMIT_FSIZE, (8 * 2**20, resource.RLIM_INFINITY))
+    job = server.finish(QUICK | {"iterations": 2_000_000})
+    assert (job["status"], job["error"]["code"]) == ("failed", "storage_full")
+    assert "disk is full" in job["error"]["message"]
+    assert server.query("PRAGMA integrity_check") == [("ok",)]
+    assert_undisturbed(server, earlier)
+    server.workers()[0].rlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    job = server.client.post(f"{job['links']['self']}/extend?wait=300", json={"iterations": 10}).json()
+    assert job["status"] == "succeeded"
