@@ -1,37 +1,59 @@
 """The table of models, and how a spec's model is bound to its data."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from typing import Any
-
-import numpy as np
 
 from schemas.errors import under
 from schemas.models import BugsOptions, ModelDescription, ModelList, ModelOptions
-from services.datasets.columns import resolve
-from services.datasets.dataset import is_text
+from services.datasets.columns import checked_column, implied_names, resolve
+from services.datasets.dataset import Dataset
 from services.inference.examples import load_examples
 from services.inference.kind import Resources
 from services.models.base import Model
 from services.models.builtin import BuiltinModel
 from services.models.changepoint import ChangepointModel
+from services.models.gamma import GammaModel
+from services.models.mixture import MixtureModel
+from services.models.nested import NestedModel
+from services.models.regression import RegressionModel
 
 BUILTIN_MODELS: dict[str, type[BuiltinModel]] = {
     "poisson_changepoint": ChangepointModel,
+    "normal_mixture": MixtureModel,
+    "gamma": GammaModel,
+    "nested_normal": NestedModel,
+    "linear_regression": RegressionModel,
 }
 LABEL_FIELDS = ("group", "times")
+BUGS_NAME = re.compile(r"(?<![\w.])[A-Za-z][\w.]*")
+BUGS_COMMENT = re.compile(r"#[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 
 
 def model_data(
-    model: ModelOptions, data: Mapping[str, Any], dataset_id: str | None, resources: Resources
+    model: ModelOptions,
+    data: Mapping[str, Any],
+    dataset_id: str | None,
+    resources: Resources,
+    fields: Collection[str] | None = None,
 ) -> dict[str, Any]:
-    """`data` with its column names replaced. A field left out takes the dataset's column of that name."""
+    """`data` with its column names replaced.
+
+    Any of `fields`, by default all that the model names, takes the dataset's column of that name if left out.
+    """
     dataset = None if dataset_id is None else resources.dataset(dataset_id)
-    columns = dataset.columns if dataset else {}
     with under("/data"):
         if isinstance(model, BugsOptions):
-            numeric = {name: np.asarray(column) for name, column in columns.items() if not is_text(column)}
-            return numeric | resolve(data, dataset, allow_missing=True)
-        implied = {field: field for field in BUILTIN_MODELS[model.name].data_fields if field in columns}
+            # Exact names only: a parameter `a` must not be fixed by a column `A`.
+            named = set(BUGS_NAME.findall(BUGS_COMMENT.sub(" ", model.code))) - data.keys()
+            table = dataset or Dataset({})
+            columns = {
+                name: checked_column(table, name, allow_missing=True)
+                for name in table.columns
+                if name in named
+            }
+            return columns | resolve(data, dataset, allow_missing=True)
+        implied = implied_names(dataset, BUILTIN_MODELS[model.name].data_fields if fields is None else fields)
         return resolve(implied | dict(data), dataset, labels=LABEL_FIELDS)
 
 
@@ -51,7 +73,9 @@ def bind(
         from services.bugs.model import BugsModel  # its parser stays off the start-up path
 
         return BugsModel(model.code, values, resources.limits, seed=seed or 0)
-    return BUILTIN_MODELS[model.name](model, values)
+    bound = BUILTIN_MODELS[model.name](model, values)
+    bound.check_limits(resources.limits)
+    return bound
 
 
 def with_defaults(options: ModelOptions, model: Model) -> ModelOptions:

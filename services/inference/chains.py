@@ -1,16 +1,18 @@
 """From a sampling spec to its chains, and what the chains report of themselves."""
 
 import secrets
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
 from statistics import fmean
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from schemas.errors import InvalidInput, LimitExceeded, under
 from schemas.fields import MAX_SEED
-from schemas.sampling import Init, SamplerStep, SampleSpec
+from schemas.sampling import ChainSettings, Init, SamplerStep, SampleSpec
 from schemas.settings import Limits
+from services.compiled.frames import Floats
 from services.inference.catalog import bind, with_defaults
 from services.inference.kind import Resources
 from services.inference.proposals import checked_proposal, proposal_steps
@@ -19,25 +21,20 @@ from services.samplers.chain import Chain, draws_kept
 from services.samplers.step import Clock
 
 BYTES_PER_DRAW = 8
+CHUNK_SECONDS = 0.1
+
+Settings = TypeVar("Settings", bound=ChainSettings)
 
 
 def seed_or_fresh(seed: int | None) -> int:
     return secrets.randbelow(MAX_SEED + 1) if seed is None else seed
 
 
-def stored_bytes(spec: SampleSpec, width: int, iterations: int) -> int:
+def stored_bytes(spec: ChainSettings, width: int, iterations: int) -> int:
     """The size of `width` quantities' draws, burn-in's included, after `iterations` more sweeps."""
     return (
         BYTES_PER_DRAW * width * spec.chains * draws_kept(spec.burn_in + iterations, spec.burn_in, spec.thin)
     )
-
-
-def check_size(size: int, limits: Limits, pointer: str) -> None:
-    if size > limits.max_draws_bytes:
-        advice = "Store fewer with 'thin', or fewer parameters with 'monitor'"
-        raise LimitExceeded(
-            f"the draws would take {size:,} bytes", "max_draws_bytes", limits.max_draws_bytes, pointer, advice
-        )
 
 
 def check_iterations(count: int, limits: Limits, pointer: str) -> None:
@@ -47,10 +44,12 @@ def check_iterations(count: int, limits: Limits, pointer: str) -> None:
         )
 
 
-def check_length(spec: SampleSpec, width: int, iterations: int, limits: Limits) -> None:
-    """Refuse to run `iterations` in all after burn-in, storing `width` quantities, if that is past a limit."""
+def check_length(spec: ChainSettings, width: int, iterations: int, limits: Limits) -> None:
+    """Refuse `iterations` in all after burn-in, storing `width` quantities, if that is past a limit."""
     check_iterations(iterations, limits, "/iterations")
-    check_size(stored_bytes(spec, width, iterations), limits, "/iterations")
+    if (size := stored_bytes(spec, width, iterations)) > limits.max_draws_bytes:
+        what, advice = f"the draws would take {size:,} bytes", "Store fewer with 'thin' or 'monitor'"
+        raise LimitExceeded(what, "max_draws_bytes", limits.max_draws_bytes, "/iterations", advice)
 
 
 def check_init(model: Model, init: Init | None, chains: int) -> None:
@@ -58,7 +57,7 @@ def check_init(model: Model, init: Init | None, chains: int) -> None:
     if isinstance(init, list):
         if len(init) != chains:
             raise InvalidInput(
-                f"init lists {len(init)} starts for {chains} chains; give one each, or one object for all"
+                f"init lists {len(init)} starts for {chains} chains; give one each or one object"
             )
         for index, start in enumerate(init):
             with under(f"/{index}"):
@@ -67,13 +66,15 @@ def check_init(model: Model, init: Init | None, chains: int) -> None:
         model.check_init(init)
 
 
-def settle_lengths(spec: SampleSpec, model: Model, limits: Limits) -> SampleSpec:
-    """Check and fill in everything but the proposal and the start."""
+def settle(spec: Settings, model: Model, limits: Limits, runs: int = 1) -> Settings:
+    """Check the settings against the model and the limits, and fill in their defaults."""
     if spec.chains > limits.max_chains:
         raise LimitExceeded(f"{spec.chains:,} chains", "max_chains", limits.max_chains, "/chains")
+    if spec.criteria and not model.outcomes.size:
+        raise InvalidInput("WAIC and LOO need observed data, and this model has none", "/criteria")
     check_iterations(spec.burn_in, limits, "/burn_in")
     monitor = spec.monitor or model.default_monitor()
-    width = len(model.quantities(monitor))
+    width = runs * len(model.quantities(monitor))
     until, iterations = spec.until, spec.iterations or model.default_iterations
     if until and until.max_iterations:
         check_iterations(until.max_iterations, limits, "/until/max_iterations")
@@ -90,6 +91,8 @@ def settle_lengths(spec: SampleSpec, model: Model, limits: Limits) -> SampleSpec
         room = spare // (BYTES_PER_DRAW * max(width, 1) * spec.chains) * spec.thin
         most = max(iterations, min(until.max_iterations or limits.max_iterations, room))
         until = until.model_copy(update={"max_iterations": most})
+    with under("/init"):
+        check_init(model, spec.init, spec.chains)
     settled = {"iterations": iterations, "monitor": monitor, "until": until}
     return spec.model_copy(update={**settled, "model": with_defaults(spec.model, model)})
 
@@ -97,12 +100,8 @@ def settle_lengths(spec: SampleSpec, model: Model, limits: Limits) -> SampleSpec
 def prepare_sampling(spec: SampleSpec, resources: Resources) -> SampleSpec:
     spec = spec.model_copy(update={"seed": seed_or_fresh(spec.seed)})
     model = bind(spec.model, spec.data, spec.dataset, resources, spec.seed)
-    spec = settle_lengths(spec, model, resources.limits)
-    with under("/init"):
-        check_init(model, spec.init, spec.chains)
-    with under("/proposal"):
-        proposal = checked_proposal(spec.proposal, spec.model, model, resources.limits)
-    return spec.model_copy(update={"proposal": proposal})
+    proposal = checked_proposal(spec.proposal, spec.model, model, resources.limits, "/proposal")
+    return settle(spec, model, resources.limits).model_copy(update={"proposal": proposal})
 
 
 def build_chain(model: Model, spec: SampleSpec, index: int) -> tuple[Chain, ModelState]:
@@ -113,6 +112,17 @@ def build_chain(model: Model, spec: SampleSpec, index: int) -> tuple[Chain, Mode
     steps = proposal_steps(spec.proposal, model, state)
     recorder = state.recorder(model.quantities(spec.monitor or model.default_monitor()))
     return Chain(clock, steps, recorder, spec.thin, [state.frame, state.rng]), state
+
+
+def advance_in_chunks(chain: Chain, stop: int, most: int) -> Iterator[Floats]:
+    """Run to iteration `stop`, at most `most` at a time, in chunks brief enough for a cancel to be heard."""
+    chunk = 1
+    while chain.iteration < stop:
+        started = time.perf_counter()
+        block = chain.advance(min(chunk, stop - chain.iteration))
+        if time.perf_counter() - started < CHUNK_SECONDS / 2:
+            chunk = min(2 * chunk, most)
+        yield block
 
 
 def acceptance_rate(chains: Sequence[Chain]) -> float | None:

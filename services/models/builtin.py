@@ -8,7 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import BaseModel
 
-from schemas.errors import InvalidInput
+from schemas.errors import InvalidInput, LimitExceeded
+from schemas.settings import Limits
 from services.compiled.frames import Floats, Frame, Ints, Routine, Saved, in_turn
 from services.compiled.jit import inlined
 from services.compiled.lowering import call
@@ -171,6 +172,8 @@ class BuiltinModel(Model):
     prior_notes: ClassVar[dict[str, str]]
     parameter_notes: ClassVar[dict[str, str]]
     example: ClassVar[str]
+    conditioned_on: ClassVar[tuple[str, ...]] = ()
+    """The data fields that a simulation takes as given."""
 
     layout: Layout
     temperature: float = 1.0
@@ -214,6 +217,12 @@ class BuiltinModel(Model):
         generator: np.random.Generator,
     ) -> Simulation:
         """`size` observations. Faults point into a `simulate` spec."""
+
+    def check_limits(self, limits: Limits) -> None:
+        if len(self.outcomes) > limits.max_nodes:
+            raise LimitExceeded(
+                f"{len(self.outcomes):,} observations", "max_nodes", limits.max_nodes, "/data"
+            )
 
     def prior_draw(self, state: BuiltinState) -> Routine:
         raise InvalidInput(f"nothing can be drawn from an improper prior: {self.improper_prior}")

@@ -64,6 +64,7 @@ class ChangepointModel(BuiltinModel):
         "change_time": "With times: the last time at the first rate. A date is given as a decimal year.",
     }
     example = "coal"
+    conditioned_on = ("times",)
     proposals = ("auto", "gibbs", *GENERAL_PROPOSALS)
     discrete_parameters = ("theta",)
 
@@ -169,7 +170,8 @@ class ChangepointModel(BuiltinModel):
             powers += series.rate_shape - 1
             if powers.min() < 0 or series.alpha_shape + 2 * series.rate_shape <= 1:
                 raise InvalidInput(
-                    "the posterior has no mode: with shapes this small its density grows without bound near zero",
+                    "the posterior has no mode: with shapes this small its density grows without bound "
+                    "near zero",
                     "/model/priors",
                 )
             alpha = self._best_alpha(powers, lengths)
@@ -206,7 +208,6 @@ class ChangepointModel(BuiltinModel):
         size: int,
         generator: np.random.Generator,
     ) -> Simulation:
-        checks.check_fields(data, ["times"])
         if size < 2:
             raise InvalidInput("a change point needs at least 2 counts", "/size")
         if data:

@@ -27,15 +27,15 @@ def is_number(value: Any) -> bool:
     return (type(value) is int and abs(value) < 1e308) or (isinstance(value, float) and math.isfinite(value))
 
 
-def check_fields(data: Mapping[str, Any], known: Collection[str]) -> None:
+def check_fields(data: Mapping[str, Any], known: Collection[str], owner: str = "the model") -> None:
     for field in data:
         if field not in known:
-            takes = f"takes {', '.join(known)}" if known else "takes no data here"
-            detail = f"unknown data field {field[:80]!r}: the model {takes}{suggestion(field, known)}"
+            takes = f"takes {', '.join(known)}" if known else "takes no data"
+            detail = f"unknown data field {field[:80]!r}: {owner} {takes}{suggestion(field, known)}"
             raise InvalidInput(detail, "/data" + pointer_to(field))
 
 
-def _listed(data: Mapping[str, Any], field: str) -> list[Any]:
+def listed(data: Mapping[str, Any], field: str) -> list[Any]:
     values = data.get(field)
     if values is None:
         raise InvalidInput(f"the data field '{field}' is required", f"/data/{field}")
@@ -65,16 +65,19 @@ def _numbers(values: list[Any], what: str, pointer: str) -> Floats:
 
 
 def vector(data: Mapping[str, Any], field: str) -> Floats:
-    return _numbers(_listed(data, field), field, f"/data/{field}")
+    return _numbers(listed(data, field), field, f"/data/{field}")
 
 
 def vector_or_matrix(data: Mapping[str, Any], field: str) -> Floats:
-    rows = _listed(data, field)
+    rows = listed(data, field)
     if not isinstance(rows[0], list):
         return vector(data, field)
     for i, row in enumerate(rows):
         if not isinstance(row, list) or len(row) != len(rows[0]):
-            detail = f"row {i + 1} of {field} is {shown(row)}; each row must have length {len(rows[0])}, like the first"
+            detail = (
+                f"row {i + 1} of {field} is {shown(row)}; each row must have length {len(rows[0])}, "
+                "like the first"
+            )
             raise InvalidInput(detail, f"/data/{field}/{i}")
     return np.array(
         [_numbers(row, f"row {i + 1} of {field}", f"/data/{field}/{i}") for i, row in enumerate(rows)]
@@ -103,7 +106,7 @@ def require_length(field: str, length: int, other: str, expected: int) -> None:
 
 def labels(data: Mapping[str, Any], field: str) -> tuple[Ints, list[Any]]:
     """Each row's group, counted from 0 in order of first appearance, and the groups' labels."""
-    values = _listed(data, field)
+    values = listed(data, field)
     for i, value in enumerate(values):
         if not (isinstance(value, str | bool) or is_number(value)):
             cause = "missing" if value is None else shown(value)
@@ -121,14 +124,17 @@ def _decimal_year(text: Any, field: str, position: int) -> float:
         moment = moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
         start, end = datetime(moment.year, 1, 1), datetime(moment.year + 1, 1, 1)
     except (TypeError, ValueError, OverflowError):
-        detail = f"value {position + 1} of {field} is {shown(text)}; use all numbers, or all dates such as 2024-01-31"
+        detail = (
+            f"value {position + 1} of {field} is {shown(text)}; use all numbers, "
+            "or all dates such as 2024-01-31"
+        )
         raise InvalidInput(detail, f"/data/{field}/{position}") from None
     return moment.year + (moment - start) / (end - start)
 
 
 def times(data: Mapping[str, Any], field: str) -> Floats:
     """Increasing numbers, or ISO 8601 dates as decimal years."""
-    values = _listed(data, field)
+    values = listed(data, field)
     if isinstance(values[0], str):
         array = np.array([_decimal_year(text, field, i) for i, text in enumerate(values)])
     else:

@@ -119,7 +119,10 @@ class Layout:
                 if value is None:
                     continue
                 if demand := variable.check(value, closed):
-                    detail = f"{variable.element(index)} is {shown(value)}, outside its support: it must be {demand}"
+                    detail = (
+                        f"{variable.element(index)} is {shown(value)}, outside its support: "
+                        f"it must be {demand}"
+                    )
                     raise InvalidInput(detail, f"{pointer}/{i}" if listed else pointer)
                 values[self.starts[variable.name] + index] = value
         return values

@@ -28,10 +28,9 @@ def unconstrained(x: float, lower: float, upper: float) -> float:
     return math.log(upper - x) if lower == -math.inf else math.log(x - lower) - math.log(upper - x)
 
 
-def derivatives(u: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """dx/du for each coordinate, and d2x/du2 divided by it."""
+def derivatives(u: Floats, lower: Floats, upper: Floats) -> Floats:
+    """dx/du for each coordinate."""
     below, above = np.isfinite(lower), np.isfinite(upper)
     cases = [below & above, below, above]
     with np.errstate(over="ignore", invalid="ignore"):
-        first = np.select(cases, [(upper - lower) * expit(u) * expit(-u), np.exp(u), -np.exp(u)], 1.0)
-    return first, np.select(cases, [-np.tanh(u / 2), 1.0, 1.0], 0.0)
+        return np.select(cases, [(upper - lower) * expit(u) * expit(-u), np.exp(u), -np.exp(u)], 1.0)

@@ -1,0 +1,76 @@
+"""A rough normal approximation to a model's posterior, for proposals that need a shape to start from."""
+
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from schemas.proposals import Auto
+from services.compiled.frames import Floats
+from services.models.base import POSTERIOR, Model, ModelState
+from services.samplers.chain import Chain
+from services.samplers.mode import NoMaximum, find_mode
+from services.samplers.step import Clock
+
+PILOT_DRAWS = 100
+
+
+@dataclass(frozen=True)
+class Normal:
+    """In unconstrained coordinates. `factor` is a lower Cholesky factor, or a diagonal one as a vector."""
+
+    centre: Floats
+    factor: Floats
+
+
+def lower_factor(axes: Floats) -> Floats:
+    """L with L L' = axes axes', without forming a product that could lose half the digits."""
+    upper = np.linalg.qr(axes.T, mode="r")
+    return np.ascontiguousarray(upper.T * np.sign(np.diag(upper)))
+
+
+def pilot(model: Model, seed: int = 0) -> tuple[ModelState, Chain]:
+    """A scratch chain that the model's best sampler has brought into the posterior's bulk."""
+    clock = Clock(burn_in=min(2 * PILOT_DRAWS, model.default_iterations // 5))
+    state = model.start(np.random.SeedSequence(seed), clock, {})
+    chain = Chain(clock, state.own_steps(Auto()), state.recorder([]), 1)
+    chain.advance(clock.burn_in)
+    return state, chain
+
+
+def _laplace(model: Model, jacobian: bool) -> Normal | None:
+    try:
+        mode = find_mode(pilot(model)[0].target(POSTERIOR if jacobian else ("prior", "likelihood")))
+    except NoMaximum:
+        return None
+    return None if len(mode.at_bound) else Normal(mode.position, lower_factor(mode.axes))
+
+
+def _pilot_moments(model: Model) -> Normal:
+    state, chain = pilot(model)
+    target = state.target()
+    draws = np.empty((PILOT_DRAWS, target.dimension))
+    for draw in draws:
+        chain.advance(1)
+        target.pull()
+        draw[:] = target.position
+    sds = draws.std(axis=0)
+    return Normal(draws.mean(axis=0), np.where(sds > 0, sds, 1.0))
+
+
+# Every chain of a job shares these. They depend on the model alone, never on a chain or a seed.
+_known: WeakKeyDictionary[Model, dict[str, Normal | None]] = WeakKeyDictionary()
+
+
+def laplace(model: Model, jacobian: bool = True) -> Normal | None:
+    """At the mode, given one plausible draw of any discrete parameters. None if there is no such mode."""
+    known, key = _known.setdefault(model, {}), f"laplace {jacobian}"
+    if key not in known:
+        known[key] = _laplace(model, jacobian)
+    return known[key]
+
+
+def pilot_moments(model: Model) -> Normal:
+    known = _known.setdefault(model, {})
+    known["pilot"] = normal = known.get("pilot") or _pilot_moments(model)
+    return normal

@@ -1,0 +1,202 @@
+"""Maximum likelihood and the posterior mode. Both are in the parameters' natural coordinates."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from schemas.base import JobWarning
+from schemas.errors import InvalidInput, LimitExceeded, under
+from schemas.optimize import Information, OptimizeResult, OptimizeSpec
+from services.compiled.frames import Floats, Ints
+from services.inference.approximation import pilot
+from services.inference.catalog import bind, with_defaults
+from services.inference.kind import Kind, Resources, Workspace
+from services.inference.proposals import coordinates
+from services.models.base import Model, ModelState
+from services.models.builtin import BuiltinModel
+from services.models.gamma import GammaModel
+from services.samplers.chain import Recorder
+from services.samplers.mode import QUASI_NEWTON_FROM, Mode, NoMaximum, find_mode
+from services.samplers.step import Clock
+from services.samplers.target import Target
+from services.samplers.transforms import derivatives
+
+STARTS = 4
+WORKING_MATRICES = 16
+
+
+@dataclass(frozen=True)
+class _Summit:
+    state: ModelState
+    target: Target
+    mode: Mode
+
+
+def prepare(spec: OptimizeSpec, resources: Resources) -> OptimizeSpec:
+    model, limit = bind(spec.model, spec.data, spec.dataset, resources), resources.limits.max_matrix_cells
+    if isinstance(model, BuiltinModel):
+        model.summit(spec.objective == "posterior")
+    elif model.discrete_parameters:
+        detail = (
+            f"only continuous models can be optimised, and {model.discrete_parameters[0]} is discrete; "
+            "sample it"
+        )
+        raise InvalidInput(detail, "/model")
+    if spec.objective == "likelihood" and not model.outcomes.size:
+        raise InvalidInput("a likelihood needs observed data, and this model has none", "/data")
+    size = coordinates(model).dimension
+    if WORKING_MATRICES * size**2 > limit:
+        what = f"optimising {size:,} parameters needs {WORKING_MATRICES * size**2:,} matrix cells"
+        raise LimitExceeded(what, "max_matrix_cells", limit, "/model")
+    with under("/init"):
+        if spec.init:
+            model.check_init(spec.init)
+    return spec.model_copy(update={"model": with_defaults(spec.model, model)})
+
+
+def _starts(model: Model, spec: OptimizeSpec) -> Iterator[ModelState]:
+    init = model.summit(spec.objective == "posterior") if isinstance(model, BuiltinModel) else spec.init
+    if init:
+        yield model.start(np.random.SeedSequence(0), Clock(burn_in=0), init)
+    else:
+        for seed in range(STARTS if coordinates(model).dimension < QUASI_NEWTON_FROM else 1):
+            yield pilot(model, seed)[0]
+
+
+def _felt(target: Target) -> Ints:
+    """The coordinates that the objective depends on: a hyperparameter is not in the likelihood."""
+    target.pull()
+    start, felt = target.position.copy(), np.zeros(target.dimension, bool)
+    for move in (*np.random.default_rng(0).normal(0, 0.01, (3, target.dimension)), 0.0):
+        target.position[:] = start + move
+        if math.isfinite(target.density_and_gradient()):
+            felt |= target.gradient != 0
+    target.push()
+    return np.flatnonzero(felt)
+
+
+def _climb(model: Model, spec: OptimizeSpec, report: Callable[[], None]) -> list[_Summit]:
+    summits, cause = [], "it does not depend on any parameter"
+    for state in _starts(model, spec):
+        if spec.objective == "likelihood":
+            state.set_temperature(1.0)
+        target = state.target(("likelihood",) if spec.objective == "likelihood" else ("prior", "likelihood"))
+        try:
+            if len(free := _felt(target)):
+                summits.append(_Summit(state, target, find_mode(target, free, report)))
+        except NoMaximum as level:
+            cause = f"it stays level, keeps rising or is not smooth along {level}"
+    if not summits:
+        raise InvalidInput(
+            f"the {spec.objective} has no unique maximum: {cause}. Sample it instead", "/objective"
+        )
+    return sorted(summits, key=lambda summit: -summit.mode.height)
+
+
+def _read(recorder: Recorder) -> Floats:
+    recorder.refresh()
+    return recorder.source[recorder.places]
+
+
+def _by_coordinate(summit: _Summit, model: Model) -> tuple[dict[str, float], list[str], Floats, Floats]:
+    """The estimate; and the names, Hessian and covariance of its interior part."""
+    target, mode = summit.target, summit.mode
+    inner, kept = (
+        [target.names[i] for i in mode.free],
+        {target.names[i] for i in (*mode.free, *mode.at_bound)},
+    )
+    discrete = [each.name for each in model.quantities(model.discrete_parameters)]
+    names = discrete + [name for name in target.names if name in kept]
+    estimate = dict(zip(names, _read(summit.state.recorder(model.quantities(names))).tolist(), strict=True))
+    for i in mode.at_bound:
+        at_upper = target.lower[i] == -math.inf or (mode.position[i] > 0 and target.upper[i] < math.inf)
+        estimate[target.names[i]] = float(target.upper[i] if at_upper else target.lower[i])
+    # The gradient is zero, so second derivatives change coordinates by the first alone.
+    slopes = derivatives(mode.position, target.lower, target.upper)[mode.free]
+    axes, inverse = slopes[:, None] * mode.axes, mode.inverse / slopes
+    return estimate, inner, -inverse.T @ inverse, axes @ axes.T
+
+
+def _by_differences(summit: _Summit, model: Model) -> tuple[dict[str, float], list[str], Floats, Floats]:
+    """For parameters that constrain one another: a covariance by the delta method, and no Hessian."""
+    target, mode, quantities = summit.target, summit.mode, model.quantities(model.default_monitor())
+    recorder, step = summit.state.recorder(quantities), 1e-3
+
+    def moved(places: Ints, move: Floats | float) -> Floats:
+        target.position[:] = mode.position
+        target.position[places] += move
+        target.push()
+        return _read(recorder)
+
+    axes = [
+        (moved(mode.free, step * axis) - moved(mode.free, -step * axis)) / (2 * step) for axis in mode.axes.T
+    ]
+    unfelt = np.setdiff1d(np.arange(target.dimension), [*mode.free, *mode.at_bound])
+    elsewhere, values = moved(unfelt, np.linspace(0.1, 0.2, len(unfelt))), moved(unfelt, 0.0)
+    kept = np.flatnonzero(elsewhere == values)
+    names, spread = [quantities[i].name for i in kept], np.reshape(axes, (-1, len(values)))[:, kept]
+    estimate = dict(zip(names, values[kept].tolist(), strict=True))
+    return estimate, names, np.full((len(names),) * 2, np.nan), spread.T @ spread
+
+
+def _warnings(summits: list[_Summit], model: Model) -> Iterator[JobWarning]:
+    target, mode = summits[0].target, summits[0].mode
+    left_out = np.setdiff1d(np.arange(target.dimension), [*mode.free, *mode.at_bound])
+    notes = [
+        (
+            "boundary",
+            [target.names[i] for i in mode.at_bound],
+            "The maximum is on a boundary, where a standard error means nothing. Sample for an interval.",
+        ),
+        (
+            "not_in_objective",
+            [target.names[i] for i in left_out],
+            "The objective does not depend on these, so they have no estimate. Use 'posterior' for one.",
+        ),
+        (
+            "discrete",
+            list(model.discrete_parameters),
+            "Standard errors take this discrete parameter as known. Sample to allow for its uncertainty.",
+        ),
+    ]
+    yield from (
+        JobWarning(code=code, message=message, parameters=names) for code, names, message in notes if names
+    )
+    if not target.elementwise:
+        yield JobWarning(
+            code="no_hessian", message="The parameters constrain one another, so use the covariance."
+        )
+    if summits[-1].mode.height < mode.height - 1e-3:
+        yield JobWarning(
+            code="several_maxima", message="This is the highest of several maxima; try others with 'init'."
+        )
+
+
+def optimize(spec: OptimizeSpec, workspace: Workspace) -> OptimizeResult:
+    model = bind(spec.model, spec.data, spec.dataset, workspace)
+    summits = _climb(model, spec, lambda: workspace.report(0.5))
+    best, information = summits[0], None
+    with np.errstate(all="ignore"):
+        estimate, inner, *parts = (_by_coordinate if best.target.elementwise else _by_differences)(
+            best, model
+        )
+        hessian, covariance = matrices = np.full((2, len(estimate), len(estimate)), np.nan)
+        places = np.flatnonzero(np.isin(list(estimate), inner))
+        matrices[:, places[:, None], places] = parts
+        if isinstance(model, GammaModel):
+            natural, orthogonal = model.information(estimate["alpha"], estimate["beta"])
+            information = Information(natural=natural.tolist(), orthogonal=orthogonal.tolist())
+    return OptimizeResult(
+        estimate=estimate,
+        standard_errors=dict(zip(estimate, np.sqrt(np.diag(covariance)).tolist(), strict=True)),
+        hessian=hessian.tolist(),
+        covariance=covariance.tolist(),
+        log_likelihood=_read(best.state.log_likelihood()).item(),
+        information=information,
+        warnings=list(_warnings(summits, model)),
+    )
+
+
+KIND = Kind(OptimizeSpec, OptimizeResult, prepare, optimize)
