@@ -62,10 +62,9 @@ def main() -> int:
             cpu_seconds(partial(arviz_diagnostics, posterior)),
         )
         ratios.append(theirs / ours)
+        times = f"{1e3 * ours / count:>10.2f}{1e3 * theirs / count:>11.2f}"
         shape = f"{count} x {CHAINS} x {length:,}"
-        print(
-            f"{label:<12}{shape:>20}{1e3 * ours / count:>10.2f}{1e3 * theirs / count:>11.2f}{ratios[-1]:>8.1f}"
-        )
+        print(f"{label:<12}{shape:>20}{times}{ratios[-1]:>8.1f}")
     print(f"The target of {TARGET:g} times is {'met' if min(ratios) >= TARGET else 'MISSED'}.")
     return min(ratios) < TARGET
 

@@ -45,10 +45,11 @@ def number(value: float | None, scale: float | None = None) -> str:
     size = math.floor(math.log10(abs(value))) if value else 0
     last_place = math.floor(math.log10(scale)) - 2 if scale else size - 3
     last_place = max(last_place, size - 16)
+    grouping = "," if size > 3 else ""  # a year takes no comma
     if float(value).is_integer() and abs(value) < 1e15 and not scale:
-        text = f"{int(value):,}"
+        text = f"{int(value):{grouping}}"
     elif size < 15 and last_place >= -8:
-        text = f"{round(value, max(0, -last_place)) + 0.0:,.{max(0, -last_place)}f}"
+        text = f"{round(value, max(0, -last_place)) + 0.0:{grouping}.{max(0, -last_place)}f}"
     else:
         text = f"{value:.{max(size - last_place, 0)}e}"
     return text.replace("-", "\N{MINUS SIGN}")

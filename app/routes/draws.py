@@ -1,6 +1,6 @@
 """A job's draws, in the formats of other tools, and their correlations."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
@@ -35,7 +35,7 @@ JSON_DRAWS = {
         "draws": {"type": "object", "additionalProperties": CHAINS},
     },
 }
-DRAWS_CONTENT = {each.media_type: {} for each in FORMATS.values()} | {
+DRAWS_CONTENT: dict[str, Any] = {each.media_type: {} for each in FORMATS.values()} | {
     "application/json": {"schema": JSON_DRAWS}
 }
 

@@ -79,7 +79,7 @@ def continuous_region(ascending: Floats, probability: float, ess: float) -> list
     if len(bounds) < 2:
         return [whole]
     for _ in range(int(inside.sum()) - wanted):
-        end_widths = np.where(bounds[:, 1:] - bounds[:, :1] > 1, widths[bounds - [0, 1]], -1)
+        end_widths = np.where(bounds[:, 1:] - bounds[:, :1] > 1, widths[bounds - np.arange(2)], -1)
         piece, side = divmod(int(end_widths.argmax()), 2)
         bounds[piece, side] += -1 if side else 1
     return [(start, stop) for start, stop in edges[bounds].tolist()]

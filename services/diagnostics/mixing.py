@@ -19,7 +19,7 @@ class Chains:
     """Each statistic is worked out when first asked for. Diagnostics need `MIN_LENGTH` draws a chain."""
 
     def __init__(self, values: Floats) -> None:
-        self.values = np.require(values, np.float64, "CWA")  # one array type, so each kernel compiles once
+        self.values = np.require(values, np.float64, ["C", "W", "A"])  # so that kernels compile once
         self.count, self.length = values.shape
         self.sorted = sort(self.values.ravel())
         self.low, self.high = float(self.sorted.values[0]), float(self.sorted.values[-1])

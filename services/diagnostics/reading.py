@@ -28,7 +28,7 @@ def batches(indices: Sequence[int], draws_each: int, cells: int = BLOCK_CELLS) -
 
 
 def select(stored: Sequence[str], wanted: Sequence[str]) -> list[int]:
-    """Where the wanted names are among the stored, or all places if none is wanted. `b` means every `b[...]`."""
+    """The places of the wanted names, or every place if none is wanted. `b` means every `b[...]`."""
     known = by_array(stored) | {name: [index] for index, name in enumerate(stored)}
     chosen: list[int] = []
     for name in wanted:

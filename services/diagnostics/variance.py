@@ -45,7 +45,10 @@ class Series:
         power = np.zeros(padded // 2 + 1)
         batch = max(1, FFT_BATCH_CELLS // padded)
         for first in range(0, self.count, batch):
-            parts = np.fft.rfft(self._centred[first : first + batch], padded).view(np.float64)
+            rows = self._centred[first : first + batch]
+            signal = np.zeros((len(rows), padded))  # NumPy transforms rows in SIMD only if it need not pad
+            signal[:, : self.length] = rows
+            parts = np.fft.rfft(signal).view(np.float64)
             squares = np.einsum("ij,ij->j", parts, parts)
             power += squares[::2] + squares[1::2]
         return np.fft.irfft(power, padded)[: self.length] / self._centred.size

@@ -76,11 +76,11 @@ def _write_group(group: Any, selection: Selection, positions: range) -> None:
         for dimension, axis in zip(dimensions, axes, strict=True):
             _add_axis(group, dimension, axis)
         stored = group.create_variable(name, ("chain", "draw", *dimensions), np.float64)
-        cells = tuple(map(np.searchsorted, axes, zip(*variable.subscripts, strict=True)))
+        cells: Any = (..., *map(np.searchsorted, axes, zip(*variable.subscripts, strict=True)))
         written = 0
         for part, block in selection.stretches(variable.indices, positions):
             grid = np.full((*block.shape[1:], *map(len, axes)), np.nan)
-            grid[(..., *cells)] = block.transpose(1, 2, 0) if axes else block[0]
+            grid[cells] = block.transpose(1, 2, 0) if axes else block[0]
             stored[:, written : written + len(part)] = grid
             written += len(part)
 

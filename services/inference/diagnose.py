@@ -129,7 +129,8 @@ def _common_shape(sources: Sequence[ForeignChains], resources: Resources) -> tup
             if chains.shape != expected:
                 raise InvalidInput(
                     f"every parameter needs the same number and length of chains, but {name!r} has "
-                    f"{len(chains)} of {chains.shape[1]:,} draws and {names[0]!r} has {expected[0]} of {length:,}"
+                    f"{len(chains)} of {chains.shape[1]:,} draws "
+                    f"and {names[0]!r} has {expected[0]} of {length:,}"
                 )
     count = sum(len(source.values[names[0]]) for source in sources)
     _check_chain_count(count, resources)

@@ -6,6 +6,7 @@ import pickle
 import sys
 import traceback
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import matplotlib
@@ -69,14 +70,15 @@ def paint(sketch: Sketch, image_format: ImageFormat) -> bytes:
 def serve() -> None:
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # a stray print must not corrupt a reply
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
-        request = pickle.load(sys.stdin.buffer)
-        try:
-            reply: bytes | str = paint(*request)
-        except Exception:
-            reply = traceback.format_exc()
-        pickle.dump(reply, replies)
-        replies.flush()
+    with suppress(EOFError, BrokenPipeError), replies:
+        while True:
+            request = pickle.load(sys.stdin.buffer)
+            try:
+                reply: bytes | str = paint(*request)
+            except Exception:
+                reply = traceback.format_exc()
+            pickle.dump(reply, replies)
+            replies.flush()
 
 
 if __name__ == "__main__":

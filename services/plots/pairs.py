@@ -60,7 +60,7 @@ def _draw(figure: Figure, names: list[str], values: Floats, discrete: list[bool]
         else:
             size = 5 if picked.size > 200 else 18
             axes.scatter(points[column], points[row], size, shades, alpha=0.5, linewidths=0, rasterized=True)
-            if np.isfinite(correlation := unit[row] @ unit[column]):
+            if np.isfinite(correlation := float(unit[row] @ unit[column])):
                 axes.set_title(
                     f"r = {short_number(round(correlation, 2) + 0.0)}",
                     loc="right",

@@ -104,7 +104,8 @@ def test_arviz_reads_the_netcdf_with_its_dimensions(tmp_path):
 
 def test_r_posterior_reads_the_csv(tmp_path):
     (tmp_path / "draws.csv").write_bytes(export("csv"))
-    script = """d <- posterior::as_draws_array(posterior::as_draws_df(read.csv('draws.csv', check.names = FALSE)))
+    script = """d <- posterior::as_draws_df(read.csv('draws.csv', check.names = FALSE))
+        d <- posterior::as_draws_array(d)
         cat(dim(d), format(d[4, 2, 'b[2,3]'][1], digits = 17), sep = '\\n')"""
     *shape, value = run_r(tmp_path, "posterior", script)
     assert shape == ["20", "3", "6"] and float(value) == pytest.approx(KEPT[5, 1, 3], rel=1e-14)
