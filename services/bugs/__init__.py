@@ -1,0 +1,1 @@
+"""The BUGS language: program text -> graph -> tapes -> assigned samplers."""

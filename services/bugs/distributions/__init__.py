@@ -1,0 +1,1 @@
+"""Distributions, as formulas over graph values. Gradients and conjugacy follow from the formulas."""

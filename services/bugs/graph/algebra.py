@@ -1,0 +1,126 @@
+"""Mathematical functions of values, in terms of the primitive operations."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from services.bugs.graph.graph import distinct_rows
+from services.bugs.graph.values import Operand, Value, apply, apply_to_rows, concatenate, stack
+from services.bugs.operations import arithmetic, matrices, reductions, special, transcendental
+from services.bugs.operations.base import Operation
+
+
+def _elementwise(operation: Operation) -> Callable[..., Value]:
+    return lambda *operands: apply(operation, *operands)
+
+
+exp = _elementwise(transcendental.EXP)
+log1p = _elementwise(transcendental.LOG1P)
+ilogit = _elementwise(transcendental.ILOGIT)
+softplus = _elementwise(transcendental.SOFTPLUS)
+log_saturate = _elementwise(transcendental.LOG_SATURATE)
+sqrt = _elementwise(arithmetic.SQRT)
+square = _elementwise(arithmetic.SQUARE)
+magnitude = _elementwise(arithmetic.ABS)
+floor = _elementwise(arithmetic.FLOOR)
+less = _elementwise(arithmetic.LESS)
+at_most = _elementwise(arithmetic.AT_MOST)
+equal = _elementwise(arithmetic.EQUAL)
+ifelse = _elementwise(arithmetic.IFELSE)
+if_negative = _elementwise(arithmetic.IF_NEGATIVE)
+supported = _elementwise(arithmetic.SUPPORTED)
+log_gamma = _elementwise(special.LOG_GAMMA)
+log_beta = _elementwise(special.LOG_BETA)
+
+_CHEAP_POWERS: dict[float, Callable[[Value], Value]] = {1: lambda x: x, 2: square, 0.5: sqrt}
+
+
+def power(base: Value, exponent: Value) -> Value:
+    shape = np.broadcast_shapes(base.shape, exponent.shape)
+    for number, cheap in _CHEAP_POWERS.items():
+        if exponent.is_always(number):
+            return cheap(base).broadcast(*shape)
+        if exponent.is_always(-number):
+            return (1 / cheap(base)).broadcast(*shape)
+    return apply(arithmetic.POWER, base, exponent)
+
+
+def largest(rows: Value) -> Value:
+    return apply_to_rows(reductions.MAXIMUM, rows)
+
+
+def smallest(rows: Value) -> Value:
+    return -largest(-rows)
+
+
+def clamp(x: Value, low: Operand, high: Operand) -> Value:
+    if not (x.low >= x.like(low).high).all():
+        x = largest(stack([x, low]))
+    return x if (x.high <= x.like(high).low).all() else smallest(stack([x, high]))
+
+
+def log_sum_exp(rows: Value) -> Value:
+    return apply_to_rows(reductions.LOG_SUM_EXP, rows)
+
+
+def select(index: Value, table: Value) -> Value:
+    """The entry of the table's last axis at `index`, counted from 1; NaN if there is none."""
+    return apply_to_rows(reductions.SELECT, concatenate([index[..., None], table]))
+
+
+def dot(left: Value, right: Value) -> Value:
+    if right.numbers is not None:  # the tape looks for a constant matrix on the left
+        left, right = right, left
+    return apply_to_rows(reductions.DOT, concatenate([left, right]))
+
+
+def matrix_product(left: Value, right: Value) -> Value:
+    return dot(left[..., :, None, :], right.transposed()[..., None, :, :])
+
+
+def is_shared(tables: Value) -> bool:
+    """Whether working on the whole of these rows is little more than on one entry of each."""
+    rows = tables.slots.reshape(-1, tables.shape[-1])
+    return distinct_rows(rows)[0].size <= max(4 * len(rows), 4096)
+
+
+def _before_selecting(operation: Operation, rows: Value) -> Value:
+    """Apply an operation along the last axis: to each candidate, if a random index chose the row.
+
+    That is less work, and shows that the sum of `p[z, ]` is one whatever `z` may be.
+    """
+    graph = rows.graph
+    if rows.numbers is None and graph.made_by(rows.slots, reductions.SELECT).all():
+        widths = graph.operand_count[rows.slots]
+        operands = graph.rows(rows.slots, widths.min())
+        index, tables = operands[..., 0], Value(graph, operands[..., 1:])
+        if (widths == widths.min()).all() and (index == index[..., :1]).all() and is_shared(tables):
+            results = _before_selecting(operation, tables.transposed())
+            if operation.square_result:
+                return select(Value(graph, index), results.transposed())
+            return select(Value(graph, index[..., 0]), results)
+    return apply_to_rows(operation, rows)
+
+
+def total(rows: Value) -> Value:
+    if rows.shape[-1] == 0:
+        return rows.like(np.zeros(rows.shape[:-1]))
+    return rows[..., 0] if rows.shape[-1] == 1 else _before_selecting(reductions.SUM, rows)
+
+
+def log_determinant(matrix: Value) -> Value:
+    return _before_selecting(matrices.LOG_DETERMINANT, matrix.flattened(2))
+
+
+def inverse(matrix: Value) -> Value:
+    return _before_selecting(matrices.INVERSE, matrix.flattened(2)).reshape(*matrix.shape)
+
+
+def cholesky(matrix: Value) -> Value:
+    return _before_selecting(matrices.CHOLESKY, matrix.flattened(2)).reshape(*matrix.shape)
+
+
+def log_difference(larger: Value, smaller: Value) -> Value:
+    """log(exp(larger) - exp(smaller))."""
+    return larger if smaller.is_always(-math.inf) else larger + log_saturate(larger - smaller)

@@ -1,0 +1,223 @@
+"""The graph: every scalar is a slot, and slots are made in batches that share an operation."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schemas.errors import LimitExceeded
+from services.bugs.language.syntax import CODE_POINTER
+from services.bugs.operations.base import Operation
+from services.compiled.frames import Floats, Ints
+
+Mask = NDArray[np.bool_]
+
+NONE = -1
+CONSTANT, CONTROL, PLACEHOLDER = -1, -2, -3  # what `Graph.batch` holds for a slot without one
+# A node expands to several slots and operands; past these, the limit on nodes is being dodged.
+SLOTS_PER_NODE, OPERANDS_PER_NODE = 6, 16
+
+_COLUMNS: dict[str, tuple[type, Any]] = {
+    "value": (np.float64, np.nan),
+    "low": (np.float64, -np.inf),
+    "high": (np.float64, np.inf),
+    "whole": (np.bool_, False),
+    "batch": (np.int32, CONSTANT),
+    "first_operand": (np.int64, 0),
+    "operand_count": (np.int32, 0),
+    "place": (np.int32, NONE),
+    "log_of": (np.int32, NONE),
+    "log_complement_of": (np.int32, NONE),
+}
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Rows of one operation, whose results are consecutive slots from `first`."""
+
+    operation: Operation
+    first: int
+    rows: int
+    width: int
+
+
+class Graph:
+    value: Floats
+    """A constant's value."""
+    low: Floats
+    high: Floats
+    whole: Mask
+    """What is proven of every value that a slot can take."""
+    batch: NDArray[np.int32]
+    first_operand: Ints
+    operand_count: NDArray[np.int32]
+    """A slot's stretch of `operands`. Each later result of a row has the first as its only operand."""
+    place: NDArray[np.int32]
+    """Where a free slot lives in a chain's state. Its operands say how to draw it from its prior."""
+    log_of: NDArray[np.int32]
+    log_complement_of: NDArray[np.int32]
+    """Slots that hold log(x) and log(1 - x) more exactly than x itself could give them."""
+
+    def __init__(self, max_nodes: int) -> None:
+        self.max_nodes = max_nodes
+        self.size = self.operand_total = self.state_size = 0
+        self.batches: list[Batch] = []
+        self.operands = np.empty(1024, np.int64)
+        self.identities: dict[tuple[Operation, bytes], Ints] = {}
+        """Results known already, by operation and row."""
+        self.declared: set[Operation] = set()
+        self._literals: dict[bytes, int] = {}
+        for name, (kind, _) in _COLUMNS.items():
+            setattr(self, name, np.empty(1024, kind))
+        self.zero, self.one = self.literal(0.0), self.literal(1.0)
+        self.temperature, self.spread = self.free(self._allocate(2, batch=CONTROL))
+
+    def check_room(self, slots: float = 0, operands: float = 0) -> None:
+        if (
+            self.size + slots > SLOTS_PER_NODE * self.max_nodes + 1000
+            or self.operand_total + operands > OPERANDS_PER_NODE * self.max_nodes + 1000
+        ):
+            what = "the program's expressions expand to too many nodes"
+            raise LimitExceeded(what, "max_nodes", self.max_nodes, CODE_POINTER)
+
+    def _allocate(self, count: int, **columns: Any) -> Ints:
+        self.check_room(slots=count)
+        start, self.size = self.size, self.size + count
+        for name, (kind, default) in _COLUMNS.items():
+            column = getattr(self, name)
+            if self.size > len(column):
+                # Untouched pages cost nothing, and copying does.
+                grown: NDArray[Any] = np.empty(self.size * (8 if self.size < 2**21 else 2), kind)
+                grown[:start] = column[:start]
+                setattr(self, name, column := grown)
+            column[start : self.size] = columns.get(name, default)
+        return np.arange(start, self.size)
+
+    def _store_operands(self, operands: Ints) -> int:
+        self.check_room(operands=operands.size)
+        start, self.operand_total = self.operand_total, self.operand_total + operands.size
+        if self.operand_total > len(self.operands):
+            grown = np.empty(3 * self.operand_total, np.int64)
+            grown[:start] = self.operands[:start]
+            self.operands = grown
+        self.operands[start : self.operand_total] = operands.reshape(-1)
+        return start
+
+    def literal(self, number: float) -> int:
+        key = np.float64(number).tobytes()
+        if key not in self._literals:
+            self._literals[key] = int(self._allocate(1)[0])
+            self.fix(np.array([self._literals[key]]), np.array([number]))
+        return self._literals[key]
+
+    def constants(self, numbers: Floats) -> Ints:
+        if numbers.size and (numbers == numbers.flat[0]).all():
+            return np.full(numbers.shape, self.literal(numbers.flat[0]))
+        slots = self._allocate(numbers.size)
+        self.fix(slice(self.size - numbers.size, self.size), numbers.reshape(-1))
+        return slots.reshape(numbers.shape)
+
+    def fix(self, slots: Ints | slice, numbers: Floats) -> None:
+        """Make slots constant. NaN has no values, so it widens no bounds."""
+        missing = np.isnan(numbers)
+        self.value[slots], self.batch[slots] = numbers, CONSTANT
+        self.low[slots], self.high[slots] = (
+            np.where(missing, np.inf, numbers),
+            np.where(missing, -np.inf, numbers),
+        )
+        self.whole[slots] = missing | (numbers == np.floor(numbers))
+
+    def is_constant(self, slots: Ints) -> Mask:
+        return self.batch[slots] == CONSTANT
+
+    def free(self, slots: Ints) -> Ints:
+        self.place[slots] = self.state_size + np.arange(slots.size).reshape(slots.shape)
+        self.state_size += slots.size
+        return slots
+
+    def add(self, operation: Operation, rows: Ints) -> Ints:
+        """A new slot for each result of each row of operands."""
+        count, width = rows.shape
+        results = operation.results(width)
+        starts = self._store_operands(rows) + width * np.arange(count)
+        batch = Batch(operation, self.size, count, width)
+        slots = self._allocate(count * results, batch=len(self.batches), operand_count=1).reshape(
+            count, results
+        )
+        self.batches.append(batch)
+        if results > 1:
+            self.first_operand[slots] = self._store_operands(slots[:, 0]) + np.arange(count)[:, None]
+        leading = slice(batch.first, self.size, results)
+        self.first_operand[leading], self.operand_count[leading] = starts, width
+        self.prove(batch, rows)
+        return slots
+
+    def prove(self, batch: Batch, rows: Ints) -> None:
+        """Work out what the operands' bounds imply."""
+        operation, results = batch.operation, batch.operation.results(batch.width)
+        slots = slice(batch.first, batch.first + batch.rows * results)
+        if operation.bounds:
+            with np.errstate(all="ignore"):
+                low, high = operation.bounds(self.low[rows], self.high[rows])
+            self.low[slots], self.high[slots] = np.fmax(self.low[slots], low), np.fmin(self.high[slots], high)
+        if operation.whole != "no":
+            self.whole[slots] |= operation.whole == "always" or self.whole[rows].all(axis=1)
+
+    def declare(self, operation: Operation, rows: Ints, results: Ints) -> None:
+        """Record results that hold by construction, such as the sum of a simplex."""
+        self.declared.add(operation)
+        for row, result in zip(rows, results, strict=True):
+            self.identities[operation, row.tobytes()] = result
+
+    def rows(self, slots: Ints, width: int) -> Ints:
+        """The operands of slots that lead their rows."""
+        return self.operands[self.first_operand[slots][..., None] + np.arange(width)]
+
+    def made_by(self, slots: Ints, *operations: Operation) -> Mask:
+        batches = self.batch[slots]
+        present = (
+            [batches.flat[0]] if batches.size and (batches == batches.flat[0]).all() else np.unique(batches)
+        )
+        return np.isin(
+            batches, [each for each in present if each >= 0 and self.batches[each].operation in operations]
+        )
+
+    def placeholders(self, count: int) -> Ints:
+        """Stand-ins for values that a recursion uses before it has defined them."""
+        starts = self._store_operands(np.arange(self.size, self.size + count)) + np.arange(count)
+        return self._allocate(count, batch=PLACEHOLDER, first_operand=starts, operand_count=1)
+
+    def define(self, placeholders: Ints, slots: Ints) -> None:
+        self.operands[self.first_operand[placeholders]] = slots
+
+    def resolved(self, slots: Ints) -> Ints:
+        """Each placeholder replaced by what it stands for."""
+        pending = self.batch[slots] == PLACEHOLDER
+        return np.where(pending, self.operands[self.first_operand[slots]], slots) if pending.any() else slots
+
+
+def groups(keys: NDArray[Any]) -> list[Ints]:
+    """The positions of each distinct key, in ascending order of key."""
+    if not len(keys) or (keys == keys[0]).all():
+        return [np.arange(len(keys))] if len(keys) else []
+    order = np.argsort(keys, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+
+
+def distinct_rows(rows: Ints) -> tuple[Ints, Ints | None]:
+    """The distinct rows in order of first appearance, and which each row is.
+
+    Where few rows repeat they are all kept, with None, since a gather would cost more than it saved.
+    """
+    count, width = rows.shape
+    if count == 1 or any((np.diff(rows[:, column]) > 0).all() for column in {0, width // 2, width - 1}):
+        return rows, None
+    if (rows == rows[0]).all():
+        return rows[:1], np.zeros(count, np.int64)
+    hashes = rows @ np.random.default_rng(0).integers(2**62, size=width)
+    _, first, which = np.unique(hashes, return_index=True, return_inverse=True)
+    if len(first) > 0.7 * count or (rows[first[which]] != rows).any():
+        return rows, None
+    order = np.argsort(first)
+    return rows[first[order]], np.argsort(order)[which]

@@ -1,0 +1,122 @@
+"""A BUGS program and its data, as a model like any other."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from schemas.errors import InvalidInput
+from schemas.settings import Limits
+from services.bugs.distributions.observed_functions import Sum
+from services.bugs.graph.walks import NOTHING
+from services.bugs.language.parser import parse
+from services.bugs.language.syntax import CODE_POINTER, references
+from services.bugs.names import defined, elements_named, starting_coordinates
+from services.bugs.network.network import build_network, with_data_block
+from services.bugs.network.ordering import mentions
+from services.bugs.network.terms import LIKELIHOOD
+from services.bugs.plan import DEVIANCE, Plan
+from services.bugs.sampling.slicing import fixed_sums
+from services.bugs.state import BugsState
+from services.compiled.frames import Floats
+from services.draws import Quantity
+from services.models.base import Model
+from services.samplers.step import Clock
+
+# Default iterations, by the number of nodes and terms that a sweep touches.
+ITERATIONS_BY_SIZE = ((5_000, 10_000), (50_000, 2_000), (np.inf, 1_000))
+
+
+def variable_names(code: str, limits: Limits) -> set[str]:
+    """Every variable that the program mentions."""
+    program = parse(code, limits)
+    relations = (*program.data, *program.model)
+    declared = {found.name for each in program.declarations for found, _ in references(each)}
+    return (
+        declared
+        | {each.target.name for each in relations}
+        | {found.name for each in relations for found, _ in mentions(each)}
+    )
+
+
+class BugsModel(Model):
+    proposals = ("auto", "gibbs", "independence", "random_walk", "slice", "nuts")
+
+    def __init__(self, code: str, data: Mapping[str, Any], limits: Limits, seed: int = 0) -> None:
+        program = parse(code, limits)
+        if not program.model:
+            raise InvalidInput("the model block is empty", CODE_POINTER)
+        self.network = build_network(program, with_data_block(program, data, limits, seed), limits)
+        self.plan = Plan(self.network)
+        self._slots: dict[str, int] = {}
+        posterior = self.plan.posterior()
+        list(fixed_sums(posterior))  # refuses the sums that cannot be kept
+        size = len(posterior.terms) + len(posterior.informative)
+        self.default_iterations = next(count for most, count in ITERATIONS_BY_SIZE if size <= most)
+        discrete = [
+            each
+            for each in posterior.latent
+            if each.distribution.discrete and posterior.informative[each.nodes].any()
+        ]
+        self.discrete_parameters = tuple(dict.fromkeys(family.variable.name for family in discrete))
+        for family in self.network.families:
+            if (
+                family.censored
+                or isinstance(family.distribution, Sum)
+                or (family.observed and family.free.size)
+            ):
+                self.improper_prior = (
+                    f"{family.variable.name} is partly observed, or observed through I(,) or dsum, "
+                    "so the prior cannot be told from the likelihood"
+                )
+
+    @property
+    def outcomes(self) -> Floats:
+        seen = [family.value.slots.reshape(-1) for family in self.network.families if family.observed]
+        values = self.network.graph.value[np.concatenate([NOTHING, *seen])]
+        return values[~np.isnan(values)]
+
+    def default_monitor(self) -> list[str]:
+        """The unobserved stochastic nodes; if there are none, whatever the program computes."""
+        free = np.concatenate([NOTHING, *(family.free.reshape(-1) for family in self.network.families)])
+        if len(free):
+            return self.network.short_names(free)
+        computed = [
+            name for name, each in self.network.variables.items() if not each.in_data and len(each.slots)
+        ]
+        if not computed:
+            raise InvalidInput("every node is in the data, so there is nothing to sample", CODE_POINTER)
+        return computed
+
+    def quantities(self, monitor: Sequence[str]) -> list[Quantity]:
+        graph, found = self.network.graph, {}
+        for position, text in enumerate(monitor):
+            if text == "deviance" and text not in self.network.variables:
+                self._slots[text], found[text] = DEVIANCE, Quantity(text, constant=self._deviance_is_fixed())
+                continue
+            variable, block = elements_named(self.network, text, f"/monitor/{position}")
+            elements = defined(variable, block)
+            if not len(elements):
+                raise InvalidInput(f"{text} is never defined", f"/monitor/{position}")
+            slots = variable.slots[elements]
+            constant = graph.is_constant(slots) | (graph.low[slots] == graph.high[slots])
+            traits = (
+                slots.tolist(),
+                (graph.whole[slots] & ~graph.is_constant(slots)).tolist(),
+                constant.tolist(),
+            )
+            for name, slot, discrete, fixed in zip(variable.names(elements), *traits, strict=True):
+                self._slots[name], found[name] = slot, Quantity(name, discrete, fixed)
+        return list(found.values())
+
+    def _deviance_is_fixed(self) -> bool:
+        terms = self.plan.posterior().terms
+        return not (terms.parts == LIKELIHOOD).any()
+
+    def check_init(self, init: Mapping[str, Any]) -> None:
+        with self.plan.lock:
+            starting_coordinates(self.network, init)
+
+    def start(self, seed: np.random.SeedSequence, clock: Clock, init: Mapping[str, Any]) -> BugsState:
+        with self.plan.lock:
+            return BugsState(self.plan, self._slots, seed, clock, starting_coordinates(self.network, init))

@@ -1,0 +1,310 @@
+"""Builds the network of one block of a program, a relation at a time."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from schemas.errors import LimitExceeded, suggestion
+from services.bugs.distributions.base import Distribution, Univariate
+from services.bugs.distributions.catalog import DISTRIBUTIONS, UNSUPPORTED
+from services.bugs.distributions.multivariate import Multivariate
+from services.bugs.distributions.observed_functions import ObservedFunction, Sum
+from services.bugs.graph.graph import NONE, Graph
+from services.bugs.graph.values import Value, stack
+from services.bugs.language.arguments import Misuse, aligned, conformed, describe_shape, with_rank
+from services.bugs.language.syntax import CODE_POINTER, Call, Located, Loop, Reference, Relation, references
+from services.bugs.network.evaluator import Evaluator, Scope, in_even_parts, without_unit_axes
+from services.bugs.network.families import Family, split
+from services.bugs.network.ordering import mentions, variable_groups
+from services.bugs.network.recursion import Recursion
+from services.bugs.network.variables import Variable, as_numbers
+from services.compiled.frames import Ints
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Instances of one relation whose left-hand sides have the same shape."""
+
+    number: int
+    relation: Relation
+    scope: Scope
+    indices: list[Ints | None]
+
+
+@dataclass(frozen=True)
+class Law:
+    """The right-hand side of a stochastic relation."""
+
+    distribution: Distribution
+    parameters: list[Value]
+    bounds: list[Value | None]
+    shape: tuple[int, ...]
+
+
+def distribution_of(relation: Relation) -> Distribution:
+    law = relation.value
+    assert isinstance(law, Call)
+    if law.name in UNSUPPORTED:
+        raise law.fault(
+            f"the distribution '{law.name}' is not supported; {UNSUPPORTED[law.name]}".rstrip("; ")
+        )
+    if law.name not in DISTRIBUTIONS:
+        raise law.fault(f"unknown distribution '{law.name}'{suggestion(law.name, DISTRIBUTIONS)}")
+    distribution = DISTRIBUTIONS[law.name]
+    wanted = [parameter.name for parameter in distribution.parameters]
+    if not law.arguments or (len(law.arguments) != len(wanted) and not isinstance(distribution, Sum)):
+        raise law.fault(
+            f"{law.name} takes {len(wanted)} parameter(s) ({', '.join(wanted)}), not {len(law.arguments)}"
+        )
+    if relation.restriction and not isinstance(distribution, Univariate):
+        raise law.fault(f"{law.name} cannot be truncated")
+    return distribution
+
+
+class Builder:
+    def __init__(
+        self,
+        relations: Sequence[Relation],
+        declarations: Sequence[Reference],
+        data: Mapping[str, Any],
+        max_nodes: int,
+    ) -> None:
+        self.graph = Graph(max_nodes)
+        self.evaluator = Evaluator(self.graph, self._find)
+        self.relations = relations
+        self.variables: dict[str, Variable] = {}
+        self.families: list[Family] = []
+        self._data = data
+        self._declarations = {declaration.name: declaration for declaration in declarations}
+        self._numbers: dict[str, list[int]] = {}
+        for number, relation in enumerate(relations):
+            self._numbers.setdefault(relation.target.name, []).append(number)
+        self._scopes: dict[Loop, Scope] = {}
+        self._nodes = 0
+        laws = [(each, distribution_of(each)) for each in relations if each.stochastic]
+        self._summed = {
+            found.name for each, law in laws if isinstance(law, Sum) for found, _ in references(each.value)
+        }
+
+    def build(self) -> None:
+        mentioned = [reference for relation in self.relations for reference, _ in mentions(relation)]
+        for reference in (*mentioned, *(relation.target for relation in self.relations)):
+            if reference.name in self._data:
+                self._find(reference)
+        complete = {name for name, variable in self.variables.items() if variable.observed.all()}
+        shaped = {*self.variables, *(name for name, each in self._declarations.items() if each.indices)}
+        for names, recursive in variable_groups(self.relations, complete, shaped):
+            pieces = {name: self._pieces(name) for name in names}
+            targets = [
+                (piece, elements) for name in names for piece, elements in self._targets(name, pieces[name])
+            ]
+            defined = [self.variables[name] for name in names]
+            recursion = Recursion(self.graph, defined) if recursive else None
+            first_family = len(self.families)
+            for piece, elements in sorted(targets, key=lambda target: target[0].number):
+                self._define(piece, elements)
+            if recursion:
+                recursion.close(self.families[first_family:], self.relations)
+
+    def _check_nodes(self, where: Located, count: float, what: str) -> None:
+        if count > self.graph.max_nodes:
+            what = f"{where.place}: {what} {count:,.0f} nodes"
+            raise LimitExceeded(what, "max_nodes", self.graph.max_nodes, CODE_POINTER)
+
+    def _create(self, reference: Reference, shape: tuple[int, ...]) -> Variable:
+        held = sum(len(each.slots) for each in self.variables.values() if not each.in_data) if shape else 0
+        if reference.name not in self._data:
+            self._check_nodes(reference, held + math.prod(shape), f"with {reference.name}, the arrays have")
+        self.variables[reference.name] = Variable(reference.name, shape)
+        return self.variables[reference.name]
+
+    def _declared_shape(self, name: str) -> tuple[int, ...] | None:
+        declaration = self._declarations.pop(name, None)  # so that `var n[n]` cannot recurse
+        if declaration is None or not declaration.indices or None in declaration.indices:
+            return None
+        sizes = [
+            self.evaluator.whole_scalars(each, Scope(), "a dimension")[0]
+            for each in declaration.indices
+            if each
+        ]
+        if min(sizes) < 0:
+            raise declaration.fault(f"{name} is declared with the dimension {min(sizes)}")
+        return tuple(map(int, sizes))
+
+    def _find(self, reference: Reference) -> Variable:
+        name = reference.name
+        if name in self.variables:
+            return self.variables[name]
+        declared = self._declared_shape(name)
+        if name in self._data:
+            numbers = as_numbers(self._data[name], name, f"/data/{name}")
+            if declared and without_unit_axes(declared) != without_unit_axes(numbers.shape):
+                shapes = f"{describe_shape(declared)}, but in the data it is {describe_shape(numbers.shape)}"
+                raise reference.fault(f"{name} is declared as {shapes}")
+            self._create(reference, declared or numbers.shape).observe(self.graph, numbers)
+        elif declared and name in self._numbers:
+            self._create(reference, declared)
+        elif name in self._numbers:
+            raise reference.fault(f"there is a cycle: the size or indices of {name} depend on {name}")
+        else:
+            advice = suggestion(name, {*self._data, *self._numbers}) or "; supply it in the data or define it"
+            raise reference.fault(f"unknown variable '{name}'{advice}")
+        return self.variables[name]
+
+    def _scope(self, loops: Sequence[Loop]) -> Scope:
+        scope = Scope()
+        for loop in loops:
+            if loop not in self._scopes:
+                self._scopes[loop] = self.evaluator.enter(loop, scope)
+            scope = self._scopes[loop]
+        return scope
+
+    def _pieces(self, name: str) -> list[Piece]:
+        pieces = []
+        for number in self._numbers[name]:
+            relation = self.relations[number]
+            scope, target = self._scope(relation.loops), relation.target
+            if name in scope.counters:
+                raise target.fault(f"{name} is a loop counter, and cannot be defined")
+
+            def indices(part: Scope, target: Reference = target) -> list[Ints | None]:
+                return [
+                    each and self.evaluator.known_index(each, part, "an index on the left")
+                    for each in target.indices
+                ]
+
+            for instances, found in in_even_parts(scope, indices):
+                if all(index is None or index.size for index in found):
+                    pieces.append(Piece(number, relation, scope[instances], found))
+        return pieces
+
+    def _infer_shape(self, pieces: list[Piece]) -> tuple[int, ...]:
+        """The largest index on each axis. Where all are empty, the right-hand side says."""
+        rank = max(
+            (len(piece.indices) for piece in pieces if any(piece.relation.target.indices)), default=None
+        )
+        extents = [0] * (rank or 0)
+        for piece in pieces:
+            for axis, index in enumerate(piece.indices if len(piece.indices) == rank else ()):
+                extents[axis] = max(extents[axis], 0 if index is None else max(int(index.max()), 1))
+        if not pieces or (rank and all(extents)):
+            return tuple(extents) or (0,)
+        piece = next((each for each in pieces if len(each.indices) == rank), pieces[0])
+        if not piece.relation.target.indices and self._is_scalar(piece.relation):
+            return ()
+        right = self._right_side(piece.relation, piece.scope[np.arange(1)])
+        sizes = list(right.shape if isinstance(right, Law) else right.shape[1:])
+        if rank is None:
+            return tuple(sizes) or (1,) * len(piece.indices)
+        for axis, index in enumerate(piece.indices):
+            size = sizes.pop(0) if sizes and (index is None or index.shape[1] > 1) else 1
+            extents[axis] = extents[axis] or size
+        return tuple(extents)
+
+    def _is_scalar(self, relation: Relation) -> bool:
+        """Without evaluating the right-hand side, which within a recursion cannot be done yet."""
+        if relation.stochastic and not distribution_of(relation).rank:
+            return True
+        unbuilt = [found.name for found, _ in mentions(relation) if found.name in self._numbers]
+        return any(
+            name not in self.variables or (self.variables[name].slots == NONE).all() for name in unbuilt
+        )
+
+    def _targets(self, name: str, pieces: list[Piece]) -> list[tuple[Piece, Ints]]:
+        """The elements that each piece defines, once it is sure that nothing else does."""
+        first = self.relations[self._numbers[name][0]].target
+        if name not in self.variables:
+            self._create(first, self._declared_shape(name) or self._infer_shape(pieces))
+        variable, targets = self.variables[name], []
+        for piece in pieces:
+            target = piece.relation.target
+            positions = self.evaluator.positions(variable, target, piece.indices, piece.scope)
+            elements = np.broadcast_to(positions, (piece.scope.count, *positions.shape[1:]))
+            self._nodes += elements.size
+            self._check_nodes(target, self._nodes, "the program has")
+            self._claim(variable, piece, elements.reshape(piece.scope.count, -1))
+            targets.append((piece, elements.reshape(len(elements), *without_unit_axes(elements.shape[1:]))))
+        return targets
+
+    def _claim(self, variable: Variable, piece: Piece, elements: Ints) -> None:
+        def refuse(faulty: Any, detail: str) -> None:
+            if faulty.any():
+                instance, column = np.argwhere(faulty)[0]
+                (name,) = variable.names(elements[instance, column : column + 1])
+                raise piece.scope.fault(piece.relation.target, instance, f"{name} {detail}")
+
+        earlier = variable.relation[elements]
+        line = self.relations[earlier.max()].target.line if earlier.size else 0
+        refuse(earlier != NONE, f"is defined twice, here and on line {line}")
+        serial = np.arange(elements.size, dtype=np.int32).reshape(elements.shape)
+        variable.relation[elements] = serial
+        refuse(variable.relation[elements] != serial, "is defined twice, by different turns of its loop")
+        variable.relation[elements] = piece.number
+        if not piece.relation.stochastic:
+            refuse(variable.observed[elements], "is in the data, so it cannot also be defined with <-")
+
+    def _right_side(self, relation: Relation, scope: Scope) -> Value | Law:
+        if not relation.stochastic:
+            return self.evaluator.evaluate(relation.value, scope)
+        assert isinstance(relation.value, Call)
+        distribution, restriction = distribution_of(relation), relation.restriction
+        arguments = [self.evaluator.evaluate(each, scope) for each in relation.value.arguments]
+        limits = (restriction.lower, restriction.upper) if restriction else (None, None)
+        try:
+            if isinstance(distribution, Sum):
+                parts = stack(aligned(arguments))
+                return Law(distribution, [parts], [None, None], parts.shape[1:-1])
+            bounds = [
+                each and with_rank(self.evaluator.evaluate(each, scope), 0, "a bound") for each in limits
+            ]
+            parameters = conformed(distribution, arguments)
+        except Misuse as misuse:
+            raise relation.value.fault(f"{relation.value.name} {misuse}") from None
+        shape = distribution.shape(*parameters) if isinstance(distribution, Multivariate) else ()
+        return Law(distribution, parameters, bounds, without_unit_axes(shape))
+
+    def _define(self, piece: Piece, all_elements: Ints) -> None:
+        relation = piece.relation
+        variable = self.variables[relation.target.name]
+        for instances, right in in_even_parts(piece.scope, lambda part: self._right_side(relation, part)):
+            elements = all_elements[instances]
+            shape = right.shape if isinstance(right, Law) else right.shape[1:]
+            if shape != elements.shape[1:]:
+                left = f"{variable.name} here is {describe_shape(elements.shape[1:])}"
+                detail = f"{left}, but the right-hand side is {describe_shape(shape)}"
+                raise piece.scope.fault(relation.target, instances[0], detail)
+            if isinstance(right, Value):
+                self._assign(variable, elements, right)
+                continue
+            parameters = right.parameters
+            if isinstance(right.distribution, Sum):  # each element is a node of its own
+                parts = parameters[0].broadcast(*elements.shape, parameters[0].shape[-1])
+                elements, parameters = elements.reshape(-1), [parts.reshape(elements.size, -1)]
+            family = Family(
+                relation, variable, right.distribution, elements.reshape(len(elements), -1), parameters
+            )
+            family.lower, family.upper = right.bounds
+            self._add(family)
+
+    def _add(self, family: Family) -> None:
+        variable = family.variable
+        if isinstance(observable := family.distribution, ObservedFunction):
+            seen = variable.observed[family.elements[:, 0]]
+            unseen, family = family[np.flatnonzero(~seen)], family[np.flatnonzero(seen)]
+            if len(unseen):
+                self._assign(variable, unseen.elements[:, 0], observable.function(*unseen.parameters))
+        for part in split(family, variable.name in self._summed) if len(family) else ():
+            self.families.append(part)
+            if part.coordinates:
+                self._assign(
+                    variable, part.elements[:, ~variable.observed[part.elements[0]]], part.coordinates.value
+                )
+
+    def _assign(self, variable: Variable, elements: Ints, value: Value) -> None:
+        slots, placeholders = np.broadcast_to(value.slots, elements.shape), variable.slots[elements]
+        if elements.size and placeholders.flat[0] != NONE:
+            self.graph.define(placeholders, slots)
+        variable.slots[elements] = slots

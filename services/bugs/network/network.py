@@ -1,0 +1,184 @@
+"""A whole program with its data: the data block run, and the model block built and checked."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from schemas.base import JobWarning
+from schemas.errors import InvalidInput, LimitExceeded
+from schemas.settings import Limits
+from services.bugs.distributions.observed_functions import Sum
+from services.bugs.graph.graph import NONE, Graph, groups
+from services.bugs.language.syntax import CODE_POINTER, Program
+from services.bugs.network.builder import Builder
+from services.bugs.network.evaluator import RandomIndex
+from services.bugs.network.families import Family
+from services.bugs.network.ordering import variable_groups
+from services.bugs.network.recursion import CycleFault
+from services.bugs.network.terms import Terms, terms_of
+from services.bugs.network.variables import Variable
+from services.bugs.tape.tape import evaluate
+from services.compiled.frames import Floats, Ints
+
+
+@dataclass
+class Network:
+    graph: Graph
+    variables: dict[str, Variable]
+    families: list[Family]
+    terms: Terms
+    warnings: list[JobWarning]
+
+    @cached_property
+    def family_of_node(self) -> Ints:
+        return np.repeat(np.arange(len(self.families)), [len(family) for family in self.families])
+
+    @cached_property
+    def _by_place(self) -> Ints:
+        table = np.full((2, self.graph.state_size), NONE)
+        for family in self.families:
+            places = self.graph.place[family.free]
+            missing = family.elements[:, ~family.variable.observed[family.elements[0]]]
+            table[0, places], table[1, places] = family.nodes[:, None], missing[:, : places.shape[1]]
+        return table
+
+    def nodes_of(self, free: Ints) -> Ints:
+        return self._by_place[0, self.graph.place[free]]
+
+    def families_of(self, free: Ints) -> Ints:
+        return self.family_of_node[self.nodes_of(free)]
+
+    def coordinate_names(self, free: Ints) -> list[str]:
+        """Where coordinates are not elements one for one, they borrow the first elements' names."""
+        names, numbers = np.empty(len(free), object), self.families_of(free)
+        for group in groups(numbers):
+            elements = self._by_place[1, self.graph.place[free[group]]]
+            names[group] = self.families[numbers[group[0]]].variable.names(elements)
+        return names.tolist()
+
+    def short_names(self, free: Ints) -> list[str]:
+        """The elements that these coordinates decide, or just the variable if that is all its unknowns."""
+        nodes = np.unique(self.nodes_of(free))
+        chosen: dict[Variable, list[Ints]] = {}
+        for group in groups(self.family_of_node[nodes]):
+            family = self.families[self.family_of_node[nodes[group[0]]]]
+            elements = family.elements[nodes[group] - family.first_node]
+            chosen.setdefault(family.variable, []).append(elements[~family.variable.observed[elements]])
+        names = []
+        for variable, parts in chosen.items():
+            elements = np.sort(np.concatenate(parts))
+            whole = len(elements) == (variable.slots != NONE).sum()
+            names += [variable.name] if whole else variable.names(elements)
+        return names
+
+
+def _check_random_index(graph: Graph, random: RandomIndex) -> JobWarning | None:
+    slots, name = graph.resolved(random.index.slots), random.reference.name
+    low, high = graph.low[slots], graph.high[slots]
+    outside = (low < 1) | (high > random.extent)
+    certain = outside & (graph.is_constant(slots) | ((graph.place[slots] != NONE) & graph.whole[slots]))
+    if (certain := certain & np.isfinite(high)).any():
+        reach = f"from {low[certain][0]:g} to {high[certain][0]:g}"
+        raise random.reference.fault(f"an index of {name} can run {reach}, but must lie in 1:{random.extent}")
+    if not outside.any():
+        return None
+    message = (
+        f"{random.reference.place}: a random index of {name} may be able to leave 1:{random.extent}. Values "
+        "that would take it there are given probability zero; if that is not meant, bound the index."
+    )
+    return JobWarning(code="index_range", message=message, parameters=[name])
+
+
+def _check_sums(graph: Graph, families: list[Family]) -> None:
+    summed = [family for family in families if isinstance(family.distribution, Sum)]
+    seen = np.zeros(graph.size if summed else 0, np.int64)
+    for family in summed:
+        parts = family.parameters[0].slots
+        unknown = ~graph.is_constant(parts)
+        np.add.at(seen, parts, 1)
+        whole = graph.whole[parts]
+        for faulty, detail in (
+            (unknown & (graph.place[parts] == NONE), "its arguments must be stochastic nodes or data"),
+            (unknown & (seen[parts] > 1), "a node in more than one sum is not supported"),
+            (
+                unknown & whole & (unknown & ~whole).any(axis=1)[:, None],
+                "it cannot mix discrete and continuous",
+            ),
+        ):
+            if faulty.any():
+                raise family.fault(int(faulty.any(axis=1).argmax()), detail)
+
+
+def _check_observed_cycles(program: Program, data: Mapping[str, Any], built: Builder) -> None:
+    """An observed node is a constant, which hides any cycle through it. Look again without the data."""
+    looped = {
+        name for names, recursive in variable_groups(program.model, (), data) if recursive for name in names
+    }
+    hidden = {
+        family.variable for family in built.families if family.observed and family.variable.name in looped
+    }
+    if hidden:
+        blanked = {
+            each.name: values_of(built.graph, each, each.observed & (each.relation == NONE))
+            for each in hidden
+        }
+        try:
+            Builder(program.model, program.declarations, {**data, **blanked}, built.graph.max_nodes).build()
+        except CycleFault:
+            raise
+        except InvalidInput:
+            pass  # the data were needed for a range or a bound
+
+
+def values_of(graph: Graph, variable: Variable, wanted: Any) -> Floats:
+    """The variable's constant elements that `wanted` marks, with NaN for the rest."""
+    return np.where(wanted, graph.value[variable.slots], np.nan).reshape(variable.shape)
+
+
+def drawn_values(graph: Graph, variables: list[Variable], seed: np.random.SeedSequence) -> dict[str, Floats]:
+    """One forward simulation of whole variables, with NaN for undefined elements."""
+    slots = np.concatenate([np.empty(0, np.int64), *(variable.slots for variable in variables)])
+    numbers = np.where(slots == NONE, np.nan, graph.value[slots])
+    unknown = (slots != NONE) & ~graph.is_constant(slots)
+    if unknown.any():
+        numbers[unknown] = evaluate(graph, slots[unknown], seed)
+    parts = np.split(numbers, np.cumsum([len(variable.slots) for variable in variables]))
+    return {
+        variable.name: part.reshape(variable.shape) for variable, part in zip(variables, parts, strict=False)
+    }
+
+
+def _built(builder: Builder) -> Network:
+    builder.build()
+    graph, families, first_node = builder.graph, builder.families, 0
+    for family in families:
+        family.first_node, first_node = first_node, first_node + len(family)
+    warnings = [_check_random_index(graph, random) for random in builder.evaluator.random_indices]
+    _check_sums(graph, families)
+    terms = Terms.joined([piece for family in families for piece in terms_of(family)])
+    distinct = {warning.message: warning for warning in warnings if warning}
+    return Network(graph, builder.variables, families, terms, list(distinct.values()))
+
+
+def with_data_block(
+    program: Program, data: Mapping[str, Any], limits: Limits, seed: int
+) -> Mapping[str, Any]:
+    if not program.data:
+        return data
+    block = _built(Builder(program.data, program.declarations, data, limits.max_nodes))
+    defined = [block.variables[name] for name in dict.fromkeys(each.target.name for each in program.data)]
+    return {**data, **drawn_values(block.graph, defined, np.random.SeedSequence([seed, 1]))}
+
+
+def build_network(program: Program, data: Mapping[str, Any], limits: Limits) -> Network:
+    """`data` includes whatever the data block made."""
+    with suppress(RecursionError), np.errstate(all="ignore"):
+        builder = Builder(program.model, program.declarations, data, limits.max_nodes)
+        network = _built(builder)
+        _check_observed_cycles(program, data, builder)
+        return network
+    raise LimitExceeded("the program is nested too deeply", "max_nesting", limits.max_nesting, CODE_POINTER)

@@ -1,0 +1,65 @@
+"""Named arrays of slots."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from schemas.errors import InvalidInput
+from services.bugs.graph.graph import NONE, Graph, Mask
+from services.compiled.frames import Floats, Ints
+
+
+@dataclass(eq=False)
+class Variable:
+    """Its arrays are flat, in row-major order."""
+
+    name: str
+    shape: tuple[int, ...]
+    in_data: bool = False
+    slots: Ints = field(init=False)
+    observed: Mask = field(init=False)
+    relation: NDArray[np.int32] = field(init=False)
+    """Which relation defines each element."""
+
+    def __post_init__(self) -> None:
+        size = math.prod(self.shape)
+        self.slots = np.full(size, NONE)
+        self.observed = np.zeros(size, np.bool_)
+        self.relation = np.full(size, NONE, np.int32)
+
+    def observe(self, graph: Graph, numbers: Floats) -> None:
+        self.in_data = True
+        self.observed = ~np.isnan(numbers.reshape(-1))
+        self.slots[self.observed] = graph.constants(numbers.reshape(-1)[self.observed])
+
+    def names(self, elements: Ints) -> list[str]:
+        if not self.shape:
+            return [self.name] * len(elements)
+        positions = (np.stack(np.unravel_index(elements, self.shape), axis=1) + 1).tolist()
+        return [f"{self.name}[{','.join(map(str, position))}]" for position in positions]
+
+    def describe(self, elements: Ints) -> str:
+        """One name for the block from the first element to the last."""
+        if not self.shape or len(elements) == len(self.slots) > 1:
+            return self.name
+        corners = np.stack(np.unravel_index(elements[[0, -1]], self.shape), axis=1) + 1
+        return f"{self.name}[{','.join(str(a) if a == b else f'{a}:{b}' for a, b in corners)}]"
+
+
+def as_numbers(value: Any, name: str, pointer: str) -> Floats:
+    """A number or nested lists of them as an array, with NaN for null."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        advice = "pad the shorter ones with null"
+        raise InvalidInput(f"the rows of {name} differ in length; {advice}", pointer) from None
+    if array.dtype.kind not in "biuf":
+        for position, each in np.ndenumerate(np.asarray(value, dtype=object)):
+            if not (each is None or (isinstance(each, int | float) and not abs(each) > 1e308)):
+                where = f"[{','.join(str(index + 1) for index in position)}]" if position else ""
+                detail = f"{name}{where} is {str(each)[:40]!r}, and must be a number or null"
+                raise InvalidInput(detail, pointer + "".join(f"/{index}" for index in position))
+    return array.astype(np.float64)

@@ -1,0 +1,1 @@
+"""The primitive operations of a graph, each with its compiled loop and its derivatives."""

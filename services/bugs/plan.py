@@ -1,0 +1,80 @@
+"""The tapes and samplers of one model, made on first use and shared by its chains."""
+
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from services.bugs.likelihood import pointwise_likelihood, total_likelihood
+from services.bugs.network.network import Network
+from services.bugs.network.terms import FENCE, JACOBIAN, LIKELIHOOD, PRIOR
+from services.bugs.sampling.continuous import movable
+from services.bugs.sampling.posterior import Posterior, Sampler
+from services.bugs.sampling.rules import assign, redrawing
+from services.bugs.sampling.start import Starter
+from services.bugs.tape.tape import Sums, Tape
+from services.compiled.frames import Ints
+from services.models.base import Part
+
+T = TypeVar("T")
+PARTS: dict[Part, tuple[int, ...]] = {
+    "prior": (PRIOR, FENCE),
+    "likelihood": (LIKELIHOOD,),
+    "jacobian": (JACOBIAN,),
+}
+DEVIANCE = -1  # in place of a slot
+
+
+class Plan:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.lock = threading.RLock()
+        """Held while using the graph, which grows as tapes are made."""
+        self._made: dict[Hashable, Any] = {}
+
+    def _once(self, key: Hashable, make: Callable[[], T]) -> T:
+        with self.lock, np.errstate(all="ignore"):
+            if key not in self._made:
+                self._made[key] = make()
+            return self._made[key]
+
+    def posterior(self, tempered: bool = False) -> Posterior:
+        return self._once(("posterior", tempered), lambda: Posterior(self.network, tempered))
+
+    def samplers(self, scheme: str, tempered: bool) -> Sequence[Sampler]:
+        return self._once(("samplers", scheme, tempered), lambda: assign(self.posterior(tempered), scheme))
+
+    def starter(self) -> Starter:
+        return self._once("starter", lambda: Starter(self.posterior()))
+
+    def continuous(self) -> Ints:
+        """The coordinates of the target that general proposals see."""
+        return self._once("continuous", lambda: movable(self.posterior()))
+
+    def density(self, parts: Sequence[Part], tempered: bool) -> Tape:
+        def make() -> Tape:
+            posterior = self.posterior(tempered)
+            terms = posterior.terms_with(self.continuous())
+            wanted = np.isin(terms.parts, [label for part in parts for label in PARTS[part]])
+            return posterior.density(terms[wanted], self.continuous(), gradient=True)
+
+        return self._once(("density", frozenset(parts), tempered), make)
+
+    def prior_draw(self) -> Tape:
+        return self._once("prior draw", lambda: redrawing(self.posterior(), self.continuous()))
+
+    def likelihood(self, pointwise: bool) -> Tape:
+        sums = pointwise_likelihood if pointwise else total_likelihood
+        return self._once(("likelihood", pointwise), lambda: Tape(self.network.graph, sums(self.posterior())))
+
+    def readings(self, slots: Ints) -> Tape:
+        def make() -> Tape:
+            plain = np.flatnonzero(slots != DEVIANCE)
+            parts = [(plain, np.ones(len(plain)), slots[plain])]
+            for target in np.flatnonzero(slots == DEVIANCE):
+                terms = total_likelihood(self.posterior())
+                parts.append((terms.targets + target, -2 * terms.weights, terms.slots))
+            return Tape(self.network.graph, Sums(len(slots), *map(np.concatenate, zip(*parts, strict=True))))
+
+        return self._once(("readings", slots.tobytes()), make)

@@ -1,0 +1,1 @@
+"""Samplers for a network, and the rules that assign them."""

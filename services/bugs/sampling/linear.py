@@ -1,0 +1,126 @@
+"""Writes slots as linear combinations of chosen ones, which both proves conjugacy and computes it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from services.bugs.graph.algebra import equal
+from services.bugs.graph.graph import NONE, Graph, Mask, groups
+from services.bugs.graph.values import Value, split_constants, times
+from services.bugs.operations.arithmetic import ADD, DIVIDE, IFELSE, MULTIPLY, SUBTRACT
+from services.bugs.operations.base import Operation
+from services.bugs.operations.reductions import DOT, SELECT, SUM
+from services.compiled.frames import Floats, Ints
+
+# Past these the combination is too dense or too deep to be worth having.
+MAX_ENTRIES, MAX_ROUNDS = 20_000_000, 1000
+
+
+@dataclass(frozen=True)
+class Entries:
+    """Each adds number times symbol times slot to its row. No symbol depends on the chosen slots."""
+
+    rows: Ints
+    slots: Ints
+    numbers: Floats
+    symbols: Ints
+
+    @staticmethod
+    def of(graph: Graph, slots: Ints, numbers: Floats | None = None) -> "Entries":
+        weights = np.ones(len(slots)) if numbers is None else numbers
+        return Entries(np.arange(len(slots)), slots, weights, np.full(len(slots), graph.one))
+
+    @staticmethod
+    def joined(parts: "list[Entries]") -> "Entries":
+        return (
+            parts[0]
+            if len(parts) == 1
+            else Entries(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
+        )
+
+    def __getitem__(self, which: Mask | Ints | slice) -> "Entries":
+        return Entries(self.rows[which], self.slots[which], self.numbers[which], self.symbols[which])
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def merged(self) -> "Entries":
+        keys = np.stack([self.rows, self.slots, self.symbols], axis=1)
+        (rows, slots, symbols), which = (
+            (distinct := np.unique(keys, axis=0, return_inverse=True))[0].T,
+            distinct[1],
+        )
+        return Entries(rows, slots, np.bincount(which.reshape(-1), self.numbers), symbols)
+
+
+Coefficients = Callable[[Ints, Ints], Value]
+"""The slopes of a result in its operands, given their rows and columns."""
+
+
+def _slopes(
+    graph: Graph, operation: Operation, operands: Ints, moving: Mask
+) -> tuple[Mask, Coefficients] | None:
+    """Which rows are not linear in their moving operands, and the slopes of the others."""
+    width, never = operands.shape[1], np.zeros(len(operands), np.bool_)
+    if operation in (ADD, SUM, SUBTRACT):
+        return never, lambda row, column: Value(graph, numbers=1 - 2 * column * (operation is SUBTRACT))
+    if operation in (MULTIPLY, DOT):
+        half = width // 2
+        both = (moving[:, :half] & moving[:, half:]).any(axis=1)
+        return both, lambda row, column: Value(graph, operands[row, (column + half) % width])
+    if operation is DIVIDE:
+        return moving[:, 1], lambda row, column: 1 / Value(graph, operands[row, 1])
+    if operation is SELECT:
+        return moving[:, 0], lambda row, column: equal(Value(graph, operands[row, 0]), column * 1.0)
+    if operation is IFELSE:
+        return moving[:, 0], lambda row, column: equal(
+            equal(Value(graph, operands[row, 0]), 0.0), column - 1.0
+        )
+    return None
+
+
+def _expand(graph: Graph, entries: Entries, moving: Mask) -> tuple[Entries, Mask]:
+    """One step back through entries of one batch; and which of them were not linear."""
+    batch = graph.batches[graph.batch[entries.slots[0]]]
+    if batch.operation.square_result or len(entries) * batch.width > 2 * MAX_ENTRIES:
+        return entries[:0], np.ones(len(entries), np.bool_)
+    operands = graph.rows(entries.slots, batch.width)
+    is_moving = moving[operands]
+    rule = _slopes(graph, batch.operation, operands, is_moving)
+    if rule is None or rule[0].all():
+        return entries[:0], np.ones(len(entries), np.bool_)
+    failed, coefficients = rule
+    columns, rows = np.nonzero((is_moving & ~failed[:, None]).T)
+    slopes, numbers, symbols = coefficients(rows, columns), entries.numbers[rows], entries.symbols[rows]
+    if slopes.numbers is None:
+        constants, unknowns = split_constants(graph, slopes.slots)
+        numbers, symbols = numbers * constants, times(graph, symbols, unknowns)
+    else:
+        numbers = numbers * slopes.numbers
+    return Entries(entries.rows[rows], operands[rows, columns], numbers, symbols), failed
+
+
+def linearize(
+    graph: Graph, entries: Entries, moving: Mask, is_final: Callable[[Ints], Mask]
+) -> tuple[Entries, Ints]:
+    """Entries whose slots are all final, leaving out whatever is not `moving`; and the rows that failed."""
+    finished, failed, work = [], [entries.rows[:0]], 0
+    for turn in range(MAX_ROUNDS):
+        entries = entries[moving[entries.slots] & (entries.numbers != 0)]
+        if turn % 8 == 7:  # paths that part and meet again would otherwise double without end
+            entries = entries.merged()
+        final = is_final(entries.slots)
+        finished.append(entries[final])
+        stuck = ~final & (graph.place[entries.slots] != NONE)
+        failed.append(entries.rows[stuck])
+        entries, work = entries[~final & ~stuck], work + len(entries)
+        if not len(entries) or work > 4 * MAX_ENTRIES:
+            break
+        expanded = []
+        for group in groups(graph.batch[entries.slots]):
+            further, nonlinear = _expand(graph, entries[group], moving)
+            expanded.append(further)
+            failed.append(entries.rows[group[nonlinear]])
+        entries = Entries.joined(expanded)
+    return Entries.joined(finished), np.unique(np.concatenate([*failed, entries.rows]))

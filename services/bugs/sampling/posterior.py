@@ -1,0 +1,133 @@
+"""The part of a network that the data inform, and what samplers ask about it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from services.bugs.graph.algebra import dot
+from services.bugs.graph.graph import NONE, Mask, groups
+from services.bugs.graph.values import Value, times
+from services.bugs.graph.walks import NOTHING, ancestors, dependents, free_ancestors, marked
+from services.bugs.network.families import Family
+from services.bugs.network.network import Network
+from services.bugs.network.terms import LIKELIHOOD, Terms
+from services.bugs.operations.arithmetic import MULTIPLY
+from services.bugs.tape.tape import BoundTape, Sums, Tape
+from services.compiled.frames import Floats, Frame, Ints, Saved
+from services.compiled.rng import Rng
+from services.samplers.step import Clock, Step
+
+FEWEST_TO_FACTOR, MOST_FACTORS = 12, 32
+
+
+class Context(Frame):
+    """What the samplers of one chain share."""
+
+    rng: Rng
+    clock: Clock
+    values: Saved[Floats]
+    doubts: Saved[Floats]  # for each enumerated place, the summed probability of having moved
+    failures: Saved[Floats]  # for each place, how often its exact draw could not be computed
+
+    def bound(self, tape: Tape) -> BoundTape:
+        return tape.bind(self.values, self.rng)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Planned once for a model, and made into a step for each chain."""
+
+    free: Ints
+    step: Callable[[Context], Step]
+    standardized: Ints = field(default_factory=lambda: NOTHING)
+    """Effects that it moves in step with their scale."""
+
+
+def informative_nodes(network: Network) -> Mask:
+    """Nodes that are observed or have an observed descendant."""
+    graph, terms = network.graph, network.terms
+    seen = [family.observed or family.censored for family in network.families]
+    nodes = np.array(seen, np.bool_)[network.family_of_node]
+    added = nodes.copy()
+    while added.any():
+        found = network.nodes_of(
+            free_ancestors(graph, terms.slots[added[terms.nodes]], np.ones(graph.size, np.bool_))
+        )
+        added[:] = False
+        added[found] = True
+        added &= ~nodes
+        nodes |= added
+    return nodes
+
+
+class Posterior:
+    def __init__(self, network: Network, tempered: bool = False) -> None:
+        self.network, self.graph = network, network.graph
+        self.informative = informative_nodes(network)
+        self.terms = network.terms[
+            self.informative[network.terms.nodes] & (network.terms.slots != self.graph.one)
+        ]
+        if tempered:
+            powers = np.where(self.terms.parts == LIKELIHOOD, self.graph.temperature, self.graph.one)
+            self.terms = replace(self.terms, slots=times(self.graph, powers, self.terms.slots))
+        self.order = ancestors(self.graph, self.terms.slots)
+        self.latent = [family for family in network.families if family.free.size]
+
+    def free_of(self, wanted: Callable[[Family], Any], informative: bool = True) -> Ints:
+        """The coordinates of the informative nodes (or the others) in some families."""
+        chosen = [
+            each.free[self.informative[each.nodes] == informative] for each in self.latent if wanted(each)
+        ]
+        return np.concatenate([NOTHING, *(free.reshape(-1) for free in chosen)])
+
+    def changing_with(self, free: Ints) -> Mask:
+        return dependents(self.graph, self.order, free)
+
+    def terms_with(self, free: Ints) -> Terms:
+        return self.terms[self.changing_with(free)[self.terms.slots]]
+
+    def parents(self, slots: Ints) -> Ints:
+        """The coordinates that these slots are computed from."""
+        return free_ancestors(self.graph, slots)
+
+    def among(self, slots: Ints, others: Ints) -> Mask:
+        return marked(self.graph, others)[slots]
+
+    @cached_property
+    def rough(self) -> Ints:
+        """Coordinates in which the density jumps."""
+        graph, jumping = self.graph, [NOTHING]
+        computed = self.order[graph.place[self.order] == NONE]
+        has_jumps = np.array([batch.operation.jumps > 0 for batch in graph.batches], np.bool_)
+        computed = computed[has_jumps[graph.batch[computed]]]
+        for group in groups(graph.batch[computed]):
+            batch = graph.batches[graph.batch[computed[group[0]]]]
+            leading = computed[group][graph.operand_count[computed[group]] == batch.width]
+            jumping.append(graph.rows(leading, batch.width)[:, : batch.operation.jumps].reshape(-1))
+        return self.parents(np.concatenate(jumping))
+
+    def density(self, terms: Terms, varying: Ints, lanes: Ints | None = None, gradient: bool = False) -> Tape:
+        """A tape of the terms' total; or of each lane's, given the lane of each term."""
+        if lanes is None:
+            sums = Sums.of_all(terms.weights, terms.slots)
+        else:
+            sums = Sums(len(varying), lanes.astype(np.int64), terms.weights, terms.slots)
+        return Tape(self.graph, self._factored(sums.merged()), varying, gradient)
+
+    def _factored(self, sums: Sums) -> Sums:
+        """A precision times each of many squares becomes the precision times their sum."""
+        graph = self.graph
+        products = np.flatnonzero(graph.made_by(sums.slots, MULTIPLY))
+        factors = graph.rows(sums.slots[products], 2)
+        keys = sums.targets[products] * 2**32 + factors[:, 0]
+        distinct, counts = np.unique(keys, return_counts=True)
+        slots, weights = sums.slots.copy(), sums.weights.copy()
+        for key in distinct[counts >= FEWEST_TO_FACTOR][:MOST_FACTORS]:
+            entries, (common, others) = products[keys == key], factors[keys == key].T
+            inner = dot(Value(graph, numbers=weights[entries][None]), Value(graph, others[None]))
+            weights[entries] = 0
+            slots[entries[0]], weights[entries[0]] = (Value(graph, common[:1]) * inner).slots[0], 1
+        return Sums(sums.count, sums.targets, weights, slots)

@@ -1,0 +1,73 @@
+"""The table that decides which sampler updates which node."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from services.bugs.graph.graph import Mask
+from services.bugs.graph.walks import NOTHING, marked
+from services.bugs.sampling.conjugate import conjugate_samplers
+from services.bugs.sampling.continuous import nuts_samplers, rescaling_samplers
+from services.bugs.sampling.enumeration import enumeration_samplers
+from services.bugs.sampling.gaussian import gaussian_samplers
+from services.bugs.sampling.posterior import Context, Posterior, Sampler
+from services.bugs.sampling.slicing import slice_samplers, sum_keeping_samplers
+from services.bugs.tape.tape import Sums, Tape
+from services.compiled.frames import Ints
+from services.samplers.step import Step
+
+Rule = Callable[[Posterior, Mask], list[Sampler]]
+"""Samplers for those of the unclaimed coordinates that the rule can take."""
+
+
+def _unbounded_counts(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
+    free = np.flatnonzero(unclaimed)
+    return slice_samplers(posterior, free[posterior.graph.whole[free]])
+
+
+def _not_smooth(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
+    return slice_samplers(posterior, np.sort(posterior.rough[unclaimed[posterior.rough]]))
+
+
+def _the_rest(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
+    return slice_samplers(posterior, np.flatnonzero(unclaimed))
+
+
+# A node goes to the first rule that takes it.
+DISCRETE: tuple[Rule, ...] = (sum_keeping_samplers, enumeration_samplers, _unbounded_counts)
+EXACT: tuple[Rule, ...] = (gaussian_samplers, conjugate_samplers)
+RULES: dict[str, tuple[Rule, ...]] = {
+    "auto": (*DISCRETE, *EXACT, _not_smooth, nuts_samplers, _the_rest),
+    "gibbs": (*DISCRETE, *EXACT, _the_rest),
+    "discrete": DISCRETE,
+}
+
+
+def redrawing(posterior: Posterior, free: Ints) -> Tape:
+    """A tape whose pull and push replace these coordinates with a draw given their parents."""
+    return Tape(posterior.graph, Sums.of_each(NOTHING), redrawn=np.sort(free))
+
+
+def _forward_simulation(posterior: Posterior) -> list[Sampler]:
+    free = posterior.free_of(lambda family: True, informative=False)
+    if not len(free):
+        return []
+    tape, names = redrawing(posterior, free), posterior.network.short_names(free)
+
+    def step(context: Context) -> Step:
+        return Step(context.bound(tape).routine("pull", "push"), "forward_simulation", names)
+
+    return [Sampler(free, step)]
+
+
+def assign(posterior: Posterior, scheme: str) -> Sequence[Sampler]:
+    """One sweep, in order. Nodes with no data below them come last, so that they see the new values."""
+    unclaimed, samplers = posterior.free_of(lambda family: True), []
+    for rule in RULES[scheme]:
+        if len(unclaimed):
+            found = rule(posterior, marked(posterior.graph, unclaimed))
+            claimed = np.concatenate([NOTHING, *(sampler.free for sampler in found)])
+            unclaimed, samplers = unclaimed[~posterior.among(unclaimed, claimed)], [*samplers, *found]
+    if scheme != "discrete":
+        samplers += rescaling_samplers(posterior, samplers)
+    return [*samplers, *_forward_simulation(posterior)]

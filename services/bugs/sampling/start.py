@@ -1,0 +1,95 @@
+"""Starting values, found unaided: a prior draw held near typical values, then mended if need be."""
+
+from functools import cached_property
+
+import numpy as np
+
+from schemas.errors import InvalidInput
+from services.bugs.distributions.observed_functions import Sum
+from services.bugs.graph.walks import marked
+from services.bugs.sampling.posterior import Context, Posterior
+from services.bugs.sampling.repair import Repair
+from services.bugs.sampling.rules import redrawing
+from services.bugs.tape.tape import Sums, Tape
+from services.compiled.frames import Floats, Ints
+
+# How far an unconstrained coordinate may start from its typical value. A large predictor in an
+# exponent needs one of the small ones.
+SPREADS = (2.0, 1.0, 0.3, 0.1, 1e-2, 1e-3, 1e-5, 1e-8)
+SPREADS_TO_MEND = (0.5, 1e-4, np.inf)
+
+
+class Starter:
+    def __init__(self, posterior: Posterior) -> None:
+        self.posterior = posterior
+        self.density = Tape(posterior.graph, Sums.of_all(posterior.terms.weights, posterior.terms.slots))
+        self._draws: dict[bytes, Tape] = {}
+
+    @cached_property
+    def repair(self) -> Repair:
+        return Repair(self.posterior)
+
+    def _draw_all_but(self, given: Ints) -> Tape:
+        if given.tobytes() not in self._draws:
+            free = np.concatenate(
+                [self.posterior.free_of(lambda family: True, side) for side in (True, False)]
+            )
+            self._draws[given.tobytes()] = redrawing(self.posterior, free[~self.posterior.among(free, given)])
+        return self._draws[given.tobytes()]
+
+    def _share_out_sums(self, values: Floats, given: Ints) -> None:
+        graph = self.posterior.graph
+        for family in self.posterior.network.families:
+            if isinstance(family.distribution, Sum):
+                parts = family.parameters[0].slots
+                current = np.where(graph.is_constant(parts), graph.value[parts], values[graph.place[parts]])
+                free = ~graph.is_constant(parts) & ~marked(graph, given)[parts]
+                shortfall = (family.value.low - current.sum(axis=1))[:, None]
+                shared = shortfall * np.cumsum(free, axis=1) / np.maximum(free.sum(axis=1, keepdims=True), 1)
+                shared = np.where(
+                    (graph.whole[parts] | ~free).all(axis=1, keepdims=True), np.floor(shared), shared
+                )
+                values[graph.place[parts[free]]] += np.diff(shared, axis=1, prepend=0)[free]
+
+    def _fault(self, broken: Ints, given: Ints) -> InvalidInput:
+        network, terms = self.posterior.network, self.posterior.terms
+        node = terms.nodes[np.isin(terms.slots, broken)].min()
+        family = network.families[network.family_of_node[node]]
+        if self.posterior.among(self.posterior.parents(broken), given).any():
+            return InvalidInput(
+                f"init makes this impossible: {family.fault(node - family.first_node, '').detail[:-2]}",
+                "/init",
+            )
+        detail = "no values of the unknowns were found that make this possible; check the data, or give init"
+        return family.fault(node - family.first_node, detail)
+
+    def __call__(
+        self, context: Context, given: Ints, numbers: Floats, generator: np.random.Generator
+    ) -> None:
+        """Fill the chain's values, with the coordinates `given` at `numbers`."""
+        graph, values = self.posterior.graph, context.values
+        draw = context.bound(self._draw_all_but(given)).routine("pull", "push")
+        density = context.bound(self.density).routine("pull", "evaluate")
+        free = self.posterior.free_of(lambda family: True)
+        values[graph.place[given]] = numbers
+
+        def attempt(spread: float) -> float:
+            values[graph.place[graph.spread]] = spread
+            draw()
+            values[graph.place[graph.spread]] = np.inf
+            lost = free[~np.isfinite(values[graph.place[free]])]
+            values[graph.place[lost]] = np.clip(0, graph.low[lost], graph.high[lost])
+            self._share_out_sums(values, given)
+            return score if np.isfinite(score := density()) else -np.inf
+
+        tried = [(attempt(spread), values.copy()) for spread in SPREADS]
+        best = max(score for score, _ in tried)
+        if np.isfinite(best):  # the most dispersed that is not absurd
+            values[:] = next(start for score, start in tried if score >= best - 10 * abs(best) - 100)
+            return
+        for spread in SPREADS_TO_MEND:
+            attempt(spread)
+            broken = self.repair(context, given, generator)
+            if not len(broken):
+                return
+        raise self._fault(broken, given)

@@ -1,0 +1,125 @@
+"""One chain of a BUGS model."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from schemas.base import JobWarning
+from services.bugs.graph.walks import ancestors, dependents
+from services.bugs.plan import DEVIANCE, Plan
+from services.bugs.sampling.posterior import Context
+from services.bugs.tape.tape import Tape
+from services.compiled.frames import Floats, Ints, Routine
+from services.compiled.rng import seeded
+from services.draws import Quantity
+from services.models.base import POSTERIOR, ModelState, Part
+from services.samplers.chain import Recorder
+from services.samplers.step import Clock, Step
+from services.samplers.target import Target
+
+CERTAIN_DOUBT = 1e-3  # the mean probability of moving, below which standing still is no symptom
+
+
+class BugsState(ModelState):
+    frame: Context
+
+    def __init__(
+        self,
+        plan: Plan,
+        slots: Mapping[str, int],
+        seed: np.random.SeedSequence,
+        clock: Clock,
+        given: tuple[Ints, Floats],
+    ) -> None:
+        """`slots` has the slot of each quantity that the model has named."""
+        self._plan, self._slots, self._graph = plan, slots, plan.network.graph
+        self.rng, self.clock, size = seeded(seed), clock, self._graph.state_size
+        self.frame = Context(
+            rng=self.rng,
+            clock=clock,
+            values=np.ones(size),
+            doubts=np.full(size, np.nan),
+            failures=np.zeros(size),
+        )
+        self._tempered = False
+        self._recorded: list[str] = []
+        with plan.lock, np.errstate(all="ignore"):
+            plan.starter()(self.frame, *given, np.random.default_rng(seed))
+        self._start = self.frame.values.copy()
+
+    def _steps(self, scheme: str) -> list[Step]:
+        return [sampler.step(self.frame) for sampler in self._plan.samplers(scheme, self._tempered)]
+
+    def own_steps(self, proposal: Any) -> list[Step]:
+        return self._steps(proposal.type)
+
+    def other_steps(self) -> list[Step]:
+        return self._steps("discrete")
+
+    def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
+        plan, free = self._plan, self._plan.continuous()
+        limits, elementwise = np.tile([-np.inf, np.inf], (self._graph.state_size, 1)), True
+        for family in plan.posterior().latent:
+            if family.limits is not None:
+                limits[self._graph.place[family.free[:, 0]]] = family.limits
+            elif family.coordinates and family.coordinates.statistics:
+                elementwise &= not plan.posterior().informative[family.nodes].any()
+        lower, upper = np.ascontiguousarray(limits[self._graph.place[free]].T)
+        target = self.frame.bound(plan.density(parts, self._tempered)).target(
+            plan.network.coordinate_names(free)
+        )
+        alone = len(free) == len(plan.posterior().free_of(lambda family: True))
+        return replace(target, lower=lower, upper=upper, elementwise=elementwise, exclusive=alone)
+
+    def prior_draw(self) -> Routine:
+        return self.frame.bound(self._plan.prior_draw()).routine("pull", "push")
+
+    def _recorder(self, tape: Tape) -> Recorder:
+        bound = self.frame.bound(tape)
+        return Recorder(bound.routine("pull", "evaluate"), bound.outputs, np.arange(tape.count))
+
+    def recorder(self, quantities: Sequence[Quantity]) -> Recorder:
+        self._recorded = [quantity.name for quantity in quantities]
+        return self._recorder(
+            self._plan.readings(np.array([self._slots[name] for name in self._recorded], np.int64))
+        )
+
+    def log_likelihood(self, pointwise: bool = False) -> Recorder:
+        return self._recorder(self._plan.likelihood(pointwise))
+
+    def set_temperature(self, temperature: float) -> None:
+        self._tempered = True
+        self.frame.values[self._graph.place[self._graph.temperature]] = temperature
+
+    def warnings(self) -> list[Any]:
+        network = self._plan.network
+        free = self._plan.posterior().free_of(lambda family: True)
+        failed = free[self.frame.failures[self._graph.place[free]] > 0]
+        if not len(failed):
+            return network.warnings
+        names = network.short_names(failed)
+        message = (
+            f"Some exact draws of {', '.join(names[:5])} were lost to rounding or overflow, and the old "
+            "value was kept. Centre the predictors, drop any that are collinear, or use less vague priors."
+        )
+        return [*network.warnings, JobWarning(code="numerical_failure", message=message, parameters=names)]
+
+    def certain(self) -> set[str]:
+        """Also whatever is computed or simulated from the rest, unless that has itself never moved."""
+        graph, frame = self._graph, self.frame
+        slots = np.array([self._slots[name] for name in self._recorded], np.int64)
+        slots[slots == DEVIANCE] = graph.one
+        with self._plan.lock:
+            free = self._plan.posterior().free_of(lambda family: True)
+            places, sweeps = graph.place[free], max(self.clock.iteration - self.clock.burn_in, 1)
+            enumerated = np.isfinite(frame.doubts[places])
+            stuck = free[(frame.values[places] == self._start[places]) & ~enumerated & ~graph.whole[free]]
+            excused = ~dependents(graph, ancestors(graph, slots), stuck)
+            excused[free] = frame.doubts[places] < CERTAIN_DOUBT * sweeps
+        return {
+            name
+            for name, slot in zip(self._recorded, slots, strict=True)
+            if excused[slot] and slot != graph.one
+        }

@@ -1,0 +1,241 @@
+"""Lays slots out in a tape's memory, and writes the instructions that compute them.
+
+Whatever changes with the tape's position lies at offsets from 0 up, and is computed by the body.
+Whatever does not lies below 0, and is a constant or is computed once by the prelude.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from services.bugs.graph.graph import Graph, Mask, groups
+from services.bugs.graph.walks import depths_if_tangled
+from services.bugs.operations.base import Instruction, Loop, Operation
+from services.bugs.operations.reductions import DOT
+from services.bugs.tape import instructions as moves
+from services.compiled.frames import Floats, Ints, machine_code
+
+UNPLACED = np.iinfo(np.int32).min
+STATE = np.iinfo(np.int64).max  # as an offset: the chain's state, rather than the tape's memory
+COLUMNS = {name: column for column, name in enumerate(Instruction.fields)}
+OPERAND_FIELDS = ("first", "second", "third")
+SHORTEST_RUN = 12  # of weighted values that earn a vector instruction of their own
+
+Row = list[int]
+
+
+def _is_consecutive(offsets: Ints) -> bool:
+    return len(offsets) == 1 or bool((np.diff(offsets) == 1).all())
+
+
+def _runs(continues: Mask) -> tuple[Ints, Ints]:
+    """Starts and lengths of the long runs, given whether each entry continues the one before."""
+    starts = np.flatnonzero(np.concatenate([[True], ~continues]))
+    lengths = np.diff(starts, append=len(continues) + 1)
+    return starts[lengths >= SHORTEST_RUN], lengths[lengths >= SHORTEST_RUN]
+
+
+class Assembler:
+    def __init__(self, graph: Graph, varies: Mask, gradient: bool) -> None:
+        self.graph = graph
+        self.varies = varies
+        self.gradient = gradient
+        self.offsets = np.full(graph.size, UNPLACED, np.int32)
+        self.below = self.above = 0
+        self.constants: list[tuple[int, Floats]] = []
+        self.indices: list[Ints] = []
+        self.prelude: list[Row] = []
+        self.body: list[Row] = []
+        self.reverse: list[Row] = []  # in the order of the body, so to be run backwards
+        self._gathered: dict[bytes, int] = {}
+
+    def allocate(self, count: int, varying: bool) -> int:
+        if varying:
+            self.above += count
+            return self.above - count
+        self.below += count
+        return -self.below
+
+    def place(self, slots: Ints, varying: bool) -> int:
+        start = self.allocate(slots.size, varying)
+        self.offsets[slots] = np.arange(start, start + slots.size).reshape(slots.shape)
+        return start
+
+    def constant(self, numbers: Floats) -> int:
+        self.constants.append((self.allocate(numbers.size, False), numbers.reshape(-1)))
+        return self.constants[-1][0]
+
+    def locate(self, slots: Ints) -> Ints:
+        unplaced = self.offsets[slots] == UNPLACED
+        if unplaced.any():
+            constants = np.unique(slots[unplaced])
+            self.offsets[constants] = self.constant(self.graph.value[constants]) + np.arange(len(constants))
+        return self.offsets[slots].astype(np.int64)
+
+    def address(self, index: Ints) -> int:
+        self.indices.append(np.ascontiguousarray(index, np.int64))
+        return int(self.indices[-1].ctypes.data)
+
+    @staticmethod
+    def row(loop: Loop, **fields: Any) -> Row:
+        fields["code"] = machine_code(loop, Instruction).address
+        return [fields.get(name, 0) for name in COLUMNS]
+
+    def _emit(self, varying: bool, forward: Loop, reverse: Sequence[Loop], **fields: Any) -> None:
+        (self.body if varying else self.prelude).append(self.row(forward, **fields))
+        if varying and self.gradient:
+            self.reverse += [self.row(loop, **fields) for loop in reverse]
+
+    def side_by_side(self, slots: Ints) -> int:
+        """The offset of a vector of these slots' values, gathered if need be."""
+        if self.graph.is_constant(slots).all():
+            return self.constant(self.graph.value[slots])
+        offsets = self.locate(slots)
+        if _is_consecutive(offsets):
+            return int(offsets[0])
+        key = offsets.tobytes()
+        if key not in self._gathered:
+            varying = bool(self.varies[slots].any())
+            out = self._gathered[key] = self.allocate(len(slots), varying)
+            if (offsets == offsets[0]).all():
+                self._emit(
+                    varying,
+                    moves.broadcast,
+                    [moves.broadcast_reverse],
+                    count=len(slots),
+                    out=out,
+                    first=offsets[0],
+                )
+            else:
+                index = self.address(offsets)
+                self._emit(
+                    varying, moves.gather, [moves.gather_reverse], count=len(slots), out=out, index=index
+                )
+        return self._gathered[key]
+
+    def _slopes(self, operation: Operation, rows: Ints) -> list[Loop]:
+        varying = self.varies[rows].any(axis=0) if operation.elementwise else [True]
+        return [loop for loop, wanted in zip(operation.reverse, varying, strict=False) if loop and wanted]
+
+    def _place_results(self, leading: Ints) -> tuple[Operation, Ints, int]:
+        batch = self.graph.batches[self.graph.batch[leading[0]]]
+        results = leading[:, None] + np.arange(batch.operation.results(batch.width))
+        return (
+            batch.operation,
+            self.graph.rows(leading, batch.width),
+            self.place(results, self.varies[leading[0]]),
+        )
+
+    def _compute_together(self, leading: Ints) -> None:
+        (operation, rows, out), varying = self._place_results(leading), bool(self.varies[leading[0]])
+        count, width = rows.shape
+        forward, reverse, half = operation.forward, self._slopes(operation, rows), width // 2
+        if operation.elementwise:
+            fields = {
+                name: self.side_by_side(column) for name, column in zip(OPERAND_FIELDS, rows.T, strict=False)
+            }
+        elif operation is DOT and count == 1:
+            forward, reverse, count = moves.inner_product, [moves.inner_product_reverse], half
+            left, right = self.side_by_side(rows[0, :half]), self.side_by_side(rows[0, half:])
+            fields = {"width": int(self.varies[rows[0, :half]].any()), "first": left, "second": right}
+        elif (
+            operation is DOT
+            and (rows[:, half:] == rows[0, half:]).all()
+            and self.graph.is_constant(rows[:, :half]).all()
+        ):
+            forward, reverse = moves.matrix_times_vector, [moves.matrix_times_vector_reverse]
+            matrix = self.constant(self.graph.value[rows[:, :half].T])
+            fields = {"width": half, "first": matrix, "second": self.side_by_side(rows[0, half:])}
+        else:
+            scratch = self.allocate(2 * width, False)
+            fields = {"width": width, "first": scratch, "index": self.address(self.locate(rows))}
+        self._emit(varying, forward, reverse, count=count, out=out, **fields)
+
+    def _compute_singly(self, pieces: list[Ints], depths: Ints) -> None:
+        """An instruction for each row, in order of depth: a long recursion has nothing to batch."""
+        placed = [self._place_results(leading) for leading in pieces]
+        tables: dict[str, list[tuple[Ints, Ints]]] = {"prelude": [], "body": [], "reverse": []}
+        for leading, (operation, rows, _) in zip(pieces, placed, strict=True):
+            (count, width), offsets, varying = rows.shape, self.locate(rows), self.varies[leading[0]]
+            if operation.elementwise:
+                fields: dict[str, Any] = dict(zip(OPERAND_FIELDS, offsets.T, strict=False))
+            else:
+                index = self.address(offsets) + 8 * width * np.arange(count)
+                fields = {"width": width, "first": self.allocate(2 * width, False), "index": index}
+            slopes = self._slopes(operation, rows) if varying and self.gradient else []
+            for name, loop in [
+                ("body" if varying else "prelude", operation.forward),
+                *(("reverse", each) for each in slopes),
+            ]:
+                columns = np.broadcast_arrays(*self.row(loop, count=1, out=self.offsets[leading], **fields))
+                tables[name].append((np.stack(columns, axis=1), depths[leading]))
+        for name, parts in tables.items():
+            if parts:
+                table, keys = map(np.concatenate, zip(*parts, strict=True))
+                getattr(self, name).extend(table[np.argsort(keys, kind="stable")].tolist())
+
+    def compute(self, computed: Ints) -> None:
+        """Write the instructions for these slots, which come parents first."""
+        graph = self.graph
+        depths = depths_if_tangled(graph, computed, followers := self._followers(computed))
+        leading = np.sort(computed[~followers[computed]])
+        keys = graph.batch[leading].astype(np.int64) + len(graph.batches) * self.varies[leading]
+        pieces = groups(keys)
+        if depths is not None:
+            staged = depths[leading].astype(np.int64) * 2 * len(graph.batches) + keys
+            if len(np.unique(staged)) > 4 * len(pieces) + 16:
+                self._compute_singly([leading[piece] for piece in pieces], depths.astype(np.int64))
+                return
+            pieces = groups(staged)
+        for piece in pieces:
+            self._compute_together(leading[piece])
+
+    def _followers(self, computed: Ints) -> Mask:
+        """Marks the results of a row after its first, which that one's instruction writes."""
+        graph, followers = self.graph, np.zeros(self.graph.size, np.bool_)
+        single = computed[graph.operand_count[computed] == 1]
+        parents = graph.operands[graph.first_operand[single]]
+        for group in groups(graph.batch[same := single[graph.batch[parents] == graph.batch[single]]]):
+            batch = graph.batches[graph.batch[same[group[0]]]]
+            followers[same[group]] = batch.operation.results(batch.width) > 1
+        return followers
+
+    def add_up(self, outputs: int, targets: Ints, weights: Floats, slots: Ints) -> None:
+        """Add weighted values to the outputs. No pair of target and slot comes twice."""
+        offsets = self.locate(slots)
+        for step, forward, reverse in (
+            (0, moves.add_to_one, moves.add_to_one_reverse),
+            (1, moves.add_to_each, moves.add_to_each_reverse),
+        ):
+            if len(offsets) < SHORTEST_RUN:
+                break
+            order = np.argsort((targets - step * offsets) * 2**32 + offsets, kind="stable")
+            targets, weights, offsets = targets[order], weights[order], offsets[order]
+            left = np.ones(len(offsets), np.bool_)
+            for start, length in zip(
+                *_runs((np.diff(offsets) == 1) & (np.diff(targets) == step)), strict=True
+            ):
+                fields = {"first": offsets[start], "second": self.constant(weights[start : start + length])}
+                self._emit(True, forward, [reverse], count=length, out=outputs + targets[start], **fields)
+                left[start : start + length] = False
+            targets, weights, offsets = targets[left], weights[left], offsets[left]
+        if len(offsets):
+            order = np.argsort(targets, kind="stable")
+            used, counts = np.unique(targets, return_counts=True)
+            index = self.address(np.concatenate([used, np.cumsum(counts), offsets[order]]))
+            fields = {
+                "count": len(used),
+                "out": outputs,
+                "second": self.constant(weights[order]),
+                "index": index,
+            }
+            self._emit(True, moves.add_scattered, [moves.add_scattered_reverse], **fields)
+
+    def transfer(self, slots: Ints, offset: int, to_state: bool) -> list[Row]:
+        """Copy between free slots in the chain's state and a stretch of the tape's memory."""
+        if not len(slots):
+            return []
+        ends = {"out": STATE, "first": offset} if to_state else {"out": offset, "first": STATE}
+        index = self.address(self.graph.place[slots].astype(np.int64))
+        return [self.row(moves.scatter if to_state else moves.gather, count=len(slots), index=index, **ends)]
