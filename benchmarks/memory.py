@@ -1,6 +1,8 @@
-"""Each process's peak memory while a job stores 1 GiB of draws, summarises, plots and exports them.
+"""Peak memory of each process while 1 GiB of draws is made, summarised, exported and plotted. Linux only.
 
-usage: python -m benchmarks.memory     (Linux; needs 3 GiB of temporary disk and a few minutes)
+    python -m benchmarks.memory
+
+Fails if any process passes 600 MiB. Needs about 3 GiB of temporary disk.
 """
 
 import re
@@ -10,72 +12,58 @@ import time
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import psutil
 
-from services.exports.formats import FORMATS
+from tests.integration.specs import QUICK
 from tests.servers import Server
 
-TARGET_MIB = 600
-STORED_DRAWS = 2**30 // 8
-CHAINS = 4
-# mu, 9 groups and 90 rows make 100 parameters.
-NESTED = {
-    "model": {"name": "nested_normal", "variances": {"group": 4, "subgroup": 2, "error": 1}},
-    "data": {"y": [row % 7 for row in range(90)], "group": [row % 9 for row in range(90)]},
-    "iterations": STORED_DRAWS // (100 * CHAINS) + 1,
-}
-ONE_LONG = {
-    "model": "linear_regression",
-    "data": {"y": [1, 3, 2, 5, 4, 7], "x": [1, 2, 3, 4, 5, 6]},
-    "monitor": ["beta"],
-    "iterations": STORED_DRAWS // CHAINS,
-}
+MIB = 2**20
+LIMIT_MIB = 600
+DRAWS = 2**30 // 8
+GROUPS = 99
 
 
-def peaks(server: Server) -> dict[str, int]:
-    """In MiB, by the module that each process runs."""
-    api, found = psutil.Process(server.process.pid), {}
-    for process in (api, *api.children()):
-        status = Path(f"/proc/{process.pid}/status").read_text()
+def wide_spec() -> dict[str, Any]:
+    data = {"y": np.random.default_rng(1).normal(size=2 * GROUPS).tolist(), "group": [*range(GROUPS)] * 2}
+    model = {"name": "nested_normal", "variances": {"group": 1, "subgroup": 1, "error": 1}}
+    return {"model": model, "data": data, "monitor": ["mu", "alpha"], "iterations": DRAWS // 400, "seed": 1}
+
+
+def long_spec() -> dict[str, Any]:
+    return QUICK | {"monitor": ["lambda1"], "chains": 4, "iterations": DRAWS // 4}
+
+
+def peaks(server: Server) -> dict[str, float]:
+    service, found = psutil.Process(server.process.pid), {}
+    for process in (service, *service.children(recursive=True)):
         command = process.cmdline()
-        found[command[command.index("-m") + 1]] = int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) // 1024
+        name = [word for word in command if word.startswith(("app.", "services."))][-1]
+        kib = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0]
+        found[name] = max(found.get(name, 0.0), int(kib) / 1024)
     return found
 
 
-def measure(title: str, spec: dict[str, Any], formats: list[str]) -> int:
-    def note(step: str, started: float) -> None:
-        print(
-            f"  {step:<28}{time.perf_counter() - started:>7.1f} s   peaks in MiB: {peaks(server)}", flush=True
-        )
-
-    print(title)
-    with tempfile.TemporaryDirectory() as folder:
-        server = Server(Path(folder)).start()
-        try:
+def measure(title: str, spec: dict[str, Any], formats: list[str]) -> float:
+    with tempfile.TemporaryDirectory() as folder, Server(Path(folder)) as server:
+        started = time.perf_counter()
+        job = server.run(spec)
+        codes = [warning["code"] for warning in job["result"]["warnings"]]
+        print(f"{title}: {time.perf_counter() - started:.1f} s, {job['result']['timing']}, warnings {codes}")
+        addresses = {name: f"{job['links']['draws']}?format={name}" for name in formats}
+        for name, address in (addresses | {"trace plot": job["links"]["plots"]["trace"]}).items():
             started = time.perf_counter()
-            job = server.run(spec | {"chains": CHAINS, "seed": 1})
-            note("sample and summarise", started)
-            print(" ", job["result"]["timing"], *(each["code"] for each in job["result"]["warnings"]))
-            started = time.perf_counter()
-            server.client.get(job["links"]["report"]).raise_for_status()
-            note("report", started)
-            for name in formats:
-                started = time.perf_counter()
-                with server.client.stream("GET", job["links"]["draws"], params={"format": name}) as reply:
-                    size = sum(map(len, reply.raise_for_status().iter_raw()))
-                note(f"{name}, {size / 2**30:.2f} GiB", started)
-            return max(peaks(server).values())
-        finally:
-            server.close()
-
-
-def main() -> int:
-    peak = max(measure("100 parameters", NESTED, list(FORMATS)), measure("One parameter", ONE_LONG, ["npz"]))
-    print(
-        f"The peak is {peak} MiB; the target of {TARGET_MIB} is {'met' if peak < TARGET_MIB else 'MISSED'}."
-    )
-    return peak >= TARGET_MIB
+            with server.client.stream("GET", address) as reply:
+                size = sum(map(len, reply.raise_for_status().iter_raw()))
+            print(f"  {name}: {size / MIB:,.1f} MiB in {time.perf_counter() - started:.1f} s", flush=True)
+        found = peaks(server)
+    print("  peaks:", ", ".join(f"{name} {mib:.0f} MiB" for name, mib in found.items()))
+    return max(found.values())
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    chosen = sys.argv[1:] or ["npz", "netcdf", "csv", "json", "coda"]
+    largest = max(
+        measure("100 parameters", wide_spec(), chosen), measure("one parameter", long_spec(), ["npz"])
+    )
+    sys.exit(largest > LIMIT_MIB)

@@ -85,9 +85,13 @@ def matrix(result: Result, spec: Any) -> Findings:
         and value is not None
     ]
     tables = [Table("Result", [], facts, is_prose=True)]
-    tables += [_grid(name, result[name]) for name in result["arrays"] if result.get(name) is not None]
+    tables += [
+        _grid(name.replace("_", " ").capitalize(), result[name])
+        for name in result["arrays"]
+        if result.get(name) is not None
+    ]
     shape = " \N{MULTIPLICATION SIGN} ".join(f"{size:,}" for size in result["shape"])
-    detail = f"The matrix is {shape}, and the relative residual is {result['residual']:.1e}."
+    detail = f"The matrix is {shape}, and the relative residual is {result['residual']:.2g}."
     return _answered(result, MATRIX_VERDICTS[result["operation"]], detail, tables)
 
 

@@ -14,7 +14,7 @@ NAMES_IN_MESSAGE = 5
 UNDIAGNOSED = {
     Motion.STUCK: (
         "stuck",
-        "At least one chain never moved for {names}, so there is no ESS and the estimates cannot be "
+        "At least one chain is stuck for {names}, so there is no ESS and the estimates cannot be "
         "trusted. Try the 'auto' proposal, a smaller step or other starting values.",
     ),
     Motion.NOT_FINITE: (
@@ -28,15 +28,12 @@ UNDIAGNOSED = {
         "diagnosed. Run more iterations, or thin less.",
     ),
 }
-STILL = (Motion.CONSTANT, Motion.ROUNDING)
+STILL = (Motion.CONSTANT, Motion.LEVEL)
 
 
 def worst(findings: Sequence[Finding]) -> tuple[float, float]:
     """The smallest ESS and the largest R-hat among the quantities that count towards convergence."""
     counted = [finding for finding in findings if finding.motion not in STILL]
-    if not counted:
-        # Jitter in the last bits is a constant only if something else really moves.
-        counted = [finding for finding in findings if finding.motion is Motion.ROUNDING]
     return (
         min((finding.ess for finding in counted), default=math.inf),
         max((finding.rhat for finding in counted), default=1.0),

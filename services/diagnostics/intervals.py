@@ -32,7 +32,7 @@ def is_symmetric(ranked: Sorted, probability: float, ess: float) -> bool:
     """Whether the median is in the middle of the equal-tailed interval, to 6% of its width or to noise."""
     low, high = equal_tailed(ranked, probability)
     lean = abs(low / 2 + high / 2 - ranked.quantile(0.5))
-    return lean <= max(MAX_ASYMMETRY, 3 / math.sqrt(ess)) * (high / 2 - low / 2)
+    return lean / max(MAX_ASYMMETRY, 3 / math.sqrt(ess)) <= high / 2 - low / 2
 
 
 def frequencies(ascending: Floats) -> tuple[Floats, Floats]:
@@ -54,7 +54,7 @@ def discrete_region(values: Floats, shares: Floats, probability: float) -> list[
     by_share = np.argsort(-shares, kind="stable")
     needed = int(np.searchsorted(np.cumsum(shares[by_share]), probability - 1e-12)) + 1
     chosen = np.sort(values[by_share[:needed]])
-    breaks = np.flatnonzero(np.diff(chosen) > 1)
+    breaks = np.flatnonzero(chosen[1:] > chosen[:-1] + 1)
     lows, highs = chosen[np.append(0, breaks + 1)], chosen[np.append(breaks, -1)]
     return list(zip(lows.tolist(), highs.tolist(), strict=True))
 

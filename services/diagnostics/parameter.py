@@ -35,6 +35,12 @@ class Finding:
     def rhat(self) -> float:
         return self.summary.rhat or math.inf
 
+    def doubted(self) -> "Finding":
+        """As it stands when nothing else in the run moves."""
+        if self.motion is not Motion.LEVEL:
+            return self
+        return Finding(self.name, Motion.STUCK, self.summary.model_copy(update={"mcse": None}))
+
 
 def examine(quantity: Quantity, values: Floats, interval: float | None, certain: bool = False) -> Finding:
     """Summarise draws given as chain by draw. Without an `interval`, find only R-hat and the ESS."""
@@ -44,7 +50,7 @@ def examine(quantity: Quantity, values: Floats, interval: float | None, certain:
         motion = Motion.CONSTANT if quantity.constant else Motion.NOT_FINITE
         return Finding(quantity.name, motion, ParameterSummary())
     chains = Chains(values)
-    motion = classify(chains, quantity.constant or certain)
+    motion = classify(chains, quantity, certain)
     fields: dict[str, Any] = {}
     if motion is Motion.MOVING:
         fields = {"rhat": chains.rhat, "ess_bulk": chains.ess_bulk, "ess_tail": chains.ess_tail}

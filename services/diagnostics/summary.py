@@ -7,6 +7,7 @@ from functools import partial
 from schemas.summary import Summary
 from services.compiled.frames import Floats
 from services.diagnostics import advice
+from services.diagnostics.motion import Motion
 from services.diagnostics.parameter import MAX_RHAT, MIN_ESS, Finding, examine
 from services.diagnostics.reading import batches, stride
 from services.diagnostics.streaming import with_exact_moments
@@ -76,4 +77,6 @@ def _examine_all(
             for finding in apply(examine_one, batch, draws.read(batch, step=step)):
                 findings.append(finding)
                 report(len(findings) / len(draws.quantities))
-    return findings
+    if any(finding.motion is Motion.MOVING for finding in findings):
+        return findings
+    return [finding.doubted() for finding in findings]

@@ -10,12 +10,11 @@ import numpy as np
 
 from schemas.summary import ParameterSummary
 from services.compiled.frames import Floats
+from services.draws import Draws
 from services.plots.forest import draw_intervals, interval_key, interval_rows
-from services.plots.paths import Path, path, settled_limits
 from services.plots.sketch import (
     BLUE,
     GREY,
-    INK,
     PALE,
     RED,
     Sketch,
@@ -23,7 +22,7 @@ from services.plots.sketch import (
     label,
     plain_log_ticks,
 )
-from services.plots.source import Source
+from services.plots.source import Source, drawable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +31,7 @@ if TYPE_CHECKING:
 
 MAX_PARAMETERS = 2
 MAX_TRACED_RUNS = 16
+TRACED_DRAWS = 300
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Runs:
     efficiency: Floats
     acceptance: Floats
     intervals: dict[str, Floats]
-    paths: list[Path]
+    paths: list[Floats]
     """Of the first parameter; empty if there are too many runs."""
 
 
@@ -57,11 +57,14 @@ def sketch(source: Source) -> Sketch:
             name: interval_rows([ParameterSummary(**run["parameters"][name]) for run in runs])
             for name in shown.names
         },
-        paths=[
-            path(draws, shown.indices[0], -draws.burn_in_length, 400) for draws in traced if draws.length > 0
-        ],
+        paths=[_last_draws(draws, shown.indices[0]) for draws in traced],
     )
     return Sketch(_draw, (compared, source.job.spec.interval), shown.note)
+
+
+def _last_draws(draws: Draws, index: int) -> Floats:
+    """Consecutive ones, since thinning would hide how a chain sticks."""
+    return drawable(draws.read([index], max(0, draws.length - TRACED_DRAWS))[0, 0])
 
 
 def run_labels(runs: list[dict[str, Any]]) -> list[str]:
@@ -116,16 +119,14 @@ def _draw(figure: Figure, runs: Runs, interval: float) -> None:
     interval_key(figure, interval)
 
 
-def _draw_paths(axes: Axes, paths: list[Path], name: str) -> None:
-    """The first chain of each run, all on one scale."""
-    values = np.concatenate([each.last[0] for each in paths])
-    settled = np.concatenate([each.last[0, each.stops > 0] for each in paths])
-    low, high = settled_limits(values, settled, 0.5) or (values[-1] - 1, values[-1] + 1)
+def _draw_paths(axes: Axes, paths: list[Floats], name: str) -> None:
+    """All on one scale."""
+    values = np.concatenate(paths)
+    low, high = np.fmin.reduce(values, initial=np.nan), np.fmax.reduce(values, initial=np.nan)
     for row, each in enumerate(paths):
-        height = np.clip((each.last[0] - low) / ((high - low) or 1), 0, 1)
-        axes.plot(each.stops, row + 0.45 - 0.9 * height, color=BLUE, linewidth=0.5)
-    axes.axvline(0, color=INK, linewidth=0.8, linestyle="--")
-    axes.set_xlabel(f"Draw of {label(name, 16)}, chain 1")
+        height = (each - (low + high) / 2) / ((high - low) or 1)
+        axes.plot(np.arange(1, each.size + 1), row - 0.9 * height, color=BLUE, linewidth=0.6)
+    axes.set_xlabel(f"{label(name, 16)}: last draws of chain 1")
     count_along_x(axes)
 
 
@@ -133,7 +134,7 @@ def _draw_efficiency(axes: Axes, runs: Runs) -> None:
     known = runs.efficiency[runs.efficiency > 0]
     low, high = (known.min() / 4, known.max() * 4) if known.size else (1, 100)
     axes.set(xscale="log", xlim=(low, high), xlabel="ESS per second")
-    axes.locator_params(axis="x", numticks=3)
+    axes.locator_params(axis="x", numticks=5)
     plain_log_ticks(axes.xaxis)
     for row, (efficiency, converged) in enumerate(zip(runs.efficiency, runs.converged, strict=True)):
         axes.plot([efficiency], [row], "o" if converged else "X", color=BLUE if converged else RED)

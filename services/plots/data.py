@@ -43,7 +43,9 @@ def sketch(source: Source) -> Sketch:
     spec = source.job.spec
     if source.job.kind != "simulate":
         data = model_data(spec.model, spec.data, spec.dataset, source.job.resources)
-        return BY_MODEL[spec.model.name](Fitted(spec.model, data, posterior_values(source), spec.interval))
+        columns = {field: value for field, value in spec.data.items() if isinstance(value, str)}
+        fitted = Fitted(spec.model, data, posterior_values(source), spec.interval, columns)
+        return BY_MODEL[spec.model.name](fitted)
     result = source.job.result or {}
     if spec.model.name in BY_MODEL:
         return BY_MODEL[spec.model.name](

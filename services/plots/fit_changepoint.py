@@ -72,9 +72,9 @@ def _draw(
     )
     top, bottom = grid[0, 0], grid[-1, 0]
     entries = [draw_points(top, times, counts, legend.data)]
-    top.set_ylabel("Count")
+    top.set_ylabel(legend.axis("counts", "Count"))
     whole_numbers(top.yaxis)
-    bottom.set_xlabel(x_label)
+    bottom.set_xlabel(legend.axis("times", x_label))
     if change:
         for ends, rate in (
             ([change.start, change.at], change.first_rate),

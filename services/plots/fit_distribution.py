@@ -76,8 +76,9 @@ def _draw(
     figure: Figure, heights: Floats, edges: Floats, grid: Floats, band: Floats | None, legend: Legend
 ) -> None:
     figure.set_size_inches(7.5, 4.3)
-    axes = figure.add_subplot(xlabel="y", ylabel="Density")
-    axes.bar(edges[:-1], heights, np.diff(edges), align="edge", color=PALE, edgecolor=GREY, linewidth=0.4)
+    axes = figure.add_subplot(xlabel=legend.axis("y"), ylabel="Density")
+    axes.bar(edges[:-1], heights, np.diff(edges), align="edge", color=PALE, edgecolor="white", linewidth=0.5)
+    axes.stairs(heights, edges, color=GREY, linewidth=0.7, zorder=2)
     entries = [(patch(PALE), legend.data)]
     if band is not None:
         draw_band(axes, grid, band)

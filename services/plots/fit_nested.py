@@ -51,7 +51,7 @@ def _draw(
     legend: Legend,
 ) -> None:
     figure.set_size_inches(WIDTH, 4.3)
-    axes = figure.add_subplot(xlabel="Group", ylabel="y")
+    axes = figure.add_subplot(xlabel=legend.axis("group", "Group"), ylabel=legend.axis("y"))
     jitter = np.random.default_rng(0).uniform(-0.15, 0.15, groups.size)
     entries = [draw_points(axes, groups + jitter, y, legend.data)]
     axes.set_xticks(range(len(names)), names, rotation=90 if len(names) * max(map(len, names)) > 85 else 0)

@@ -72,7 +72,7 @@ def _draw(
     new_data: Floats | None = None,
 ) -> None:
     figure.set_size_inches(7.5, 4.8)
-    axes = figure.add_subplot(xlabel=x_label, ylabel="y")
+    axes = figure.add_subplot(xlabel=legend.axis("x", x_label), ylabel=legend.axis("y"))
     entries = [draw_points(axes, x, y, legend.data)]
     if grid is not None and band is not None:
         draw_band(axes, grid, band)
@@ -90,8 +90,8 @@ def _draw_against_fit(figure: Figure, means: Floats, y: Floats, legend: Legend) 
     points = draw_points(against, means, y, legend.data)
     ends = [means.min(), means.max()]
     against.plot(ends, ends, color=BLUE, linewidth=1.8)
-    against.set(xlabel=x_label, ylabel="y")
+    against.set(xlabel=x_label, ylabel=legend.axis("y"))
     draw_points(residuals, means, y - means, legend.data)
     residuals.axhline(0, color=BLUE, linewidth=1.8)
     residuals.set(xlabel=x_label, ylabel="Residual")
-    key(figure, [points, (line(BLUE), "Exact fit")])
+    key(figure, [points, (line(BLUE), "Perfect prediction")])

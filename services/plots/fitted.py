@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from services.plots.sketch import (
     BLUE,
     INK,
     PALE_BLUE,
+    label,
     line,
     patch,
     percent,
@@ -40,6 +41,8 @@ class Fitted:
     values: Values
     interval: float | None = None
     """None for simulated data, whose parameters are known."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The dataset's name for each data field that has one."""
 
     def band(self, curves: Floats) -> Floats:
         """The low end, mean and high end, over draws along the last axis."""
@@ -51,8 +54,8 @@ class Fitted:
     @property
     def legend(self) -> Legend:
         if self.interval is None:
-            return Legend("Simulated data", "True", None)
-        return Legend("Data", "Posterior mean", f"{percent(self.interval)} credible interval")
+            return Legend("Simulated data", "True", None, self.columns)
+        return Legend("Data", "Posterior mean", f"{percent(self.interval)} credible interval", self.columns)
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,10 @@ class Legend:
     data: str
     centre: str
     band: str | None
+    columns: Mapping[str, str]
+
+    def axis(self, data_field: str, otherwise: str = "") -> str:
+        return label(self.columns.get(data_field, otherwise or data_field))
 
     def fit(self, what: str) -> list[tuple[Artist, str]]:
         entries = [(line(BLUE), f"{self.centre} {what}")]

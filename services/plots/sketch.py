@@ -18,6 +18,7 @@ INK, GREY, PALE, PALE_BLUE = "#222222", "#777777", "#E4E4E4", "#BBD9EB"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK, GREY)
 WIDTH = 9.0
 MAX_PANELS = 12
+SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass(frozen=True)
@@ -122,8 +123,16 @@ def plain_log_ticks(axis: Any) -> None:
     """Matplotlib's own labels for a log scale need maths text, which is off so that `$` stays text."""
     from matplotlib.ticker import NullFormatter
 
-    axis.set_major_formatter(lambda value, _: short_number(value))
+    axis.set_major_formatter(lambda value, _: _power_of_ten(value))
     axis.set_minor_formatter(NullFormatter())
+
+
+def _power_of_ten(value: float) -> str:
+    exponent = math.log10(abs(value)) if value else math.nan
+    if not exponent.is_integer():
+        return short_number(value)
+    sign = "\N{MINUS SIGN}" if value < 0 else ""
+    return f"{sign}10{str(int(exponent)).translate(SUPERSCRIPTS)}"
 
 
 def short_number(value: float) -> str:

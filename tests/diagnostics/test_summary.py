@@ -71,6 +71,15 @@ def test_jitter_in_the_last_bit_is_not_convergence():
     assert not summarize(as_draws(x=np.where(GOOD > 0, 1, np.nextafter(1, 2)))).converged
 
 
+def test_a_derived_value_is_excused_only_if_something_moves():
+    assert summarize(as_draws(x=GOOD, derived=LEVEL / 2), certain={"derived"}).converged
+    assert warned(summarize(as_draws(derived=LEVEL / 2), certain={"derived"})) == {"stuck": ["derived"]}
+
+
+def test_one_late_move_does_not_free_a_stuck_chain():
+    assert warned(summarize(as_draws(x=[[0.5] * 9999 + [0.7]]))) == {"stuck": ["x"]}
+
+
 @pytest.mark.parametrize("share, converged", [(0.002, True), (0.03, False)])
 def test_a_discrete_chain_may_rest_only_if_the_others_rarely_move(share, converged):
     values = np.random.default_rng(0).random(GOOD.shape) < share
@@ -89,6 +98,25 @@ def test_the_stopping_check_and_threads_match_the_summary():
     a, b, _ = summary.parameters.values()
     assert worst_mixing(draws) == (min(b.ess_bulk, b.ess_tail), max(a.rhat, b.rhat))
     assert summarize(draws, threads=3) == summary
+
+
+def test_any_finite_draws_give_strict_json_and_ordered_statistics():
+    rng = np.random.default_rng(0)
+    extremes = [0, -0.0, 5e-324, 1e-300, 1, 1 + 2**-52, 3, 2**53, 1e300, 1.7e308, -1.7e308, -1]
+    for _ in range(400):
+        shape = rng.integers(1, 4), rng.choice([1, 2, 4, 5, 9, 60, 101])
+        pool = rng.choice(extremes, rng.integers(1, 5))
+        values = rng.choice(pool, shape, p=rng.dirichlet(np.full(pool.size, 0.5))) * rng.random(
+            shape
+        ) ** rng.integers(2)
+        with np.errstate(divide="raise", invalid="raise", over="raise"):
+            summary = summarize(
+                as_draws(["x"] * rng.integers(2), x=values), rng.choice([1e-9, 0.5, 0.95, 1 - 1e-9])
+            )
+        json.dumps(summary.model_dump(), allow_nan=False)
+        x = summary.parameters["x"]
+        assert x.min <= x.q25 <= x.median <= x.q75 <= x.max and x.min <= x.mean <= x.max
+        assert np.all(np.ravel(x.hpd_region)[1:] >= np.ravel(x.hpd_region)[:-1])
 
 
 class Generated(Draws):
