@@ -5,18 +5,17 @@ from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from fastapi import Request, Response
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
+from app.exchange import LimitedExchange
 from app.keys import NOBODY, SESSION_COOKIE, KeyRing
 from app.problems import problem, refusal
 from app.routes.session import CHALLENGE, sign_in_page
-from schemas.errors import LimitExceeded
 from schemas.settings import Settings
 
 HEALTH_PATHS = ("/healthz", "/readyz")
 OPEN_PATHS = (*HEALTH_PATHS, "/docs", "/redoc", "/openapi.json", "/session", "/session/end")
 DOCS_ASSETS = "/docs/assets"
-SAFETY_HEADERS = [(b"x-content-type-options", b"nosniff"), (b"x-frame-options", b"SAMEORIGIN")]
 
 
 def is_loopback(host: str) -> bool:
@@ -42,16 +41,12 @@ class Guards:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
 
-        async def send_safely(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), *SAFETY_HEADERS]
-            await send(message)
-
         request = Request(scope)
         objection = self._check_keyed(request) if self._keys else self._check_keyless(request)
-        if objection is None and int(request.headers.get("content-length", 0)) > self._max_body_bytes:
-            objection = refusal(self._too_large())
-        await (objection or self._app)(scope, self._counting(receive), send_safely)
+        exchange = LimitedExchange(request.headers, receive, send, self._max_body_bytes)
+        if objection is None and exchange.declared_bytes > self._max_body_bytes:
+            objection = refusal(exchange.too_large())
+        await (objection or self._app)(scope, exchange.receive, exchange.send)
 
     def _check_keyless(self, request: Request) -> Response | None:
         """A name that somebody else controls can be pointed at this machine; an address cannot."""
@@ -88,19 +83,3 @@ class Guards:
         if _hostname(origin) in self._allowed_hosts:  # a proxy in front may have rewritten Host
             return None
         return problem(403, "requests from a page of another Origin are refused")
-
-    def _too_large(self) -> LimitExceeded:
-        return LimitExceeded("the request's body has too many bytes", "max_body_bytes", self._max_body_bytes)
-
-    def _counting(self, receive: Receive) -> Receive:
-        received = 0
-
-        async def receive_within_limit() -> Message:
-            nonlocal received
-            message = await receive()
-            received += len(message.get("body", b""))
-            if received > self._max_body_bytes:
-                raise self._too_large()
-            return message
-
-        return receive_within_limit

@@ -6,9 +6,8 @@ from tests.servers import Server
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """The service that tests share. Leave its settings and its worker alone."""
-    server = Server(tmp_path_factory.mktemp("service")).start()
-    yield server
-    server.close()
+    with Server(tmp_path_factory.mktemp("service")) as server:
+        yield server
 
 
 @pytest.fixture

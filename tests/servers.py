@@ -53,6 +53,12 @@ class Program:
             )
         return self
 
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.close()
+
     def log(self):
         return self.log_file.read_text()
 

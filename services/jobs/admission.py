@@ -4,7 +4,6 @@ import hashlib
 import json
 import logging
 import threading
-from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection as Pipe
 from typing import Any
@@ -43,7 +42,7 @@ def admit(database: Database, settings: Settings, submission: Submission) -> str
         return _admit_here(database, settings, submission)
     # Parsing holds the GIL, which would stall every other request, and its memory would stay with us.
     with _large_bodies:
-        child = processes.Child("services.jobs.admission", settings)
+        child = processes.Child(__name__, settings)
         try:
             child.connection.send(submission)
             answer = child.connection.recv()
@@ -113,13 +112,9 @@ def _earlier_job(connection: Connection, submission: Submission, digest: str | N
     return None if job is None else job.id
 
 
-def _admit_for_parent(pipe: Pipe, settings: Settings) -> None:
+def main(pipe: Pipe, settings: Settings) -> None:
+    """Admit one large body, as a child process."""
     try:
         pipe.send(_admit_here(Database(settings.database_url), settings, pipe.recv()))
     except (InvalidInput, StorageFull) as refusal:
         pipe.send(refusal)
-
-
-if __name__ == "__main__":
-    with suppress(EOFError, ConnectionError):
-        _admit_for_parent(*processes.join_parent())

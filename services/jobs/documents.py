@@ -74,7 +74,7 @@ def _check_values(container: Any, path: tuple[int | str, ...]) -> None:
     is_object = isinstance(container, dict)
     for key, value in container.items() if is_object else enumerate(container):
         if is_object:
-            _check_text(key, path)
+            _check_text(str(key), path)
         kind = type(value)
         if kind is float or kind is int:
             if not -largest <= value <= largest:

@@ -34,17 +34,9 @@ class Precompiler:
     def start(self) -> None:
         if self._settings.precompile and self._settings.workers and not completion_marker().exists():
             logger.info("compiling the samplers in the background, once; jobs can run meanwhile")
-            self._child = processes.Child("services.jobs.precompiler", self._settings)
+            self._child = processes.Child("services.jobs.warmup", self._settings)
             os.setpriority(os.PRIO_PROCESS, self._child.process.pid, max(NICENESS, os.nice(0)))
 
     def close(self) -> None:
         if self._child is not None:
             self._child.kill()
-
-
-if __name__ == "__main__":
-    from services.jobs.warmup import compile_everything
-
-    processes.join_parent()
-    compile_everything()
-    logger.info("every sampler is compiled")

@@ -1,13 +1,16 @@
 """Child processes that talk over a socket and die with their parent."""
 
 import ctypes
+import gc
+import importlib
 import os
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 
-from schemas.settings import Settings
+from schemas.settings import MIB, Settings
 from services.jobs import logs
 
 PR_SET_PDEATHSIG = 1
@@ -15,10 +18,15 @@ PR_SET_PDEATHSIG = 1
 ONE_BLAS_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+# Otherwise glibc hands each array back to the kernel, and faulting the next one in rivals filling it.
+REUSED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * MIB), "MALLOC_TRIM_THRESHOLD_": str(64 * MIB)}
 
 
 class Child:
-    """On Linux it is killed when the thread that made it ends, so make it on one that lasts."""
+    """A process that runs `main(connection, settings)` of `module`.
+
+    On Linux it is killed when the thread that made it ends, so make it on one that lasts.
+    """
 
     def __init__(self, module: str, settings: Settings) -> None:
         self.connection, theirs = Pipe()
@@ -26,8 +34,8 @@ class Child:
         with theirs:
             # -P keeps a user's own `services` or `app` folder from shadowing ours.
             self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", module, str(theirs.fileno()), str(os.getpid())],
-                env=environment | ONE_BLAS_THREAD,
+                [sys.executable, "-P", "-m", __name__, module, str(theirs.fileno()), str(os.getpid())],
+                env=REUSED_MEMORY | environment | ONE_BLAS_THREAD,
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
             )
@@ -42,15 +50,22 @@ class Child:
         self.process.wait()
 
 
-def join_parent() -> tuple[Connection, Settings]:
-    """The child's half of `Child`."""
-    descriptor, parent = map(int, sys.argv[1:])
+def _be_child(module: str, descriptor: str, parent: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent decides
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
-    if os.getppid() != parent:
-        sys.exit()
-    connection = Connection(descriptor)
-    settings = connection.recv()
-    logs.configure(settings.log_level)
-    return connection, settings
+    if os.getppid() != int(parent):
+        return
+    gc.disable()  # imports make much and free little
+    main = importlib.import_module(module).main
+    gc.freeze()  # or a full collection would now and then add 100 ms to a job of 10
+    gc.enable()
+    connection = Connection(int(descriptor))
+    with suppress(EOFError, ConnectionError):
+        settings = connection.recv()
+        logs.configure(settings.log_level)
+        main(connection, settings)
+
+
+if __name__ == "__main__":
+    _be_child(*sys.argv[1:])

@@ -2,7 +2,6 @@
 
 from importlib.util import find_spec
 
-from alembic.util import CommandError
 from pydantic import ValidationError
 from sqlalchemy.exc import ArgumentError, DBAPIError
 
@@ -31,8 +30,6 @@ def open_database(settings: Settings) -> Database:
     try:
         database = Database(settings.database_url)
         migrate(database)
-    except CommandError as error:
-        raise CannotServe(f"the database was written by a newer Chainyard ({error})") from None
     except (ArgumentError, DBAPIError, OSError, StorageFull, ValueError) as error:
         cause = getattr(error, "orig", error)
         raise CannotServe(f"the database (CHAINYARD_DATABASE_URL) cannot be opened: {cause}") from None

@@ -13,7 +13,7 @@ from dataclasses import asdict
 
 from sqlalchemy.exc import DBAPIError
 
-from schemas.settings import Settings
+from schemas.settings import Settings, usable_cores
 from services.jobs import logs
 from services.jobs.messages import Outcome, Progress, Stop
 from services.jobs.processes import Child
@@ -27,6 +27,8 @@ logger = logging.getLogger(__name__)
 HEARTBEAT_SECONDS = 0.15
 GRACE_SECONDS = 0.7
 RETRY_SECONDS = 1.0
+
+_starting = threading.Semaphore(usable_cores())  # on few cores, one worker soon beats all of them late
 
 
 class Supervisor:
@@ -48,7 +50,8 @@ class Supervisor:
         """Wait until there is a worker, starting one if need be. False if the service is closing."""
         while not self.ready and not self._closing.is_set():
             try:
-                self._worker = self._start_worker()
+                with _starting:
+                    self._worker = self._start_worker()
             except (EOFError, OSError) as error:
                 logger.error("a worker ended as it was starting (%r); trying again", error)
                 self._closing.wait(RETRY_SECONDS)

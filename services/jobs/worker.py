@@ -1,27 +1,24 @@
 """The worker process: it executes the jobs that its supervisor sends, one at a time."""
 
 import gc
-from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from schemas.settings import Settings
-from services.jobs import logs, processes, warmup
+from services.jobs import logs, preloading
 from services.jobs.execution import execute
 from services.jobs.reporting import Reporter
 from storage.database import Database
 from storage.leases import Lease
 
 
-def work(connection: Connection, settings: Settings) -> None:
+def main(connection: Connection, settings: Settings) -> None:
     database = Database(settings.database_url)
     database.reading().close()
-    gc.freeze()  # or a full collection would now and then add 100 ms to a job of 10
     connection.send("ready")
-    for load in warmup.loading_steps(everything=settings.precompile):
+    for load in preloading.loading_steps(everything=settings.precompile):
         while connection.poll():
             _obey(connection, database, settings)
         load()
-    gc.collect()
     gc.freeze()
     while True:
         _obey(connection, database, settings)
@@ -32,8 +29,3 @@ def _obey(connection: Connection, database: Database, settings: Settings) -> Non
     if isinstance(lease, Lease):  # anything else is an order to stop a job that has just ended
         with logs.about(lease.job_id):
             connection.send(execute(database, settings, lease, Reporter(connection)))
-
-
-if __name__ == "__main__":
-    with suppress(EOFError, ConnectionError):
-        work(*processes.join_parent())

@@ -2,6 +2,8 @@
 
 import gzip
 import json
+from contextlib import closing
+from http.client import HTTPConnection
 
 import httpx
 import pytest
@@ -18,10 +20,9 @@ FOREIGN = "http://elsewhere.example"
 @pytest.fixture(scope="module")
 def strict(tmp_path_factory):
     limits = {"max_body_bytes": 2000, "max_queued_jobs": 2, "max_job_seconds": 0.5, "retention_days": 1}
-    server = Server(tmp_path_factory.mktemp("strict"), api_keys=", ".join(KEYS), **limits).start()
-    server.client.headers["Authorization"] = f"Bearer {KEYS[0]}"
-    yield server
-    server.close()
+    with Server(tmp_path_factory.mktemp("strict"), api_keys=", ".join(KEYS), **limits) as server:
+        server.client.headers["Authorization"] = f"Bearer {KEYS[0]}"
+        yield server
 
 
 @pytest.fixture
@@ -75,6 +76,14 @@ def test_a_body_past_the_limit_is_refused(strict, path, chunked):
     reply = strict.client.post(path, content=iter([b"1 " * 500] * 3) if chunked else b"1 " * 1500)
     assert reply.status_code == 413
     assert "CHAINYARD_MAX_BODY_BYTES" in reply.json()["detail"]
+
+
+def test_a_client_that_sends_all_before_it_reads_still_hears_the_refusal(strict):
+    with closing(HTTPConnection(strict.url.removeprefix("http://"))) as connection:
+        connection.request(
+            "POST", "/v1/jobs", bytes(30_000_000), {**strict.client.headers, "connection": "close"}
+        )
+        assert connection.getresponse().status == 413
 
 
 def test_the_limit_on_a_body_holds_after_decompression(strict):

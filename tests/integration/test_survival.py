@@ -16,9 +16,8 @@ from tests.servers import Server, eventually
 
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
-    server = Server(tmp_path_factory.mktemp("survival")).start()
-    yield server
-    server.close()
+    with Server(tmp_path_factory.mktemp("survival")) as server:
+        yield server
 
 
 def is_gone(process):

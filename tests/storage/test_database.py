@@ -7,6 +7,7 @@ from alembic.migration import MigrationContext
 
 from storage import datasets, jobs, leases
 from storage.database import StorageFull
+from storage.migrations import migrate
 from storage.tables import metadata
 
 
@@ -59,3 +60,10 @@ def test_the_space_of_a_deleted_job_goes_back_to_the_disk(database, tmp_path, mo
         jobs.remove(connection, job_id)
     database.flush()
     assert (tmp_path / "test.db").stat().st_size < 1_000_000
+
+
+def test_a_database_from_a_later_version_is_left_alone(database):
+    with database.writing() as connection:
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+    with pytest.raises(ValueError, match="newer Chainyard"):
+        migrate(database)

@@ -1,0 +1,48 @@
+"""Every compiled function that can be named in advance, as a series of short steps."""
+
+import importlib
+import pkgutil
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from services.compiled.cache import announcing
+from services.compiled.frames import machine_code, routine_classes
+from services.diagnostics.summary import summarize
+from services.draws import ArrayDraws, Quantity
+
+ROUTINE_PACKAGES = ("services.models", "services.samplers", "services.bugs")
+
+
+class _NotCompiledYet(Exception):
+    pass
+
+
+def loading_steps(*, everything: bool) -> Iterator[Callable[[], None]]:
+    """Short steps, for an idle worker, that load machine code from the cache and never compile any."""
+
+    def refuse(_name: str) -> None:
+        raise _NotCompiledYet
+
+    def load(step: Callable[[], Any]) -> None:
+        with announcing(refuse), suppress(_NotCompiledYet):
+            step()
+
+    return (partial(load, step) for step in compiling_steps(everything=everything))
+
+
+def compiling_steps(*, everything: bool) -> Iterator[Callable[[], Any]]:
+    """The summary's kernels, which nearly every job needs, and with `everything` each routine."""
+    values = np.random.default_rng(0).poisson(5, (2, 4, 200)).astype(float)
+    yield partial(summarize, ArrayDraws([Quantity("x"), Quantity("k", discrete=True)], values))
+    done = set()
+    for name in ROUTINE_PACKAGES if everything else ():
+        for module in pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}."):
+            yield partial(importlib.import_module, module.name)
+        for routine in routine_classes():
+            if routine not in done:
+                done.add(routine)
+                yield partial(machine_code, routine.run, cast(Hashable, routine))
