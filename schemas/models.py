@@ -9,6 +9,7 @@ from schemas.fields import NUMERIC, Number, Positive, Temperature, named_by
 
 # Past these a prior is too sharp, or too flat on the log scale, for double precision.
 Shape = Annotated[float, Field(ge=1e-12, le=1e12), NUMERIC]
+Moderate = Annotated[float, Field(ge=1e-100, le=1e100), NUMERIC]
 
 
 class ChangepointPriors(Spec):
@@ -16,7 +17,7 @@ class ChangepointPriors(Spec):
 
     rate_shape: Shape = 3.0
     alpha_shape: Shape = 10.0
-    alpha_rate: Positive = 10.0
+    alpha_rate: Moderate = 10.0
 
 
 class ChangepointOptions(Spec):
@@ -42,7 +43,7 @@ class MixtureOptions(Spec):
 class GammaPriors(Spec):
     """alpha and beta are each Exponential(rate)."""
 
-    rate: Positive = 0.001
+    rate: Moderate = 0.001
 
 
 class GammaOptions(Spec):
@@ -51,9 +52,9 @@ class GammaOptions(Spec):
 
 
 class NestedVariances(Spec):
-    group: Positive
-    subgroup: Positive
-    error: Positive
+    group: Moderate
+    subgroup: Moderate
+    error: Moderate
 
 
 class NestedOptions(Spec):

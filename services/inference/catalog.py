@@ -1,6 +1,5 @@
 """The table of models, and how a spec's model is bound to its data."""
 
-import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -26,8 +25,6 @@ BUILTIN_MODELS: dict[str, type[BuiltinModel]] = {
     "linear_regression": RegressionModel,
 }
 LABEL_FIELDS = ("group", "times")
-BUGS_NAME = re.compile(r"(?<![\w.])[A-Za-z][\w.]*")
-BUGS_COMMENT = re.compile(r"#[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 
 
 def model_data(
@@ -44,9 +41,11 @@ def model_data(
     dataset = None if dataset_id is None else resources.dataset(dataset_id)
     with under("/data"):
         if isinstance(model, BugsOptions):
+            from services.bugs.model import variable_names
+
             # Exact names only: a parameter `a` must not be fixed by a column `A`.
-            named = set(BUGS_NAME.findall(BUGS_COMMENT.sub(" ", model.code))) - data.keys()
             table = dataset or Dataset({})
+            named = variable_names(model.code, resources.limits) - data.keys() if dataset else ()
             columns = {
                 name: checked_column(table, name, allow_missing=True)
                 for name in table.columns

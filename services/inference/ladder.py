@@ -139,7 +139,7 @@ class Ladder:
             upper = lower
 
     def adapt(self, most: int) -> None:
-        """Step by the local spread of the log likelihood, going back to fill a stretch that proves too long."""
+        """Step by the spread of the log likelihood, going back to fill a stretch that proves too long."""
         upper, below = self._sample(1.0), list[_Sample]()
         self._keep(upper, None, 0.0)
         while upper.temperature > 0:

@@ -4,21 +4,22 @@ With A = a + count and E = length on each side of the change, and u = log alpha,
 
     log p(theta, u) = (2a + b) u - c exp(u) + sum over sides of lgamma(A) - A log(exp(u) + E).
 
-That is concave in u, so for each theta it lies under its peak and a tangent on either side.
+That is concave in u, so for each theta it falls steadily from its mode, and lies under any tangent.
 """
 
 import math
 
 import numpy as np
 
-from services.compiled.frames import Floats, Routine
+from services.compiled.frames import Floats, Ints, Routine
 from services.compiled.jit import compiled
 from services.compiled.lowering import shifted
 from services.models.changepoint_routines import Counts, segment
 from services.models.stirling import half_deviance, stirling
-from services.samplers.envelope import COLUMNS, HEIGHT, LABEL, ORIGIN, TAIL, WIDTH, Envelope
+from services.samplers.envelope import COLUMNS, HEIGHT, LABEL, NEGLIGIBLE, ORIGIN, SURE, TAIL, WIDTH, Envelope
 
 MAX_ITERATIONS = 200
+MOST_CELLS = 128
 
 
 @compiled
@@ -77,53 +78,84 @@ class Marginal(Routine):
         return _height(self.counts, self.temperature, self.point[1], self.point[0])
 
 
-class Tangents(Routine):
-    """Writes three pieces for each theta: the left tail, the right tail and the flat top."""
+class Modes(Routine):
+    """For each theta: the best u, the curvature there, and the log density."""
 
     counts: Counts
     temperature: float
-    pieces: Floats
+    modes: Floats
+    curvatures: Floats
     weights: Floats
+    peaks: Floats
 
     def run(self) -> float:
         counts, t = self.counts, self.temperature
-        highest_mode = math.log(2 * counts.rate_shape + counts.alpha_shape) - math.log(counts.alpha_rate)
-        mode = highest_mode
+        mode = highest = math.log(2 * counts.rate_shape + counts.alpha_shape) - math.log(counts.alpha_rate)
         for k in range(counts.last_theta):
-            theta = k + 1.0
-            low, high, curvature = -800.0, highest_mode, 1.0
+            theta, low, high = k + 1.0, -800.0, highest
             for _ in range(MAX_ITERATIONS):  # Newton's method, kept inside a bracket
-                slope, curvature = _slopes(counts, t, theta, mode)
-                if slope * slope < 1e-16 * curvature:
+                slope, self.curvatures[k] = _slopes(counts, t, theta, mode)
+                step = slope / self.curvatures[k]
+                if slope * step < 1e-16:
                     break
                 low, high = (mode, high) if slope > 0 else (low, mode)
-                step = slope / curvature
                 mode = mode + step if low < mode + step < high and abs(step) < 0.5 else (low + high) / 2
-            peak = _height(counts, t, theta, mode)
-            rows = shifted(self.pieces, 3 * COLUMNS * k)
-            for side in range(2):
-                sign = 2.0 * side - 1
-                near, far, distance, drop = 0.0, math.inf, math.sqrt(2 / curvature), 1.0
-                for _ in range(MAX_ITERATIONS):  # the best tangent is where the density has dropped by 1
-                    drop = peak - _height(counts, t, theta, mode + sign * distance)
-                    if 0.6 < drop < 1.6:
+            self.modes[k] = mode
+            self.peaks[k], self.weights[k] = _height(counts, t, theta, mode), _weight(counts, t, theta)
+        return 0.0
+
+
+class Pieces(Routine):
+    """On each side of each theta's mode: so many flat `cells`, then a tail along the tangent."""
+
+    found: Modes
+    cells: Ints
+    pieces: Floats
+
+    def run(self) -> float:
+        counts, t, piece = self.found.counts, self.found.temperature, self.pieces
+        for k in range(counts.last_theta):
+            theta, cells, mode, peak = k + 1.0, self.cells[k], self.found.modes[k], self.found.peaks[k]
+            for side in range(2 if cells else 0):
+                wanted, sign = 0.5 + math.log(cells), 2.0 * side - 1
+                near, far, reach = 0.0, math.inf, math.sqrt(2 * wanted / self.found.curvatures[k])
+                for _ in range(MAX_ITERATIONS):  # out to where the density has dropped by about `wanted`
+                    drop = peak - _height(counts, t, theta, mode + sign * reach)
+                    if 0.6 * wanted < drop < 1.6 * wanted:
                         break
-                    near, far = (distance, far) if drop < 1 else (near, distance)
-                    distance = min(2 * distance, (near + far) / 2)
-                width = -1 / _slopes(counts, t, theta, mode + sign * distance)[0]
-                rows[side * COLUMNS + ORIGIN] = mode + sign * distance - drop * width
-                rows[side * COLUMNS + WIDTH] = width
-                rows[side * COLUMNS + TAIL] = 1
-            rows[2 * COLUMNS + ORIGIN] = rows[ORIGIN]
-            rows[2 * COLUMNS + WIDTH] = rows[COLUMNS + ORIGIN] - rows[ORIGIN]
-            for piece in range(3):
-                rows[piece * COLUMNS + HEIGHT], rows[piece * COLUMNS + LABEL] = peak, theta
-            self.weights[k] = peak + _weight(counts, t, theta)
+                    near, far = (reach, far) if drop < wanted else (near, reach)
+                    reach = min(2 * reach, (near + far) / 2)
+                width, height = sign * reach / cells, peak
+                for cell in range(cells + 1):
+                    piece[ORIGIN], piece[HEIGHT], piece[LABEL] = mode + cell * width, height, theta
+                    if cell < cells:
+                        height = _height(counts, t, theta, piece[ORIGIN] + width)
+                        piece[WIDTH], piece[SURE] = width, math.exp(height - piece[HEIGHT])
+                    else:
+                        piece[WIDTH], piece[TAIL] = -1 / _slopes(counts, t, theta, piece[ORIGIN])[0], 1.0
+                    piece = shifted(piece, COLUMNS)
         return 0.0
 
 
 def marginal_envelope(counts: Counts, temperature: float) -> Envelope:
-    pieces, weights = np.zeros((3 * counts.last_theta, COLUMNS)), np.empty(counts.last_theta)
-    Tangents(counts=counts, temperature=temperature, pieces=pieces, weights=weights)()
-    with np.errstate(divide="ignore"):
-        return Envelope(pieces, np.repeat(weights, 3) + np.log(abs(pieces[:, WIDTH])))
+    """The likelier a change point, the more cells it gets; one that cannot matter gets none."""
+    modes, curvatures, weights, peaks = np.empty((4, counts.last_theta))
+    found = Modes(
+        counts=counts,
+        temperature=temperature,
+        modes=modes,
+        curvatures=curvatures,
+        weights=weights,
+        peaks=peaks,
+    )
+    found()
+    with np.errstate(all="ignore"):
+        rough = weights + peaks - np.log(curvatures) / 2
+        masses = np.exp(rough - rough.max())
+        cells = np.where(
+            masses > math.exp(-2 * NEGLIGIBLE), np.ceil(MOST_CELLS * np.sqrt(masses / masses.sum())), 0
+        ).astype(np.int64)
+        sizes = 2 * (cells + (cells > 0))
+        pieces = np.zeros((sizes.sum(), COLUMNS))
+        Pieces(found=found, cells=cells, pieces=pieces)()
+        return Envelope(pieces, np.repeat(weights, sizes) + pieces[:, HEIGHT] + np.log(abs(pieces[:, WIDTH])))

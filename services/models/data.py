@@ -95,6 +95,9 @@ def require(holds: NDArray[np.bool_], values: Floats, field: str, demand: str) -
 
 def moderate(values: Floats, field: str) -> Floats:
     require(abs(values) <= LARGEST, values, field, f"rescale {field} to lie within {LARGEST:g} of zero")
+    spreads = np.ptp(values, axis=0)
+    if ((spreads > 0) & (spreads < 1 / LARGEST)).any():
+        raise InvalidInput(f"{field} varies by less than {1 / LARGEST:g}; rescale it", f"/data/{field}")
     return values
 
 

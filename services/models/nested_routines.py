@@ -8,6 +8,7 @@ import math
 from services.compiled.elementary import LOG_2_PI
 from services.compiled.frames import Floats, Frame, Ints, Routine
 from services.compiled.lowering import shifted
+from services.compiled.normals import fill_normal
 from services.compiled.rng import Rng, normal
 from services.compiled.vectors import dot, fill, total
 from services.models.builtin import Evaluation
@@ -80,11 +81,11 @@ class Blocked(Routine):
     values: Floats
 
     def run(self) -> float:
-        mu = self.values[0] = self.mu_mean + self.mu_sd * normal(self.rng)
+        fill_normal(self.rng, self.values, 1 + self.data.count)
+        mu = self.values[0] = self.mu_mean + self.mu_sd * self.values[0]
+        alpha, means, shrinkage, sds = shifted(self.values, 1), self.data.means, self.shrinkage, self.sds
         for i in range(self.data.count):
-            self.values[1 + i] = self.shrinkage[i] * (self.data.means[i] - mu) + self.sds[i] * normal(
-                self.rng
-            )
+            alpha[i] = shrinkage[i] * (means[i] - mu) + sds[i] * alpha[i]
         return 0.0
 
 
@@ -133,8 +134,10 @@ class Subgroups(Routine):
     def run(self) -> float:
         data, mu = self.data, self.values[0]
         alpha, beta = shifted(self.values, 1), shifted(self.values, 1 + data.count)
+        fill_normal(self.rng, beta, data.rows)
+        y, group, shrinkage, sd = data.y, data.group, self.shrinkage, self.sd
         for k in range(data.rows):
-            beta[k] = self.shrinkage * (data.y[k] - mu - alpha[data.group[k]]) + self.sd * normal(self.rng)
+            beta[k] = shrinkage * (y[k] - mu - alpha[group[k]]) + sd * beta[k]
         return 0.0
 
 

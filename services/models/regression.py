@@ -169,6 +169,7 @@ class RegressionModel(BuiltinModel):
         marginal = self._envelope(t).sampler(rng, Marginal(form=form, point=values[-1:]), values[-1:])
         return [Step(marginal, "exact_marginal", ["sigma2"]), block]
 
+    @np.errstate(over="ignore", invalid="ignore")
     def summit(self, posterior: bool) -> dict[str, Any]:
         data, fit, t = self._data, self._fit, self.temperature
         if posterior:

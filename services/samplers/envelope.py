@@ -42,8 +42,9 @@ class Rejection(Routine):
             scaled = uniform(rng) * self.count
             index = min(int(scaled), self.count - 1)
             piece = shifted(self.pieces, COLUMNS * index)
-            alias = int(piece[ALIAS])
-            piece = shifted(self.pieces, COLUMNS * (index if scaled - index < piece[KEEP] else alias))
+            # Arithmetic, since a branch here could not be predicted.
+            index += (int(piece[ALIAS]) - index) * int(piece[KEEP] - (scaled - index) <= 0)
+            piece = shifted(self.pieces, COLUMNS * index)
             offset = exponential(rng) if piece[TAIL] else uniform(rng)
             point[self.labelled] = piece[LABEL]
             point[0] = piece[ORIGIN] + piece[WIDTH] * offset
@@ -112,7 +113,7 @@ class Envelope:
     """Read-only once made, so one serves every chain."""
 
     def __init__(self, pieces: Floats, log_masses: Floats) -> None:
-        heaviest = log_masses.max()
+        heaviest = log_masses.max(initial=-math.inf)
         if not math.isfinite(heaviest):
             raise InvalidInput(
                 "the posterior overflows double precision; rescale the data or the priors", "/model"

@@ -34,9 +34,13 @@ RIDGE = 0.05
 
 
 class Metric(Frame):
-    """A factor F of the covariance: `scales` on a diagonal, until `dense` says that it is `factor`."""
+    """A factor F of the covariance: `scales` on a diagonal, until `dense` says that it is `factor`.
+
+    Only the first `block` coordinates are ever dense.
+    """
 
     size: int
+    block: int
     dense: Saved[int] = 0
     scales: Saved[Floats]
     factor: Saved[Floats]  # lower triangular
@@ -46,11 +50,11 @@ class Metric(Frame):
 @compiled
 def apply(metric: Metric, factor: Floats, vector: Floats, result: Floats) -> None:
     """F vector or F' vector, as `factor` is the metric's `factor` or its `transposed`."""
-    if metric.dense:
-        multiply(factor, vector, result, metric.size)
-    else:
-        for i in range(metric.size):
-            result[i] = metric.scales[i] * vector[i]
+    block = metric.block if metric.dense else 0
+    multiply(factor, vector, result, block)
+    scales, rest, out = shifted(metric.scales, block), shifted(vector, block), shifted(result, block)
+    for i in range(metric.size - block):
+        out[i] = scales[i] * rest[i]
 
 
 class LearnDiagonal(Routine):
@@ -105,7 +109,7 @@ class LearnDense(Routine):
     second: Floats
 
     def run(self) -> float:
-        metric, size, iteration = self.metric, self.metric.size, self.clock.iteration
+        metric, size, iteration = self.metric, self.metric.block, self.clock.iteration
         if not self.start <= iteration < self.until:
             return 0.0
         if not metric.dense:
@@ -136,7 +140,7 @@ class LearnDense(Routine):
 @compiled
 def _geometric_mean(self: LearnDense) -> bool:
     """Solve S G S = C into `first`: with C = P P', S = P (P' G P)^(-1/2) P'."""
-    size, first, second = self.metric.size, self.first, self.second
+    size, first, second = self.metric.block, self.first, self.second
     draws, gradients = self.draws.products, self.gradients.products
     ridge = RIDGE * (size / self.draws.count) ** 2
     for i in range(size):
@@ -161,18 +165,18 @@ def _geometric_mean(self: LearnDense) -> bool:
 
 
 def adaptive_metric(
-    scales: Floats, dense: bool, clock: Clock, tuner: Tuner, position: Floats, gradient: Floats
+    scales: Floats, block: int, clock: Clock, tuner: Tuner, position: Floats, gradient: Floats
 ) -> tuple[Metric, list[Routine]]:
     """A metric that starts at `scales`, and the routines to run after each burn-in transition."""
     size, until = len(scales), int(LEARNING_SHARE * clock.burn_in)
-    window = max(20, size // 2)
-    dense = dense and size > 1 and until >= DIAGONAL_DRAWS + window
-    factor, transposed = np.zeros((2, size * size * dense))
-    metric = Metric(size=size, scales=scales, factor=factor, transposed=transposed)
+    window = max(20, block // 2)
+    dense = block > 1 and until >= DIAGONAL_DRAWS + window
+    factor, transposed = np.zeros((2, block * block * dense))
+    metric = Metric(size=size, block=block, scales=scales, factor=factor, transposed=transposed)
     learners: list[Routine] = [
         LearnDiagonal(
             clock=clock,
-            until=DIAGONAL_DRAWS if dense else until,
+            until=DIAGONAL_DRAWS if dense and block == size else until,
             early_until=max(DIAGONAL_DRAWS, clock.burn_in // 5),
             metric=metric,
             position=position,
@@ -182,7 +186,7 @@ def adaptive_metric(
         )
     ]
     if dense:
-        first, second = np.zeros((2, size * size))
+        first, second = np.zeros((2, block * block))
         learners.append(
             LearnDense(
                 clock=clock,
@@ -193,10 +197,10 @@ def adaptive_metric(
                 tuner=tuner,
                 position=position,
                 gradient=gradient,
-                anchor=np.zeros(size),
-                draws=moments(size, True),
-                gradients=moments(size, True),
-                eigen=eigen_workspace(size),
+                anchor=np.zeros(block),
+                draws=moments(block, True),
+                gradients=moments(block, True),
+                eigen=eigen_workspace(block),
                 first=first,
                 second=second,
             )

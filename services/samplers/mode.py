@@ -15,6 +15,7 @@ from services.samplers.target import Target
 
 DIFFERENCE = 0.01  # of an axis
 MAX_STEPS = 200
+PATIENCE = 3  # steps without gain, while the axes are still being put right
 QUASI_NEWTON_FROM = 30  # dimensions
 FAR = 40.0  # a move that takes a coordinate to its bound, to double precision
 LEVEL = 1e-7  # a change in log density too small to matter
@@ -101,26 +102,30 @@ class _Search:
             lengths * minimize(depth, np.zeros(len(lengths)), jac=True, method="L-BFGS-B").x
         )
 
+    def _step(self) -> bool:
+        """One Newton step, shortened until it gains. False if there was nothing left to gain."""
+        height, gradient = self.at(0.0)
+        slope = self.axes.T @ gradient
+        step = self.axes @ slope
+        step /= max(1.0, abs(step[self.bounded]).max(initial=0) / 5)
+        for _ in range(60):
+            # The last steps gain less than rounding, so they are judged by the gradient.
+            reached, remaining = self.at(step)
+            flatter = np.linalg.norm(self.axes.T @ remaining) < 0.9 * np.linalg.norm(slope)
+            if reached > height or (flatter and reached > height - LEVEL - 1e-14 * abs(height)):
+                self.position[self.free] += step
+                return bool(slope @ slope > 1e-16)
+            step /= 2
+        return False
+
     def climb(self) -> None:
         if many := len(self.free) >= QUASI_NEWTON_FROM:
             self.approach()
+        idle = 0
         for _ in range(MAX_STEPS // 5 if many else MAX_STEPS):
-            self.rescale(self.curvature(DIFFERENCE))
-            height, gradient = self.at(0.0)
-            slope = self.axes.T @ gradient
-            step = self.axes @ slope
-            step /= max(1.0, abs(step[self.bounded]).max(initial=0) / 5)
-            for _ in range(60):
-                # The last steps gain less than rounding, so they are judged by the gradient.
-                reached, remaining = self.at(step)
-                flatter = np.linalg.norm(self.axes.T @ remaining) < 0.9 * np.linalg.norm(slope)
-                if reached > height or (flatter and reached > height - LEVEL - 1e-14 * abs(height)):
-                    self.position[self.free] += step
-                    break
-                step /= 2
-            else:
-                return
-            if slope @ slope < 1e-16:
+            trusted = abs(self.rescale(self.curvature(DIFFERENCE)) - 1).max() < 0.5
+            idle = 0 if self._step() else idle + 1
+            if idle >= (1 if trusted else PATIENCE):
                 return
 
     def at_bounds(self) -> Floats:

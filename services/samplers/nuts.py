@@ -111,8 +111,12 @@ def nuts_step(
     target_acceptance: float = 0.8,
     max_depth: int = 10,
     metric: Literal["auto", "diagonal", "dense"] = "auto",
+    dense_block: int = 0,
 ) -> Step:
-    """The chain must be at its start: the first metric and step size are found there."""
+    """The chain must be at its start: the first metric and step size are found there.
+
+    Where the metric is not dense throughout, it is so over the first `dense_block` coordinates.
+    """
     size, generator = target.dimension, np.random.default_rng(0)
     if size == 0:
         return Step(Routine(), "nuts", ())
@@ -127,7 +131,7 @@ def nuts_step(
 
     tuner = Tuner(target=target_acceptance, scale=step_size)
     dense = metric == "dense" or (metric == "auto" and size <= DENSE_UP_TO)
-    learnt, learners = adaptive_metric(scales, dense, clock, tuner, start, gradient)
+    learnt, learners = adaptive_metric(scales, size if dense else dense_block, clock, tuner, start, gradient)
     trajectory = Trajectory(
         rng=rng,
         metric=learnt,
@@ -154,7 +158,7 @@ def nuts_step(
         transitions = max(nuts.transitions, 1)
         return {
             "step_size": tuner.scale,
-            "metric": "dense" if learnt.dense else "diagonal",
+            "metric": ("dense" if dense else "partly dense") if learnt.dense else "diagonal",
             "mean_leapfrog_steps": nuts.steps / transitions,
             "share_at_max_depth": nuts.cut_short / transitions,
         }

@@ -10,7 +10,8 @@ import math
 from services.compiled.frames import Floats, Routine, Saved
 from services.compiled.jit import compiled, reordered
 from services.compiled.lowering import call, shifted
-from services.compiled.rng import Rng, normal, uniform
+from services.compiled.normals import fill_normal
+from services.compiled.rng import Rng, uniform
 from services.compiled.vectors import add_scaled, copy, dot
 from services.samplers.adaptation import Tuner
 from services.samplers.metric import Metric, apply
@@ -43,8 +44,7 @@ class Trajectory(Routine):
         rng, size, stack = self.rng, self.metric.size, self.stack
         momentum = shifted(self.ends, size)
         copy(self.position, self.ends, size)
-        for i in range(size):
-            momentum[i] = normal(rng)
+        fill_normal(rng, momentum, size)
         apply(self.metric, self.metric.transposed, self.gradient, shifted(self.ends, 2 * size))
         copy(self.ends, shifted(self.ends, 3 * size), 3 * size)
         _leaf(momentum, stack, size)

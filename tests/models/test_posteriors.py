@@ -30,12 +30,17 @@ def test_draws_follow_the_exact_posterior(pair):
 
 
 @pytest.mark.parametrize(
-    "pair", ["mixture-adaptive-walk", "gamma-nuts", "regression-slice", "changepoint-slice"]
+    "case",
+    [
+        varied("mixture", priors={"a": 2, "b": 2}) | {"proposal": "random_walk"},
+        *(PAIRS[pair] for pair in ("gamma-nuts", "regression-slice", "changepoint-slice")),
+    ],
 )
-def test_the_harness_catches_a_dropped_jacobian(pair, monkeypatch):
+def test_the_harness_catches_a_dropped_jacobian(case, monkeypatch):
     target = BuiltinState.target
-    monkeypatch.setattr(BuiltinState, "target", lambda state: target(state, ("prior", "likelihood")))
-    case = PAIRS[pair] | ({"proposal": "slice"} if pair.startswith("mixture") else {})
+    monkeypatch.setattr(
+        BuiltinState, "target", lambda state, parts=(): target(state, ("prior", "likelihood"))
+    )
     assert error_of(case) > 3 * TOLERANCE
 
 
