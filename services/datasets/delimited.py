@@ -20,8 +20,6 @@ NO_LINE_ENDS = "The file has no line ends. If curl sent it, use --data-binary, s
 
 
 def read_delimited(text: str, limits: Limits, options: ReadOptions, notes: list[str]) -> Columns:
-    if "\n" not in text and text.strip():
-        notes.append(NO_LINE_ENDS)
     skip, delimiter = options.skip or 0, str(options.delimiter or "")
     if hint := EXCEL_HINT.match(text):
         skip = skip or 1
@@ -38,8 +36,12 @@ def read_delimited(text: str, limits: Limits, options: ReadOptions, notes: list[
         comment = rows.comments.get(first_line - 1, "").lstrip("#%/ ")
         return split_line(comment, "whitespace" if delimiter == "none" else delimiter)
 
-    written = read_table(rows, limits, options, notes, names_in_comment)
+    written = read_table(rows, limits, options, notes, names_in_comment, quotes_row_names='\n"' in text)
     columns = interpret(written, options, notes, delimiter)
+    if "\n" not in text:
+        if any(map(is_text, columns.values())):
+            raise InvalidInput(NO_LINE_ENDS)
+        notes.append(NO_LINE_ENDS)
     if rows.comments:
         if options.comments is None and is_text(next(iter(columns.values()))):
             _refuse_rows_among_comments(rows, len(columns))

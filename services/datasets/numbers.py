@@ -56,4 +56,5 @@ def first_non_number(cells: Sequence[str]) -> int | None:
         [index for index, cell in enumerate(cells) if cell not in MISSING and not pattern.fullmatch(cell)]
         for pattern in NUMBER.values()
     ]
-    return next(iter(min(faults, key=len)), None)
+    fewest = min(faults, key=len)
+    return fewest[0] if fewest else None

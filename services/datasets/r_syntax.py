@@ -72,7 +72,7 @@ class Parser:
         self.position = token.end()
         self._spend(1)
         if token["quoted"]:
-            return text_column(re.sub(r"\\(.)", r"\1", token["quoted"][1:-1]))  # type: ignore[arg-type]
+            return text_column(re.sub(r"\\(.)", r"\1", token["quoted"][1:-1]))
         if token["number"]:
             return self._number_or_range(token["number"])
         if self._take("("):

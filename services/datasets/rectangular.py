@@ -70,5 +70,5 @@ def _read_block(header: str, body: str, first_line: int, limits: Limits) -> Colu
         check_cells(math.prod(shape) + sum(array.size for array in arrays.values()), limits)
         arrays[name] = np.full(shape, np.nan)
         for index, column in columns.items():
-            arrays[name][:, *index] = grid[:, column]
+            np.moveaxis(arrays[name], 0, -1)[index] = grid[:, column]
     return arrays

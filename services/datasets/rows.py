@@ -47,7 +47,9 @@ class Splitter:
     def _split(self, lines: Iterator[str]) -> Iterator[list[str]]:
         if self.delimiter == "whitespace":
             return map(_words, lines)
-        return csv.reader(lines, delimiter=SEPARATORS.get(self.delimiter, "\x01"), skipinitialspace=True)
+        if self.delimiter == "none":
+            return map(_whole, lines)
+        return csv.reader(lines, delimiter=SEPARATORS[self.delimiter], skipinitialspace=True)
 
     def _lines(self) -> Iterator[str]:
         for number, found in enumerate(LINE.finditer(self.text), 1):
@@ -71,6 +73,11 @@ def split_line(line: str, delimiter: str) -> list[str]:
         return next(iter(Splitter(line, delimiter, has_comments=False)), Row(0, [])).cells
     except InvalidInput:
         return [line]
+
+
+def _whole(line: str) -> list[str]:
+    cell = line.strip()
+    return _words(cell) if cell.startswith('"') and WORD.fullmatch(cell) else [cell] * bool(cell)
 
 
 def _words(line: str) -> list[str]:

@@ -29,6 +29,7 @@ def read_table(
     options: ReadOptions,
     notes: list[str],
     names_above: Callable[[int], list[str]] = lambda line: [],
+    quotes_row_names: bool = False,
 ) -> Columns:
     """`names_above` offers names for a table that has none, given its first line."""
     rows = iter(source)
@@ -54,6 +55,8 @@ def read_table(
         offered = [] if options.header is False else trimmed(names_above(first_line))
         names = offered if len(offered) == heading.width and is_names(offered) else [""] * heading.width
         notes.append("Names: from the comment above." if any(names) else "No header: columns are V1, V2, ...")
+    if heading.has_row_names:
+        _check_row_names(list(map(str.strip, grid[:, 0].tolist())), heading.width, quotes_row_names)
     return _named(names, _without_total(grid, notes), heading, notes)
 
 
@@ -162,7 +165,10 @@ def _named(names: list[str], grid: NDArray[Any], heading: Heading, notes: list[s
             notes.append(f"Column {index + 1} is empty, and is left out.")
         elif name or index or not heading.names or len(names) == 1:
             columns.append((" ".join(name.split()) or default_name(index), column))
-        elif _keeps_row_names(list(map(str.strip, column.tolist())), heading, notes):
+        elif _is_numbering(list(map(str.strip, column.tolist()))):
+            notes.append("The unnamed first column only numbers the rows, and is left out.")
+        else:
+            notes.append(f"The first column has no name, so it is kept as {ROW_NAMES!r}.")
             columns.append((ROW_NAMES, column))
     repeated = [name for name, count in Counter(name for name, _ in columns).items() if count > 1]
     if repeated:
@@ -173,15 +179,15 @@ def _named(names: list[str], grid: NDArray[Any], heading: Heading, notes: list[s
     return dict(columns)
 
 
-def _keeps_row_names(cells: list[str], heading: Heading, notes: list[str]) -> bool:
-    if cells[0] in ("0", "1") and all(cell == str(n) for n, cell in enumerate(cells, int(cells[0]))):
-        notes.append("The unnamed first column only numbers the rows, and is left out.")
-        return False
-    is_measured = any(is_number(cell) and not cell.isdigit() for cell in cells[:SAMPLE_ROWS])
-    if heading.has_row_names and (is_measured or len(set(cells)) < len(cells)):
+def _is_numbering(cells: list[str]) -> bool:
+    return cells[0] in ("0", "1") and all(cell == str(n) for n, cell in enumerate(cells, int(cells[0])))
+
+
+def _check_row_names(cells: list[str], width: int, are_quoted: bool) -> None:
+    """R leaves row names without a heading. Taking anything else for them would shift every column."""
+    may_be_values = not are_quoted and all(map(is_number, cells)) and not _is_numbering(cells)
+    if may_be_values or len(set(cells)) < len(cells):
         raise InvalidInput(
-            f"the header has one name fewer than the rows have cells ({heading.width}), yet the first cells "
-            "are not row names. Add the missing name; or, if that line is a title, pass over it with skip="
+            f"the header has one name fewer than each row has cells ({width}), yet the first cells do not look "
+            "like row names. Add the missing name; or, if that line is a title, pass over it with skip="
         )
-    notes.append(f"The first column has no name, so it is taken for row names and kept as {ROW_NAMES!r}.")
-    return True

@@ -95,7 +95,8 @@ def _guess_code_page(sample: bytes) -> str:
     """Statistical detectors need sentences. Accents within Latin words are better judged one by one."""
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}|(?:[\x81-\x9f][\x40-\xfc]){3,}", sample)))
     if 2 * in_runs > len(re.findall(rb"[\x80-\xff]", sample)):
-        best = charset_normalizer.from_bytes(sample, cp_isolation=OTHER_CODE_PAGES).best()
+        words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", sample))
+        best = charset_normalizer.from_bytes(words, cp_isolation=OTHER_CODE_PAGES).best()
         if best:
             return best.encoding
     return max(LATIN_CODE_PAGES, key=lambda encoding: _plausibility(sample.decode(encoding, "replace")))
