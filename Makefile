@@ -1,0 +1,53 @@
+# Every target installs what it needs into .venv, at the versions in requirements.lock.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
+
+.PHONY: help demo serve test lint bench lock
+
+help:
+	@echo "make demo    run the coal-mining example, and save its plots in demo-output/"
+	@echo "make serve   keep the service running on http://127.0.0.1:8000 (ARGS='--port 9000')"
+	@echo "make test    run the tests (ARGS='tests/linalg -x')"
+	@echo "make lint    check style, types and the direction of imports"
+	@echo "make bench   time Chainyard beside its peers"
+	@echo "make lock    bring requirements.lock up to date with pyproject.toml (needs uv)"
+
+demo: $(VENV)/.installed
+	$(BIN)/chainyard run examples/coal.json --plots demo-output
+
+serve: $(VENV)/.installed
+	$(BIN)/chainyard serve $(ARGS)
+
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -rs $(ARGS)
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python -m benchmarks $(ARGS)
+
+lock:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-annotate --quiet \
+		--custom-compile-command "make lock" --output-file requirements.lock $(ARGS)
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Chainyard needs Python 3.11 or later. Name one with: make PYTHON=python3.12 ..."; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml requirements.lock | $(BIN)/pip
+	@echo "Installing Chainyard into $(VENV). This takes a minute or two, once."
+	@$(INSTALL) --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml requirements.lock | $(BIN)/pip
+	@echo "Installing Chainyard and its test tools into $(VENV). This takes a few minutes, once."
+	@$(INSTALL) --editable '.[cluster,dev]'
+	@touch $@ $(VENV)/.installed
