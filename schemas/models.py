@@ -78,7 +78,7 @@ class VariancePrior(Spec):
     """Inverse gamma."""
 
     shape: Shape | None = None
-    scale: Positive | None = None
+    scale: Annotated[float, Field(ge=1e-250), NUMERIC] | None = None
 
 
 class RegressionPriors(Spec):

@@ -25,7 +25,7 @@ class Normal:
 
 def lower_factor(axes: Floats) -> Floats:
     """L with L L' = axes axes', without forming a product that could lose half the digits."""
-    upper = np.linalg.qr(axes.T, mode="r")
+    upper = np.asarray(np.linalg.qr(axes.T, mode="r"))
     return np.ascontiguousarray(upper.T * np.sign(np.diag(upper)))
 
 

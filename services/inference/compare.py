@@ -4,7 +4,7 @@ from itertools import product
 
 from schemas.compare import CompareResult, CompareSpec, ComparisonRun
 from schemas.errors import InvalidInput, LimitExceeded, under
-from schemas.sampling import ChainSettings, SampleResult, SampleSpec
+from schemas.sampling import ChainSettings, Init, SampleResult, SampleSpec
 from services.inference.catalog import bind
 from services.inference.chains import check_init, seed_or_fresh, settle
 from services.inference.kind import Kind, Resources, Workspace
@@ -14,9 +14,10 @@ from services.inference.sample import run_sampling
 
 def run_specs(spec: CompareSpec) -> list[SampleSpec]:
     shared = {name: getattr(spec, name) for name in ChainSettings.model_fields}
+    starts: list[Init | None] = [*spec.inits] if spec.inits else [spec.init]
     return [
-        SampleSpec.model_construct(**shared | {"proposal": proposal, "init": init})
-        for proposal, init in product(spec.proposals, spec.inits or [spec.init])
+        SampleSpec.model_construct(**shared).model_copy(update={"proposal": proposal, "init": init})
+        for proposal, init in product(spec.proposals, starts)
     ]
 
 

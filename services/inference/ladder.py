@@ -135,7 +135,9 @@ class Ladder:
         upper = None
         for temperature in reversed(temperatures):
             lower = self._sample(temperature, upper)
-            self._keep(lower, upper and _stretch(lower, upper), (len(self.rungs) + 1) / len(temperatures))
+            self._keep(
+                lower, _stretch(lower, upper) if upper else None, (len(self.rungs) + 1) / len(temperatures)
+            )
             upper = lower
 
     def adapt(self, most: int) -> None:

@@ -220,7 +220,7 @@ class ChangepointModel(BuiltinModel):
         with np.errstate(all="ignore"):
             rates = generator.gamma(priors.rate_shape, size=2) / values[ALPHA]
         theta = generator.integers(1, int(layout.variables["theta"].upper), endpoint=True)
-        values = np.where(np.isnan(values), [*rates, 0, theta], values)
+        values = np.where(np.isnan(values), np.append(rates, [0, theta]), values)
         if not values[:2].max() <= MAX_TOTAL / size / 2:
             raise InvalidInput(
                 f"rates this large would give counts that total over {MAX_TOTAL:g}", "/parameters"

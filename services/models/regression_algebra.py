@@ -32,7 +32,7 @@ class Reduced:
         table = np.column_stack([x, y])
         means = table[0] + (table - table[0]).mean(axis=0)  # exact for a constant column
         self.x_mean, self.y_mean = means[:-1], float(means[-1])
-        self._factor = factor = np.linalg.qr(table - means, mode="r")
+        self._factor = factor = np.asarray(np.linalg.qr(table - means, mode="r"))
         self._spreads = np.linalg.norm(factor, axis=0) / math.sqrt(self.rows)
         self.offsets = np.zeros(slopes) if center else self.x_mean
         reduced = np.zeros((1 + min(len(factor), slopes), slopes + 2))

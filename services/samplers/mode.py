@@ -58,7 +58,7 @@ class _Search:
 
     def _length(self, axis: Floats) -> float:
         """About a conditional standard error, to start from."""
-        length = max(1.0, 1e-8 * abs(self.position[self.free] @ axis))
+        length = max(1.0, 1e-8 * abs(float(self.position[self.free] @ axis)))
         for _ in range(30):
             bend = abs(self._bend(length * axis, DIFFERENCE) @ axis) * length
             if 0.01 < bend < 100 or (bend <= 0.01 and self.bounded @ axis):

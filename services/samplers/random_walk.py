@@ -91,6 +91,7 @@ def random_walk_step(
     factor = np.array(factor, order="C")
     shape = Metric(
         size=size,
+        block=size,
         dense=dense,
         scales=nothing if dense else factor,
         factor=factor if dense else nothing,
