@@ -8,7 +8,7 @@ import numpy as np
 from schemas.errors import InvalidInput
 from schemas.settings import Limits
 from services.bugs.distributions.observed_functions import Sum
-from services.bugs.graph.walks import NOTHING
+from services.bugs.graph.walks import joined
 from services.bugs.language.parser import parse
 from services.bugs.language.syntax import CODE_POINTER, references
 from services.bugs.names import defined, elements_named, starting_coordinates
@@ -73,12 +73,12 @@ class BugsModel(Model):
     @property
     def outcomes(self) -> Floats:
         seen = [family.value.slots.reshape(-1) for family in self.network.families if family.observed]
-        values = self.network.graph.value[np.concatenate([NOTHING, *seen])]
+        values = self.network.graph.value[joined(seen)]
         return values[~np.isnan(values)]
 
     def default_monitor(self) -> list[str]:
         """The unobserved stochastic nodes; if there are none, whatever the program computes."""
-        free = np.concatenate([NOTHING, *(family.free.reshape(-1) for family in self.network.families)])
+        free = joined(family.free for family in self.network.families)
         if len(free):
             return self.network.short_names(free)
         computed = [

@@ -10,8 +10,10 @@ from services.bugs.likelihood import pointwise_likelihood, total_likelihood
 from services.bugs.network.network import Network
 from services.bugs.network.terms import FENCE, JACOBIAN, LIKELIHOOD, PRIOR
 from services.bugs.sampling.continuous import movable
-from services.bugs.sampling.posterior import Posterior, Sampler
-from services.bugs.sampling.rules import assign, redrawing
+from services.bugs.sampling.forward import redrawing
+from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.rules import assign
+from services.bugs.sampling.sampler import Sampler
 from services.bugs.sampling.start import Starter
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Ints
@@ -65,15 +67,21 @@ class Plan:
         return self._once("prior draw", lambda: redrawing(self.posterior(), self.continuous()))
 
     def likelihood(self, pointwise: bool) -> Tape:
-        sums = pointwise_likelihood if pointwise else total_likelihood
-        return self._once(("likelihood", pointwise), lambda: Tape(self.network.graph, sums(self.posterior())))
+        def make() -> Tape:
+            posterior = self.posterior()
+            return Tape(
+                posterior.graph,
+                pointwise_likelihood(posterior) if pointwise else total_likelihood(posterior.joint),
+            )
+
+        return self._once(("likelihood", pointwise), make)
 
     def readings(self, slots: Ints) -> Tape:
         def make() -> Tape:
             plain = np.flatnonzero(slots != DEVIANCE)
             parts = [(plain, np.ones(len(plain)), slots[plain])]
             for target in np.flatnonzero(slots == DEVIANCE):
-                terms = total_likelihood(self.posterior())
+                terms = total_likelihood(self.network.terms)
                 parts.append((terms.targets + target, -2 * terms.weights, terms.slots))
             return Tape(self.network.graph, Sums(len(slots), *map(np.concatenate, zip(*parts, strict=True))))
 

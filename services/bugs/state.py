@@ -9,7 +9,7 @@ import numpy as np
 from schemas.base import JobWarning
 from services.bugs.graph.walks import ancestors, dependents
 from services.bugs.plan import DEVIANCE, Plan
-from services.bugs.sampling.posterior import Context
+from services.bugs.sampling.sampler import Context
 from services.bugs.tape.tape import Tape
 from services.compiled.frames import Floats, Ints, Routine
 from services.compiled.rng import seeded

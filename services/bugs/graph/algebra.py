@@ -91,16 +91,26 @@ def _before_selecting(operation: Operation, rows: Value) -> Value:
     That is less work, and shows that the sum of `p[z, ]` is one whatever `z` may be.
     """
     graph = rows.graph
-    if rows.numbers is None and graph.made_by(rows.slots, reductions.SELECT).all():
-        widths = graph.operand_count[rows.slots]
-        operands = graph.rows(rows.slots, widths.min())
-        index, tables = operands[..., 0], Value(graph, operands[..., 1:])
-        if (widths == widths.min()).all() and (index == index[..., :1]).all() and is_shared(tables):
-            results = _before_selecting(operation, tables.transposed())
-            if operation.square_result:
-                return select(Value(graph, index), results.transposed())
-            return select(Value(graph, index[..., 0]), results)
-    return apply_to_rows(operation, rows)
+    if (
+        rows.numbers is not None
+        or not (chosen := graph.made_by(rows.slots, reductions.SELECT).all(axis=-1)).any()
+    ):
+        return apply_to_rows(operation, rows)
+    if not chosen.all():
+        results = np.empty(rows.shape if operation.square_result else chosen.shape, np.int64)
+        results[chosen], results[~chosen] = (
+            _before_selecting(operation, rows[each]).slots for each in (chosen, ~chosen)
+        )
+        return Value(graph, results)
+    widths = graph.operand_count[rows.slots]
+    operands = graph.rows(rows.slots, widths.min())
+    index, tables = operands[..., 0], Value(graph, operands[..., 1:])
+    if (widths != widths.min()).any() or (index != index[..., :1]).any() or not is_shared(tables):
+        return apply_to_rows(operation, rows)
+    candidates = _before_selecting(operation, tables.transposed())
+    if operation.square_result:
+        return select(Value(graph, index), candidates.transposed())
+    return select(Value(graph, index[..., 0]), candidates)
 
 
 def total(rows: Value) -> Value:

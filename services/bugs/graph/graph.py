@@ -71,7 +71,8 @@ class Graph:
         for name, (kind, _) in _COLUMNS.items():
             setattr(self, name, np.empty(1024, kind))
         self.zero, self.one = self.literal(0.0), self.literal(1.0)
-        self.temperature, self.spread = self.free(self._allocate(2, batch=CONTROL))
+        # Set by a chain: the likelihood's power, and how starting values are drawn (see `Starter`).
+        self.temperature, self.spread, self.modesty = self.free(self._allocate(3, batch=CONTROL))
 
     def check_room(self, slots: float = 0, operands: float = 0) -> None:
         if (

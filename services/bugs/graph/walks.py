@@ -1,5 +1,6 @@
 """Questions about who depends on whom."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,10 @@ class Cycle(Exception):
 
 def _links(graph: Graph) -> Links:
     return graph.first_operand, graph.operand_count, graph.operands, graph.batch, graph.place
+
+
+def joined(parts: Iterable[Ints]) -> Ints:
+    return np.concatenate([NOTHING, *(part.reshape(-1) for part in parts)])
 
 
 def marked(graph: Graph, slots: Ints) -> Mask:

@@ -9,13 +9,15 @@ import numpy as np
 from schemas.errors import InvalidInput
 from services.bugs.distributions.base import Distribution, Univariate
 from services.bugs.distributions.multivariate import Coordinates, Dirichlet, Multivariate, free_slots
-from services.bugs.graph.algebra import clamp, exp, ilogit, softplus
+from services.bugs.graph.algebra import clamp, exp, ifelse, ilogit, softplus
 from services.bugs.graph.graph import Graph, groups
 from services.bugs.graph.logarithms import log
 from services.bugs.graph.values import Operand, Value, stack
 from services.bugs.language.syntax import Relation
 from services.bugs.network.variables import Variable
 from services.compiled.frames import Floats, Ints
+
+VAGUE_LOG_MASS = -15
 
 
 @dataclass(eq=False)
@@ -143,6 +145,20 @@ def unconstrained(x: Value, low: Operand, high: Operand) -> Value:
     return log(x - low) if above else log(high - x) if below else x
 
 
+def _starting_centre(family: Family, parameters: list[Value]) -> Value:
+    """The typical value; or on request 1, where a vague positive prior puts that far higher."""
+    distribution, typical = family.distribution, family.distribution.typical(*parameters)
+    assert family.limits is not None
+    if typical.numbers is None or not isinstance(distribution, Univariate):
+        return typical
+    low, high = family.limits.T
+    vague = (low >= 0) & (low + 2 < np.minimum(typical.numbers, high))
+    if vague.any():
+        vague &= distribution.log_cdf(typical.like(low + 1), *parameters).low > VAGUE_LOG_MASS
+    modest = np.where(vague, low + 1, typical.numbers)
+    return ifelse(Value(family.graph, family.graph.modesty), modest, typical) if vague.any() else typical
+
+
 def _scalar_coordinates(family: Family, parameters: list[Value]) -> Coordinates:
     distribution, graph = family.distribution, family.graph
     if family.limits is not None and distribution.draw_unconstrained and not family.restricted:
@@ -158,7 +174,7 @@ def _scalar_coordinates(family: Family, parameters: list[Value]) -> Coordinates:
         return Coordinates(free, free)
 
     low, high = family.limits.T
-    u = free_slots(draw, unconstrained(distribution.typical(*parameters), low, high))
+    u = free_slots(draw, unconstrained(_starting_centre(family, parameters), low, high))
     if np.isfinite(family.limits).all():
         share, logs = ilogit(u), stack([-softplus(-u), -softplus(u)])
         graph.log_of[share.slots], graph.log_complement_of[share.slots] = logs.slots.T

@@ -15,13 +15,14 @@ from services.bugs.network.families import Family
 from services.bugs.network.terms import JACOBIAN
 from services.bugs.operations.matrices import factor_in_place, invert_factored
 from services.bugs.sampling.linear import Entries, linearize
-from services.bugs.sampling.posterior import Context, Posterior, Sampler
+from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.sampler import Context, Sampler, store
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Ints, Routine
 from services.compiled.jit import compiled
 from services.compiled.lowering import call, shifted
 from services.compiled.rng import gamma, log_gamma, logit_beta, normal
-from services.samplers.step import Step, tuning
+from services.samplers.step import Step
 
 
 class Conjugate(Routine):
@@ -36,10 +37,7 @@ class Conjugate(Routine):
 
 @compiled
 def _store(self: Conjugate, item: int, value: float) -> None:
-    if math.isfinite(value):
-        self.context.values[self.places[item]] = value
-    elif not tuning(self.context.clock):
-        self.context.failures[self.places[item]] += 1
+    store(self.context, self.places[item], value)
 
 
 class GammaDraw(Conjugate):

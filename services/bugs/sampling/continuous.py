@@ -1,16 +1,22 @@
 """Samplers for the continuous nodes that have no exact draw: NUTS where they are coupled, else slices."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from services.bugs.graph.graph import Mask
-from services.bugs.graph.walks import NOTHING, SHARED, owners
-from services.bugs.sampling.effects import Effects, effects_of, rescaling_sampler
-from services.bugs.sampling.posterior import Context, Posterior, Sampler
+from services.bugs.graph.walks import NOTHING, SHARED, joined, owners
+from services.bugs.sampling.effects import independent_effects
+from services.bugs.sampling.fields import correlated_effects
+from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.sampler import Context, Sampler
 from services.bugs.sampling.slicing import fixed_sums
+from services.bugs.sampling.standardization import Effects, StandardizedTarget
 from services.compiled.frames import Ints, in_turn
+from services.samplers.adaptation import DENSE_UP_TO
 from services.samplers.nuts import nuts_step
+from services.samplers.slice import slice_routine
 from services.samplers.step import Step
 
 SMALL_FAMILY = 8
@@ -19,7 +25,7 @@ SMALL_FAMILY = 8
 def movable(posterior: Posterior) -> Ints:
     """The continuous coordinates that no sum holds fixed."""
     free = posterior.free_of(lambda family: not family.distribution.discrete)
-    summed = np.concatenate([NOTHING, *(units.reshape(-1) for units in fixed_sums(posterior))])
+    summed = joined(fixed_sums(posterior))
     return free[~posterior.among(free, summed)]
 
 
@@ -35,7 +41,7 @@ def _locating(posterior: Posterior, free: Ints) -> Ints:
         )
         if value and value.numbers is None and posterior.informative[family.nodes].any()
     ]
-    return free[posterior.among(free, posterior.parents(np.concatenate([NOTHING, *values])))]
+    return free[posterior.among(free, posterior.parents(joined(values)))]
 
 
 def _with_companions(posterior: Posterior, rest: Ints) -> Ints:
@@ -62,59 +68,84 @@ def _with_companions(posterior: Posterior, rest: Ints) -> Ints:
 
 
 def _layers(posterior: Posterior, free: Ints) -> list[Effects]:
-    """Normal effects to standardize, the lowest level first."""
+    """Independent effects to standardize, the lowest level first."""
     layers: list[Effects] = []
     below = NOTHING
     for family in reversed(posterior.latent):
-        rows = (
-            np.flatnonzero(posterior.among(family.free[:, 0], free))
-            if family.distribution.gaussian
-            else NOTHING
+        effects = independent_effects(
+            posterior, family, np.flatnonzero(posterior.among(family.free[:, 0], free))
         )
-        effects = effects_of(posterior, family, rows)
-        if (
-            effects
-            and not posterior.among(effects.parents, lower := np.concatenate([below, effects.free])).any()
-        ):
-            layers, below = [*layers, effects], lower
+        if effects and not posterior.among(effects.parents, below).any():
+            layers, below = [*layers, effects], np.concatenate([below, effects.free])
     return layers
 
 
+def _small_families_first(posterior: Posterior, free: Ints) -> tuple[Ints, int]:
+    """The order for a metric that is dense over fixed effects and the like, and how many of those fit."""
+    families = posterior.network.families_of(free)
+    sizes = np.bincount(families)[families]
+    order = np.lexsort((free, families, sizes))
+    fitting = families[order] != families[order[DENSE_UP_TO]] if len(free) > DENSE_UP_TO else sizes > 0
+    return free[order], int(fitting[:DENSE_UP_TO].sum())
+
+
 def nuts_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
-    rest = np.flatnonzero(unclaimed)
-    if not len(rest):
-        return []
-    free = _with_companions(posterior, rest)
+    free = _with_companions(posterior, np.flatnonzero(unclaimed))
     # A node that shares no term with another is a problem in one dimension, which a slice does faster.
     shared = owners(posterior.graph, posterior.order, free[:, None])[posterior.terms.slots] == SHARED
     free = free[posterior.among(free, posterior.parents(posterior.terms.slots[shared]))]
     if not unclaimed[free].any():
         return []
-    density = posterior.density(posterior.terms_with(free), free, gradient=True)
-    layers = _layers(posterior, free)
-    priors, names = (
-        [each.priors(posterior, free, True) for each in layers],
-        posterior.network.short_names(free),
-    )
+    fields = correlated_effects(posterior, free)
+    for field in fields:  # its whitening has no gradient in its parents, so they move apart from it
+        free = free[~posterior.among(free, field.parents)]
+    fields = [field for field in fields if posterior.among(field.free, free).all()]
+    layers = _layers(posterior, free[~posterior.among(free, joined(field.free for field in fields))])
+    free, block = _small_families_first(posterior, free)
+    target = StandardizedTarget(posterior, free, [*layers, *fields])
+
+    # Where other samplers change the density between trajectories, the step must suit all its shapes.
+    alone = posterior.among(posterior.parents(posterior.terms_with(free).slots), free).all()
+    options: dict[str, Any] = {"target_acceptance": 0.8 if alone else 0.92, "dense_block": block}
 
     def step(context: Context) -> Step:
-        target, learners = context.bound(density).target(names), []
-        for layer in priors:
-            target, learn = layer.standardized(target, context)
-            learn()
-            learners.append(learn)
-        nuts = nuts_step(target, context.rng, context.clock)
-        return replace(nuts, routine=in_turn(*learners, nuts.routine))
+        density, learn = target.bind(context)
+        nuts = nuts_step(density, context.rng, context.clock, **options)
+        return replace(nuts, routine=in_turn(*learn, nuts.routine))
 
-    return [Sampler(free, step, np.concatenate([NOTHING, *(each.free for each in layers)]))]
+    together = [each.free for each in layers if posterior.among(each.scales, free).all()]
+    return [Sampler(free, step, joined(together))]
+
+
+def _rescaling_sampler(posterior: Posterior, effects: Effects, eligible: Ints) -> list[Sampler]:
+    scales = np.sort(effects.scales[posterior.among(effects.scales, eligible)])
+    families = posterior.network.families_of(scales)
+    scales = scales[np.bincount(families)[families] <= SMALL_FAMILY]
+    if not len(scales):
+        return []
+    target = StandardizedTarget(posterior, np.concatenate([scales, effects.free]), [effects])
+
+    def step(context: Context) -> Step:
+        density, learn = target.bind(context)
+        places = np.arange(len(scales))[:, None]
+        routine = slice_routine(context.rng, context.clock, density.density, density.position, places)
+        return Step(in_turn(*learn, density.pull, routine, density.push), "rescaling_slice", density.names)
+
+    return [Sampler(target.coordinates, step)]
 
 
 def rescaling_samplers(posterior: Posterior, others: list[Sampler]) -> list[Sampler]:
-    """Extra moves for the effects that no other sampler standardizes."""
-    standardized = np.concatenate([NOTHING, *(sampler.standardized for sampler in others)])
-    free, samplers = movable(posterior), []
+    """Extra moves that slice a scale while its effects stretch with it.
+
+    Given its effects a scale near zero can hardly move, and given the scale neither can they.
+    """
+    free = movable(posterior)
+    scalars = free[posterior.among(free, posterior.free_of(lambda family: not family.distribution.rank))]
+    found: list[Effects | None] = [*correlated_effects(posterior, free)]
+    covered = joined([*(each.free for each in found if each), *(sampler.standardized for sampler in others)])
+    rest = free[~posterior.among(free, covered)]
     for family in posterior.latent:
-        wanted = posterior.among(family.free[:, 0], free) & ~posterior.among(family.free[:, 0], standardized)
-        if effects := effects_of(posterior, family, np.flatnonzero(wanted)):
-            samplers.append(rescaling_sampler(posterior, effects, free))
-    return [sampler for sampler in samplers if sampler]
+        found.append(
+            independent_effects(posterior, family, np.flatnonzero(posterior.among(family.free[:, 0], rest)))
+        )
+    return [sampler for each in found if each for sampler in _rescaling_sampler(posterior, each, scalars)]

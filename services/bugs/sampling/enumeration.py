@@ -7,7 +7,8 @@ import numpy as np
 from services.bugs.distributions.discrete import Categorical
 from services.bugs.graph.graph import Mask, groups
 from services.bugs.sampling.lanes import Batch, batches
-from services.bugs.sampling.posterior import Context, Posterior, Sampler
+from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.sampler import Context, Sampler
 from services.compiled.elementary import exp
 from services.compiled.frames import Floats, Ints, Routine, in_turn
 from services.compiled.jit import compiled

@@ -4,27 +4,20 @@ With precision Q = L L' and gradient g at x, the draw is x + inv(L') (inv(L) g +
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
 
-from services.bugs.graph.graph import NONE, Graph, Mask
-from services.bugs.graph.values import times
-from services.bugs.graph.walks import NOTHING
-from services.bugs.operations.arithmetic import EQUAL, MULTIPLY, SQUARE
-from services.bugs.sampling.linear import MAX_ENTRIES, Entries, linearize
-from services.bugs.sampling.posterior import Context, Posterior, Sampler
-from services.bugs.sampling.sparse_cholesky import Factor, Pattern, factorize, solve_backward, solve_forward
-from services.bugs.tape.tape import Sums, Tape
+from services.bugs.graph.graph import Mask
+from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.precision import Quadratic, quadratic_form, sparse_precision
+from services.bugs.sampling.sampler import Context, Sampler
+from services.bugs.sampling.sparse_cholesky import Factor, factorize, solve_backward, solve_forward
+from services.bugs.tape.tape import Tape
 from services.compiled.frames import Floats, Ints, Routine
 from services.compiled.lowering import call
 from services.compiled.rng import normal
 from services.compiled.vectors import total
 from services.samplers.step import Step, tuning
-
-# A factor beyond these costs more than NUTS would.
-MAX_FACTOR_ENTRIES, MAX_OPERATIONS, OPERATIONS_PER_TERM = 5_000_000, 2e7, 500
 
 
 class Refactor(Routine):
@@ -63,117 +56,15 @@ class GaussianDraw(Routine):
         return 0.0
 
 
-@dataclass(frozen=True)
-class Quadratic:
-    """The log density's products of two linear forms: row r of `left` times row r of `right`."""
-
-    free: Ints
-    products: Entries
-    left: Entries
-    right: Entries
-
-
 def _analyse(posterior: Posterior, free: Ints) -> Quadratic | Ints:
-    """The density's quadratic part in these coordinates; or the terms' slots that are not quadratic."""
-    graph, moving = posterior.graph, posterior.changing_with(free)
-    terms = posterior.terms[moving[posterior.terms.slots]]
-    merged = Sums.of_all(terms.weights, terms.slots).merged()
-
-    def is_coordinate(slots: Ints) -> Mask:
-        return graph.place[slots] != NONE
-
-    def factors(slots: Ints) -> tuple[Ints, Ints]:
-        first = graph.first_operand[slots]
-        return graph.operands[first], graph.operands[first + graph.operand_count[slots] - 1]
-
-    def is_final(slots: Ints) -> Mask:
-        left, right = factors(slots)
-        return is_coordinate(slots) | (graph.made_by(slots, MULTIPLY, SQUARE) & moving[left] & moving[right])
-
-    products, failed = linearize(graph, Entries.of(graph, merged.slots, merged.weights), moving, is_final)
-    products = products[~is_coordinate(products.slots)]
-    first, second = factors(products.slots)
-    left, left_failed = linearize(graph, Entries.of(graph, first), moving, is_coordinate)
-    right, right_failed = (
-        (left, NOTHING)
-        if (first == second).all()
-        else linearize(graph, Entries.of(graph, second), moving, is_coordinate)
-    )
-    failed = np.concatenate([failed, products.rows[left_failed], products.rows[right_failed]])
-    return merged.slots[failed] if len(failed) else Quadratic(free, products, left, right)
-
-
-def _numbered(keys: Ints) -> tuple[Ints, Ints]:
-    if len(keys) and keys.max() - keys.min() < 4 * len(keys):  # quicker than sorting
-        present = np.bincount(keys - keys.min()) > 0
-        return np.flatnonzero(present) + keys.min(), (np.cumsum(present) - 1)[keys - keys.min()]
-    return np.unique(keys, return_inverse=True)
-
-
-def _exclusive(graph: Graph, left: Ints, right: Ints) -> Mask:
-    """Pairs of indicators that one index has two different values, whose product is always zero."""
-    both = graph.made_by(left, EQUAL) & graph.made_by(right, EQUAL)
-    a, b = graph.rows(left[both], 2), graph.rows(right[both], 2)
-    both[both] = (a[:, 0] == b[:, 0]) & (abs(graph.value[a[:, 1]] - graph.value[b[:, 1]]) > 0)
-    return both
-
-
-def _precision_entries(graph: Graph, form: Quadratic) -> tuple[Ints, Ints, Floats, Ints] | None:
-    """Q[i, j] += number * symbol, with i and j as positions in `free`; each pair in either order.
-
-    A column for each (coordinate, symbol, weight) lets one sparse product add up the data's part.
-    """
-    count, position = len(form.products), np.full(graph.size, NONE)
-    position[form.free] = np.arange(len(form.free))
-    if (
-        np.bincount(form.left.rows, minlength=count) @ np.bincount(form.right.rows, minlength=count)
-        > 20 * MAX_ENTRIES
-    ):
-        return None
-    weights, weight_of = _numbered(form.products.symbols)
-    sides, labels = [], []
-    for side in (form.left, form.right)[: 1 if form.left is form.right else 2]:
-        symbols, symbol_of = _numbered(side.symbols)
-        kinds, kind_of = _numbered(symbol_of * len(weights) + weight_of[side.rows])
-        columns, column_of = _numbered(kind_of * len(form.free) + position[side.slots])
-        sides.append(coo_array((side.numbers, (side.rows, column_of)), shape=(count, len(columns))).tocsr())
-        kind, coordinate = np.divmod(columns, len(form.free))
-        labels.append((coordinate, symbols[kinds[kind] // len(weights)], weights[kinds[kind] % len(weights)]))
-    if (
-        (np.bincount(labels[0][2]) ** 2.0).sum()
-        > MAX_ENTRIES
-        < np.diff(sides[0].indptr) @ np.diff(sides[-1].indptr).astype(float)
-    ):
-        return None
-    product = (sides[0].T @ sides[-1].multiply(-form.products.numbers[:, None]).tocsr()).tocoo()
-    (i, left, weight), (j, right, _) = (
-        [each[at] for each in label]
-        for label, at in zip((labels[0], labels[-1]), product.coords, strict=True)
-    )
-    kept = ~_exclusive(graph, left, right)
-    pairs = times(graph, np.minimum(left, right)[kept], np.maximum(left, right)[kept])
-    return i[kept], j[kept], (product.data * (1 + (i == j)))[kept], times(graph, weight[kept], pairs)
+    return quadratic_form(posterior, free, posterior.terms)
 
 
 def _sampler(posterior: Posterior, form: Quadratic) -> Sampler | None:
-    graph, size = posterior.graph, len(form.free)
-    entries = _precision_entries(graph, form)
-    if entries is None:
+    if not (layout := sparse_precision(posterior.graph, form)):
         return None
-    i, j, numbers, symbols = entries
-    # Nodes with the fewest neighbours go first, so that a hierarchy or a series does not fill in.
-    pairs = np.unique(np.maximum(i, j) * size + np.minimum(i, j))
-    order = np.argsort(np.bincount(np.concatenate(np.divmod(pairs, size)), minlength=size), kind="stable")
-    rank, free = np.argsort(order), form.free[order]
-    rows, columns = np.maximum(rank[i], rank[j]), np.minimum(rank[i], rank[j])
-    pattern = Pattern.of(size, rows, columns, min(MAX_FACTOR_ENTRIES + 4 * len(pairs), size * size))
-    if pattern is None:
-        return None
-    precision = Tape(graph, Sums(len(pattern.keys), pattern.positions(rows, columns), numbers, symbols))
-    if not precision.is_constant and pattern.operations > MAX_OPERATIONS + OPERATIONS_PER_TERM * len(
-        form.products
-    ):
-        return None
+    graph, free, pattern = posterior.graph, layout.free, layout.pattern
+    precision = Tape(graph, layout.entries)
     density = posterior.density(posterior.terms_with(free), free, gradient=True)
     names, places = posterior.network.short_names(free), graph.place[free].astype(np.int64)
 
@@ -191,7 +82,7 @@ def _sampler(posterior: Posterior, form: Quadratic) -> Sampler | None:
             gradient=slopes.gradient,
             places=places,
         )
-        return Step(draw, "conjugate_normal", names, lambda: {"block_size": size})
+        return Step(draw, "conjugate_normal", names, lambda: {"block_size": len(free)})
 
     return Sampler(free, step)
 

@@ -1,7 +1,7 @@
 """The part of a network that the data inform, and what samplers ask about it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,40 +10,16 @@ import numpy as np
 from services.bugs.graph.algebra import dot
 from services.bugs.graph.graph import NONE, Mask, groups
 from services.bugs.graph.values import Value, times
-from services.bugs.graph.walks import NOTHING, ancestors, dependents, free_ancestors, marked
+from services.bugs.graph.walks import NOTHING, ancestors, dependents, free_ancestors, joined, marked
 from services.bugs.network.families import Family
 from services.bugs.network.network import Network
 from services.bugs.network.terms import LIKELIHOOD, Terms
 from services.bugs.operations.arithmetic import MULTIPLY
-from services.bugs.tape.tape import BoundTape, Sums, Tape
-from services.compiled.frames import Floats, Frame, Ints, Saved
-from services.compiled.rng import Rng
-from services.samplers.step import Clock, Step
+from services.bugs.sampling.censoring import censored_times, integrated
+from services.bugs.tape.tape import Sums, Tape
+from services.compiled.frames import Ints
 
 FEWEST_TO_FACTOR, MOST_FACTORS = 12, 32
-
-
-class Context(Frame):
-    """What the samplers of one chain share."""
-
-    rng: Rng
-    clock: Clock
-    values: Saved[Floats]
-    doubts: Saved[Floats]  # for each enumerated place, the summed probability of having moved
-    failures: Saved[Floats]  # for each place, how often its exact draw could not be computed
-
-    def bound(self, tape: Tape) -> BoundTape:
-        return tape.bind(self.values, self.rng)
-
-
-@dataclass(frozen=True)
-class Sampler:
-    """Planned once for a model, and made into a step for each chain."""
-
-    free: Ints
-    step: Callable[[Context], Step]
-    standardized: Ints = field(default_factory=lambda: NOTHING)
-    """Effects that it moves in step with their scale."""
 
 
 def informative_nodes(network: Network) -> Mask:
@@ -67,9 +43,13 @@ class Posterior:
     def __init__(self, network: Network, tempered: bool = False) -> None:
         self.network, self.graph = network, network.graph
         self.informative = informative_nodes(network)
-        self.terms = network.terms[
-            self.informative[network.terms.nodes] & (network.terms.slots != self.graph.one)
-        ]
+        self.joint = network.terms[self.informative[network.terms.nodes]]
+        """The whole untempered density; `terms` leaves out its constants."""
+        self.censored = censored_times(network, self.joint)
+        if self.censored:
+            self.joint = integrated(network, self.joint, self.censored)
+            self.informative[joined(each.family.nodes[each.rows] for each in self.censored)] = False
+        self.terms = self.joint[self.joint.slots != self.graph.one]
         if tempered:
             powers = np.where(self.terms.parts == LIKELIHOOD, self.graph.temperature, self.graph.one)
             self.terms = replace(self.terms, slots=times(self.graph, powers, self.terms.slots))
@@ -81,13 +61,19 @@ class Posterior:
         chosen = [
             each.free[self.informative[each.nodes] == informative] for each in self.latent if wanted(each)
         ]
-        return np.concatenate([NOTHING, *(free.reshape(-1) for free in chosen)])
+        return joined(chosen)
 
     def changing_with(self, free: Ints) -> Mask:
         return dependents(self.graph, self.order, free)
 
     def terms_with(self, free: Ints) -> Terms:
         return self.terms[self.changing_with(free)[self.terms.slots]]
+
+    def own_terms(self, free: Ints) -> Terms:
+        """The prior terms of the nodes that these coordinates belong to."""
+        is_node = np.zeros(len(self.informative), np.bool_)
+        is_node[self.network.nodes_of(free)] = True
+        return self.terms[is_node[self.terms.nodes]]
 
     def parents(self, slots: Ints) -> Ints:
         """The coordinates that these slots are computed from."""

@@ -7,9 +7,10 @@ those that do no harm. A term that stays broken weighs more and more, until its 
 import numpy as np
 
 from services.bugs.graph.graph import Mask
-from services.bugs.graph.walks import NOTHING, independent_units, owners
+from services.bugs.graph.walks import NOTHING, independent_units, joined, marked, owners
 from services.bugs.operations.arithmetic import SUPPORTED, VALID
-from services.bugs.sampling.posterior import Context, Posterior
+from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.sampler import Context
 from services.bugs.sampling.slicing import fixed_sums
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Ints
@@ -25,6 +26,8 @@ class Repair:
         self.graded = graph.made_by(self.slots, SUPPORTED, VALID)
         slacks = graph.rows(self.slots[self.graded], 1)[:, 0]
         self.tape = Tape(graph, Sums.of_each(np.concatenate([self.slots, slacks])))
+        logarithmic = posterior.free_of(lambda family: family.coordinates and family.coordinates.statistics)
+        self.transformed = marked(graph, logarithmic)
         self.sums = list(fixed_sums(posterior))
 
     def _faults(self, outputs: Floats) -> tuple[Floats, float]:
@@ -46,7 +49,7 @@ class Repair:
         partners = np.arange(posterior.graph.size)
         for rows in self.sums:
             partners[rows] = np.roll(rows, generator.integers(1, max(rows.shape[1], 2)), axis=1)
-        summed = posterior.among(free, np.concatenate([NOTHING, *(rows.reshape(-1) for rows in self.sums)]))
+        summed = posterior.among(free, joined(self.sums))
         units = np.stack([free, partners[free]], axis=1)
         units = units[~posterior.among(units[:, 1], fixed) & ~(summed & (units[:, 0] == units[:, 1]))]
         first_use = np.full(posterior.graph.size, len(units))
@@ -59,7 +62,8 @@ class Repair:
     ) -> Floats:
         graph, count = self.posterior.graph, len(free)
         whole, low, high = graph.whole[free], graph.low[free], graph.high[free]
-        reach = 10 ** generator.uniform(np.where(whole, -0.5, -3), np.log10(3 + distance) + 0.5)
+        furthest = np.where(self.transformed[free], 0.5, np.log10(3 + distance) + 0.5)
+        reach = 10 ** generator.uniform(np.where(whole, -0.5, -3), furthest)
         steps = generator.choice([-1, 1], count) * np.where(whole, np.ceil(reach), reach)
         shrunk = ~whole & (generator.random(count) < 0.2)
         proposed = np.where(shrunk, values * generator.random(count) ** 4, values + steps)

@@ -5,16 +5,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from services.bugs.graph.graph import Mask
-from services.bugs.graph.walks import NOTHING, marked
+from services.bugs.graph.walks import joined, marked
 from services.bugs.sampling.conjugate import conjugate_samplers
 from services.bugs.sampling.continuous import nuts_samplers, rescaling_samplers
 from services.bugs.sampling.enumeration import enumeration_samplers
+from services.bugs.sampling.forward import forward_samplers
 from services.bugs.sampling.gaussian import gaussian_samplers
-from services.bugs.sampling.posterior import Context, Posterior, Sampler
+from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.sampler import Sampler
 from services.bugs.sampling.slicing import slice_samplers, sum_keeping_samplers
-from services.bugs.tape.tape import Sums, Tape
-from services.compiled.frames import Ints
-from services.samplers.step import Step
 
 Rule = Callable[[Posterior, Mask], list[Sampler]]
 """Samplers for those of the unclaimed coordinates that the rule can take."""
@@ -43,31 +42,14 @@ RULES: dict[str, tuple[Rule, ...]] = {
 }
 
 
-def redrawing(posterior: Posterior, free: Ints) -> Tape:
-    """A tape whose pull and push replace these coordinates with a draw given their parents."""
-    return Tape(posterior.graph, Sums.of_each(NOTHING), redrawn=np.sort(free))
-
-
-def _forward_simulation(posterior: Posterior) -> list[Sampler]:
-    free = posterior.free_of(lambda family: True, informative=False)
-    if not len(free):
-        return []
-    tape, names = redrawing(posterior, free), posterior.network.short_names(free)
-
-    def step(context: Context) -> Step:
-        return Step(context.bound(tape).routine("pull", "push"), "forward_simulation", names)
-
-    return [Sampler(free, step)]
-
-
 def assign(posterior: Posterior, scheme: str) -> Sequence[Sampler]:
     """One sweep, in order. Nodes with no data below them come last, so that they see the new values."""
     unclaimed, samplers = posterior.free_of(lambda family: True), []
     for rule in RULES[scheme]:
         if len(unclaimed):
             found = rule(posterior, marked(posterior.graph, unclaimed))
-            claimed = np.concatenate([NOTHING, *(sampler.free for sampler in found)])
+            claimed = joined(sampler.free for sampler in found)
             unclaimed, samplers = unclaimed[~posterior.among(unclaimed, claimed)], [*samplers, *found]
     if scheme != "discrete":
         samplers += rescaling_samplers(posterior, samplers)
-    return [*samplers, *_forward_simulation(posterior)]
+    return [*samplers, *forward_samplers(posterior)]

@@ -9,7 +9,8 @@ from services.bugs.distributions.multivariate import Multinomial
 from services.bugs.distributions.observed_functions import Sum
 from services.bugs.graph.graph import Mask, groups
 from services.bugs.sampling.lanes import Batch, batches
-from services.bugs.sampling.posterior import Context, Posterior, Sampler
+from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.sampler import Context, Sampler
 from services.compiled.frames import Ints, in_turn
 from services.samplers.slice import slice_routine
 from services.samplers.step import Step

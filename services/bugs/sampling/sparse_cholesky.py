@@ -114,3 +114,13 @@ def solve_backward(self: Factor, vector: Floats) -> None:
         for entry in range(self.starts[column] + 1, self.starts[column + 1]):
             value -= self.entries[entry] * vector[self.rows[entry]]
         vector[column] = value * self.entries[self.starts[column]]
+
+
+@compiled
+def multiply_transposed(self: Factor, vector: Floats) -> None:
+    """The inverse of `solve_backward`."""
+    for column in range(self.size):
+        value = vector[column] / self.entries[self.starts[column]]
+        for entry in range(self.starts[column] + 1, self.starts[column + 1]):
+            value += self.entries[entry] * vector[self.rows[entry]]
+        vector[column] = value

@@ -7,16 +7,17 @@ import numpy as np
 from schemas.errors import InvalidInput
 from services.bugs.distributions.observed_functions import Sum
 from services.bugs.graph.walks import marked
-from services.bugs.sampling.posterior import Context, Posterior
+from services.bugs.sampling.forward import redrawing
+from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.repair import Repair
-from services.bugs.sampling.rules import redrawing
+from services.bugs.sampling.sampler import Context
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Ints
 
 # How far an unconstrained coordinate may start from its typical value. A large predictor in an
 # exponent needs one of the small ones.
-SPREADS = (2.0, 1.0, 0.3, 0.1, 1e-2, 1e-3, 1e-5, 1e-8)
-SPREADS_TO_MEND = (0.5, 1e-4, np.inf)
+SPREADS = (2.0, 0.5, 0.1, 1e-2, 1e-4, 1e-8)
+TO_MEND = ((0.5, True), (1e-4, False), (np.inf, False))
 
 
 class Starter:
@@ -73,8 +74,8 @@ class Starter:
         free = self.posterior.free_of(lambda family: True)
         values[graph.place[given]] = numbers
 
-        def attempt(spread: float) -> float:
-            values[graph.place[graph.spread]] = spread
+        def attempt(spread: float, modest: bool) -> float:
+            values[graph.place[[graph.spread, graph.modesty]]] = spread, modest
             draw()
             values[graph.place[graph.spread]] = np.inf
             lost = free[~np.isfinite(values[graph.place[free]])]
@@ -82,13 +83,13 @@ class Starter:
             self._share_out_sums(values, given)
             return score if np.isfinite(score := density()) else -np.inf
 
-        tried = [(attempt(spread), values.copy()) for spread in SPREADS]
+        tried = [(attempt(spread, modest), values.copy()) for modest in (True, False) for spread in SPREADS]
         best = max(score for score, _ in tried)
         if np.isfinite(best):  # the most dispersed that is not absurd
             values[:] = next(start for score, start in tried if score >= best - 10 * abs(best) - 100)
             return
-        for spread in SPREADS_TO_MEND:
-            attempt(spread)
+        for spread, modest in TO_MEND:
+            attempt(spread, modest)
             broken = self.repair(context, given, generator)
             if not len(broken):
                 return
