@@ -148,6 +148,7 @@ class _Sampling:
     def result(self, summary: Summary, reason: StopReason, summary_started: float) -> SampleResult:
         troubles = {warning.code: warning for state in self._states for warning in state.warnings()}
         summary.warnings += [*troubles.values(), *unmet_goal(self.spec.until, reason)]
+        summary.converged &= "numerical_failure" not in troubles
         return SampleResult(
             **dict(summary),
             acceptance_rate=acceptance_rate(self._chains),

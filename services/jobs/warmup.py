@@ -3,14 +3,13 @@
 `python -m services.jobs.warmup` compiles everything.
 """
 
-import importlib
 import json
 import logging
 import tempfile
-from contextlib import suppress
 from multiprocessing.connection import Connection
 
 from schemas.settings import Settings
+from services.bugs.warmup import compile_operations
 from services.compiled.cache import announcing
 from services.inference.examples import load_examples
 from services.inference.kinds import KINDS
@@ -31,8 +30,7 @@ TINY_RUN = {"iterations": 200, "burn_in": 200, "thin": 1, "until": None, "criter
 def compile_everything() -> None:
     for step in compiling_steps(everything=True):
         step()
-    with suppress(ModuleNotFoundError):
-        importlib.import_module("services.bugs.warmup").compile_operations()
+    compile_operations()
     _run_examples()
     completion_marker().touch()
 
