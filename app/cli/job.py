@@ -54,7 +54,7 @@ def _submit(client: Client, request: JobRequest) -> Document:
 def _finish(client: Client, job: Document, outputs: Outputs) -> None:
     address, was_interrupted = job["links"]["self"], False
     try:
-        _show_progress(client.progress(job))
+        show_progress(client.progress(job))
     except KeyboardInterrupt:
         was_interrupted = True
         errors.print("Cancelling the job.")
@@ -77,7 +77,7 @@ def _finish(client: Client, job: Document, outputs: Outputs) -> None:
         )
 
 
-def _show_progress(events: Iterable[Document]) -> None:
+def show_progress(events: Iterable[Document]) -> None:
     columns = TextColumn("{task.description:<11}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     bar = Progress(
         *columns,

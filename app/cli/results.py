@@ -162,14 +162,17 @@ def _simulate(spec: Document, result: Document) -> Lines:
 def _matrix(spec: Document, result: Document) -> Lines:
     for step in result.get("steps") or ():
         yield line(
-            f"Column {step['column'] + 1}: pivot {number(step['pivot'], 6)} from row {step['pivot_row'] + 1}, "
-            f"multipliers {_shortened(step['multipliers'])}"
+            f"Column {step['column'] + 1}: pivot {number(step['pivot'], 6)} "
+            f"from row {step['pivot_row'] + 1}, multipliers {_shortened(step['multipliers'])}"
         )
         yield from (matrix("reduced", step["reduced"]), "")
-    maximizers = {f"maximizer_{name}": vector for name, vector in result.get("maximizers", {}).items()}
+    vectors = {f"maximizer_{name}": vector for name, vector in result.get("maximizers", {}).items()}
+    vectors |= {"singular_values": result.get("singular_values")}
     for name, array in result["arrays"].items():
-        if array["inline"]:
-            yield from (matrix(name, (result | maximizers)[name]), "")
+        if array["inline"] and name in vectors:
+            yield line(f"{name}: {_shortened(vectors[name])}")
+        elif array["inline"]:
+            yield from (matrix(name, result[name]), "")
         else:
             shape = " x ".join(map(str, array["shape"]))
             yield line(f"{name} is {shape}; --save FOLDER writes it as {name}.npy")

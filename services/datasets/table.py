@@ -188,6 +188,6 @@ def _check_row_names(cells: list[str], width: int, are_quoted: bool) -> None:
     may_be_values = not are_quoted and all(map(is_number, cells)) and not _is_numbering(cells)
     if may_be_values or len(set(cells)) < len(cells):
         raise InvalidInput(
-            f"the header has one name fewer than each row has cells ({width}), yet the first cells do not look "
-            "like row names. Add the missing name; or, if that line is a title, pass over it with skip="
+            f"the header has one name fewer than each row has cells ({width}), yet the first cells do not "
+            "look like row names. Add the missing name; or, if that line is a title, pass over it with skip="
         )

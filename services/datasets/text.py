@@ -110,7 +110,7 @@ def _plausibility(text: str) -> int:
         elif character.isascii():
             continue
         elif character.isalpha():
-            score += character.islower() or not before.islower()
+            score += character.islower() or not before.isalpha() or not (before.islower() or after.islower())
         else:
             score += character in USUAL_SIGNS and (
                 character in "\u2019\u00a0" or not (before + after).isalpha()

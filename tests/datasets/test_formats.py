@@ -226,7 +226,8 @@ SEEDS = [
     b"a b\n1 2 3\n2 4 5\n",
     b"y\n1,5\n2\n",
     b'{"a": [[1, 2], [3, null]], "g": ["x", 1]}',
-    b'list(N = 2, Y = structure(.Data = c(1, 2, 3, NA), .Dim = c(2, 2)), g = c("a", NA))\nx[] z[,1]\n1 2\nEND',
+    b'list(N = 2, Y = structure(.Data = c(1, 2, 3, NA), .Dim = c(2, 2)), g = c("a", NA))\n'
+    b"x[] z[,1]\n1 2\nEND",
     b'm <- matrix(1:4, 2); f <- structure(1:2, levels = c("a", "b")); d <- structure(1, class = "Date")',
     b"%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 1 1.5\n2 1 3\n",
     saved(np.save, np.eye(2)),

@@ -1,0 +1,160 @@
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+from app.cli.client import Client
+from app.cli.console import Failure
+from app.cli.job import COMPILING, Outputs, run_job, show_progress
+from app.cli.request import read_request, with_dataset
+from app.cli.tables import number
+from services.inference.examples import load_examples
+from tests.integration.specs import ENDLESS
+from tests.servers import PATIENCE_SECONDS, environment, eventually
+
+COMMAND = Path(sys.executable).with_name("chainyard")
+PROGRAM = "# mittlere Größe\r\nmodel { for (i in 1:4) { y[i] ~ dnorm(m, 1) }\r\n m ~ dnorm(0, 1) }"
+
+
+@pytest.fixture
+def run(service, tmp_path, capsys):
+    """Runs a spec against the shared service, and gives what was printed."""
+
+    def run_spec(spec, data=None, model=None, read=(), as_json=False, plots=None, save=None):
+        files = {"spec": json.dumps(spec).encode("utf-16"), "model": model, "data": data}
+        for name, content in files.items():
+            (tmp_path / name).write_bytes(content or b"")
+        paths = [tmp_path / name if content else None for name, content in files.items()]
+        run_job(read_request(*paths, list(read)), service.url, None, Outputs(as_json, plots, save))
+        return capsys.readouterr()
+
+    return run_spec
+
+
+def row(output, label):
+    return next(line.split()[1:] for line in output.splitlines() if line.startswith(f"{label} "))
+
+
+def test_a_bugs_file_and_a_data_file(run, tmp_path):
+    inputs = {"model": PROGRAM.encode("cp1252"), "data": b"y\n1,000\n2\n3\n4\n", "read": ["decimal=comma"]}
+    result = json.loads(run({"seed": 1}, as_json=True, **inputs).out)["parameters"]["m"]
+    assert result["mean"] == pytest.approx(2, abs=5 * result["mcse"])
+
+    printed = run({"seed": 1}, save=tmp_path / "saved", **inputs)
+    assert float(row(printed.out, "m")[0]) == pytest.approx(result["mean"], rel=1e-3)
+    assert "Decimal mark: comma" in printed.err
+    assert {path.name for path in (tmp_path / "saved").iterdir()} == {"job.json", "report.html", "draws.csv"}
+
+
+@pytest.mark.parametrize(
+    ("example", "changes", "expected"),
+    [
+        ("compare", {"iterations": 200}, "ess/s"),
+        ("evidence", {"iterations": 200}, "first predictor"),
+        ("optimize", {}, "standard error"),
+        ("simulate", {}, "(200 in all)"),
+        ("matrix", {}, "Column 1: pivot 4 from row 2, multipliers 0.5, -0.5"),
+    ],
+)
+def test_each_kind_has_its_table(run, example, changes, expected):
+    assert expected in run(load_examples()[example] | changes).out
+
+
+def test_names_from_a_file_stay_text(run):
+    draws = {"[red]x:smile:": [[1, 2, 3, 5], [2, 3, 4, 4]]}
+    assert row(run({"kind": "diagnose", "draws": draws}).out, "[red]x:smile:")[0] == "3"
+
+
+def test_a_matrix_file_stands_in_for_the_missing_operand(run):
+    output = run({"kind": "matrix", "operation": "solve", "b": [8, 22]}, data=b"4 2\n2 10\n").out
+    assert (row(output, "1"), row(output, "2")) == (["1"], ["2"])
+
+
+def test_the_dataset_goes_where_each_kind_looks_for_it():
+    candidates = {"kind": "evidence", "candidates": [{}, {"dataset": "own"}]}
+    assert with_dataset(candidates, "new")["candidates"] == [{"dataset": "new"}, {"dataset": "own"}]
+    solve = {"kind": "matrix", "operation": "solve", "a": {"columns": ["p"]}, "b": {"columns": "q"}}
+    assert [with_dataset(solve, "new")[name]["dataset"] for name in "ab"] == ["new", "new"]
+    with pytest.raises(Failure, match="unused"):
+        with_dataset({"kind": "matrix", "operation": "lu", "a": [[1]]}, "new")
+
+
+@pytest.mark.parametrize(
+    ("spec", "inputs", "cause"),
+    [
+        ({"model": "gamma", "data": {"y": [1, 2]}, "sead": 1}, {}, "/sead: .*did you mean 'seed'"),
+        ({"model": "gamma"}, {"data": b"y\n1,234\n"}, "(?s)decimal=comma.*--read"),
+        ({"model": "gamma"}, {"model": b"model {}"}, "asks for the model 'gamma'"),
+        ({"kind": "matrix", "operation": "solve", "a": [[0]], "b": [1]}, {}, "the job failed: .*singular"),
+        ([1], {}, "must be a JSON object"),
+    ],
+)
+def test_a_fault_is_named(run, spec, inputs, cause):
+    with pytest.raises(Failure, match=cause):
+        run(spec, **inputs)
+
+
+def test_an_api_key_is_sent(start_service):
+    url = start_service(api_keys="open-sesame", workers=0).url
+    assert Client(url, "open-sesame").request("GET", "/v1/jobs")["jobs"] == []
+    with pytest.raises(Failure, match="--api-key"):
+        Client(url, None).request("GET", "/v1/jobs")
+
+
+def test_compiling_is_explained_once(capsys):
+    event = {"status": "running", "progress": 0, "seconds_left": None}
+    show_progress(event | {"phase": phase} for phase in ("compiling", "running", "compiling"))
+    assert capsys.readouterr().err.count(COMPILING) == 1
+
+
+def test_a_number_has_the_digits_that_its_spread_needs():
+    assert [number(0.123456), number(12345.6), number(1e-30), number(None)] == [
+        "0.1235",
+        "12346",
+        "1e-30",
+        "-",
+    ]
+    assert number(1e9 + 0.0312, spread=0.02) == "1000000000.031"
+
+
+def test_a_missing_file_is_one_line_and_status_1(tmp_path):
+    done = subprocess.run([COMMAND, "run", "absent.json"], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert done.stderr == "Error: cannot read absent.json: No such file or directory\n"
+
+
+def test_ctrl_c_on_a_terminal_keeps_the_draws_and_leaves_nothing_behind(tmp_path):
+    terminal, other_end = pty.openpty()
+    with subprocess.Popen(
+        [COMMAND, "run", "-", "--json"],
+        cwd=tmp_path,
+        env=environment() | {"TMPDIR": str(tmp_path), "TERM": "xterm", "COLUMNS": "100"},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=other_end,
+    ) as process:
+        os.close(other_end)
+        try:
+            process.stdin.write(json.dumps(ENDLESS).encode())
+            process.stdin.close()
+            eventually(lambda: b"s left" in os.read(terminal, 65536))
+            children = psutil.Process(process.pid).children(recursive=True)
+            process.send_signal(signal.SIGINT)
+            with suppress(OSError):
+                while os.read(terminal, 65536):
+                    pass
+            assert json.loads(process.stdout.read())["stop_reason"] == "cancelled"
+            assert process.wait(PATIENCE_SECONDS) == 130
+        finally:
+            process.kill()
+            os.close(terminal)
+    assert children
+    assert not [child for child in children if child.is_running()]
+    assert not list(tmp_path.iterdir())
