@@ -1,6 +1,5 @@
 """`chainyard worker`: a Celery worker whose threads each supervise one worker process."""
 
-import threading
 from queue import LifoQueue
 
 from schemas.problems import CannotServe
@@ -8,6 +7,7 @@ from services.jobs import logs
 from services.jobs.precompiler import Precompiler
 from services.jobs.startup import open_database, read_settings, require_cluster_extra
 from services.jobs.supervisor import Supervisor
+from services.jobs.template import WorkerTemplate
 
 
 def run_worker() -> None:
@@ -21,8 +21,8 @@ def run_worker() -> None:
     from services.jobs.broker import TASK, celery_app
 
     logs.configure(settings.log_level)
-    app, database, closing = celery_app(settings), open_database(settings), threading.Event()
-    supervisors = [Supervisor(database, settings, closing, lambda _: None) for _ in range(settings.workers)]
+    app, database, template = celery_app(settings), open_database(settings), WorkerTemplate(settings)
+    supervisors = [Supervisor(database, settings, template, lambda _: None) for _ in range(settings.workers)]
     idle: LifoQueue[Supervisor] = LifoQueue()
     for supervisor in supervisors:
         supervisor.ensure_worker()
@@ -41,7 +41,7 @@ def run_worker() -> None:
             idle.put(supervisor)
 
     signals.setup_logging.connect(lambda **_: None, weak=False)  # ours stands
-    signals.worker_shutting_down.connect(lambda **_: closing.set(), weak=False)
+    signals.worker_shutting_down.connect(lambda **_: template.closing.set(), weak=False)
     signals.worker_ready.connect(lambda **_: print("The Chainyard worker is ready", flush=True), weak=False)
     precompiler = Precompiler(settings)
     precompiler.start()
@@ -49,7 +49,6 @@ def run_worker() -> None:
         solitary = dict.fromkeys(("without_gossip", "without_mingle", "without_heartbeat"), True)
         app.Worker(pool="threads", concurrency=settings.workers, quiet=True, **solitary).start()
     finally:
-        closing.set()
+        template.closing.set()
         precompiler.close()
-        for supervisor in supervisors:
-            supervisor.kill_worker()
+        template.close()

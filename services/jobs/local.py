@@ -7,6 +7,7 @@ from collections.abc import Callable
 from schemas.settings import Settings
 from services.jobs.settlement import recover_after_restart
 from services.jobs.supervisor import RETRY_SECONDS, Supervisor
+from services.jobs.template import WorkerTemplate
 from storage import leases
 from storage.database import Database
 from storage.leases import Lease
@@ -17,12 +18,12 @@ logger = logging.getLogger(__name__)
 class LocalWorkers:
     def __init__(self, database: Database, settings: Settings, changed: Callable[[str], None]) -> None:
         self._database = database
-        self._closing = threading.Event()
+        self._template = WorkerTemplate(settings)
         self._lock = threading.Lock()
         self._offers = 0
         self._idle: list[threading.Event] = []  # a stack: the worker that ran last is the warmest
         self._supervisors = [
-            Supervisor(database, settings, self._closing, changed) for _ in range(settings.workers)
+            Supervisor(database, settings, self._template, changed) for _ in range(settings.workers)
         ]
         self._threads = [
             threading.Thread(target=self._serve, args=[each], name="supervisor", daemon=True)
@@ -54,11 +55,12 @@ class LocalWorkers:
         return None if any(each.ready for each in self._supervisors) else "no worker is ready"
 
     def close(self) -> None:
-        self._closing.set()
+        self._template.closing.set()
         for _ in self._threads:
             self.offer()
         for thread in self._threads:
             thread.join()
+        self._template.close()
 
     def _serve(self, supervisor: Supervisor) -> None:
         while supervisor.ensure_worker():
@@ -69,14 +71,12 @@ class LocalWorkers:
             except Exception:
                 logger.exception("a supervisor met an unexpected error")
                 supervisor.kill_worker()
-            if not supervisor.ready:
-                self.offer()  # another worker can take over sooner than this one is replaced
         supervisor.kill_worker()
 
     def _rest(self, supervisor: Supervisor, offers_seen: int) -> None:
         alarm = threading.Event()
         with self._lock:
-            if self._offers != offers_seen or self._closing.is_set():
+            if self._offers != offers_seen or self._template.closing.is_set():
                 return
             self._idle.append(alarm)
         while not alarm.wait(RETRY_SECONDS) and supervisor.ready:

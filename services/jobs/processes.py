@@ -50,12 +50,17 @@ class Child:
         self.process.wait()
 
 
-def _be_child(module: str, descriptor: str, parent: str) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent decides
+def die_with(parent: int) -> None:
+    """Beyond Linux, a child ends when it next finds its connection closed."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
-    if os.getppid() != int(parent):
-        return
+    if os.getppid() != parent:
+        sys.exit()
+
+
+def _be_child(module: str, descriptor: str, parent: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent decides
+    die_with(int(parent))
     gc.disable()  # imports make much and free little
     main = importlib.import_module(module).main
     gc.freeze()  # or a full collection would now and then add 100 ms to a job of 10

@@ -82,9 +82,7 @@ def _give_back(connection: Connection, lease: Lease, *, crashed: bool) -> None:
         _finish(connection, lease, failure, job.running_seconds)
     else:
         leases.release(connection, lease, crashes)
-        logger.log(
-            logging.WARNING if crashed else logging.INFO, "queued again, after %d lost workers", crashes
-        )
+        logger.log(logging.WARNING if crashed else logging.INFO, "queued again (workers lost: %d)", crashes)
 
 
 def _finish(connection: Connection, lease: Lease, outcome: Outcome, seconds: float) -> None:

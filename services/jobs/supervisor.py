@@ -6,73 +6,59 @@ the compiler and hear nothing.
 
 import logging
 import math
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import asdict
 
 from sqlalchemy.exc import DBAPIError
 
-from schemas.settings import Settings, usable_cores
+from schemas.settings import Settings
 from services.jobs import logs
 from services.jobs.messages import Outcome, Progress, Stop
-from services.jobs.processes import Child
 from services.jobs.settlement import settle
+from services.jobs.template import Worker, WorkerTemplate
 from storage import leases
 from storage.database import Database, StorageFull, now
 from storage.leases import Lease, LeaseLost
 
 logger = logging.getLogger(__name__)
 
-HEARTBEAT_SECONDS = 0.15
+HEARTBEAT_SECONDS = 0.1
 GRACE_SECONDS = 0.7
 RETRY_SECONDS = 1.0
-
-_starting = threading.Semaphore(usable_cores())  # on few cores, one worker soon beats all of them late
 
 
 class Supervisor:
     def __init__(
-        self, database: Database, settings: Settings, closing: threading.Event, changed: Callable[[str], None]
+        self, database: Database, settings: Settings, template: WorkerTemplate, changed: Callable[[str], None]
     ) -> None:
         self.lease: Lease | None = None
         self._database = database
         self._settings = settings
-        self._closing = closing
+        self._template = template
+        self._closing = template.closing
         self._changed = changed
-        self._worker: Child | None = None
+        self._worker: Worker | None = None
 
     @property
     def ready(self) -> bool:
-        return self._worker is not None and self._worker.alive
+        worker = self._worker  # other threads ask too
+        return worker is not None and worker.alive
 
     def ensure_worker(self) -> bool:
         """Wait until there is a worker, starting one if need be. False if the service is closing."""
         while not self.ready and not self._closing.is_set():
             try:
-                with _starting:
-                    self._worker = self._start_worker()
+                self._worker = self._template.fork()
             except (EOFError, OSError) as error:
                 logger.error("a worker ended as it was starting (%r); trying again", error)
                 self._closing.wait(RETRY_SECONDS)
         return not self._closing.is_set()
 
-    def _start_worker(self) -> Child | None:
-        worker = Child("services.jobs.worker", self._settings)
-        try:
-            while not worker.connection.poll(HEARTBEAT_SECONDS):
-                if self._closing.is_set():
-                    worker.kill()
-                    return None
-            worker.connection.recv()
-        except (EOFError, OSError):
-            worker.kill()
-            raise
-        return worker
-
     def kill_worker(self) -> None:
-        if self._worker is not None:
-            self._worker.kill()
+        worker, self._worker = self._worker, None
+        if worker is not None:
+            worker.kill()
 
     def run_next(self, job_id: str | None = None) -> bool:
         """Run this job, or else the oldest, if it is queued. False if none could be claimed."""
@@ -98,7 +84,7 @@ class Supervisor:
         self._stop: Stop | None = None
         try:
             self._worker.connection.send(lease)
-            logger.info("started on worker %d", self._worker.process.pid)
+            logger.info("started on worker %d", self._worker.pid)
             outcome = self._watch(self._worker, lease)
         except (EOFError, OSError):
             outcome = None
@@ -113,7 +99,7 @@ class Supervisor:
                 if self._closing.wait(RETRY_SECONDS):
                     return None
 
-    def _watch(self, worker: Child, lease: Lease) -> Outcome | None:
+    def _watch(self, worker: Worker, lease: Lease) -> Outcome | None:
         """None if the worker has ignored an order to stop."""
         progress, deadline = None, math.inf
         heartbeat = time.monotonic() + HEARTBEAT_SECONDS

@@ -46,6 +46,15 @@ def test_a_job_resumes_after_a_killed_worker_a_killed_service_and_a_clean_shutdo
     np.testing.assert_equal(server.draws(job), expected)
 
 
+def test_the_process_that_workers_are_forked_from_is_replaced_too(server):
+    job = server.submit(ENDLESS)
+    until_it_has_draws(server, job)
+    server.workers()[0].parent().kill()
+    eventually(lambda: server.get(job)["attempts"] == 2)
+    server.client.delete(job["links"]["self"])
+    server.run(QUICK)
+
+
 def test_a_job_that_keeps_killing_its_worker_fails_and_the_next_one_runs(server):
     job, following = server.submit(ENDLESS), server.submit(QUICK)
     for attempt in (1, 2, 3):
@@ -66,7 +75,7 @@ def test_a_worker_that_hears_no_cancel_is_replaced_and_the_draws_stay(server):
         worker.suspend()  # as deaf as one inside LAPACK
     server.client.post(f"{job['links']['self']}/cancel")
     assert server.wait(job)["status"] == "cancelled"
-    assert is_gone(worker)
+    eventually(lambda: is_gone(worker), 10)
     assert server.draws(job)["theta"].shape[1] >= length
 
 
