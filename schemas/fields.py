@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 MAX_SEED = 2**53 - 1
 
@@ -11,6 +11,17 @@ def _only_numbers(value: Any) -> Any:
     if isinstance(value, bool | str):
         raise ValueError(f"expected a number, not {'text' if isinstance(value, str) else 'true or false'}")
     return value
+
+
+def between(low: float, high: float) -> AfterValidator:
+    """For bounds that pydantic's own message would write out in a hundred digits."""
+
+    def check(value: float) -> float:
+        if not low <= value <= high:
+            raise ValueError(f"expected a positive number from {low:g} to {high:g}")
+        return value
+
+    return AfterValidator(check)
 
 
 def named_by(key: str) -> BeforeValidator:

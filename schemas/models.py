@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from schemas.base import Reply, Spec
-from schemas.fields import NUMERIC, Number, Positive, Temperature, named_by
+from schemas.fields import Number, Positive, Temperature, between, named_by
 
 # Past these a prior is too sharp, or too flat on the log scale, for double precision.
-Shape = Annotated[float, Field(ge=1e-12, le=1e12), NUMERIC]
-Moderate = Annotated[float, Field(ge=1e-100, le=1e100), NUMERIC]
+Shape = Annotated[Positive, between(1e-12, 1e12)]
+Moderate = Annotated[Positive, between(1e-100, 1e100)]
 
 
 class ChangepointPriors(Spec):
@@ -78,7 +78,7 @@ class VariancePrior(Spec):
     """Inverse gamma."""
 
     shape: Shape | None = None
-    scale: Annotated[float, Field(ge=1e-250), NUMERIC] | None = None
+    scale: Annotated[Positive, between(1e-250, 1e250)] | None = None
 
 
 class RegressionPriors(Spec):

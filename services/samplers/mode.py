@@ -60,7 +60,7 @@ class _Search:
         """About a conditional standard error, to start from."""
         length = max(1.0, 1e-8 * abs(float(self.position[self.free] @ axis)))
         for _ in range(30):
-            bend = abs(self._bend(length * axis, DIFFERENCE) @ axis) * length
+            bend = np.abs(self._bend(length * axis, DIFFERENCE).dot(axis)) * length
             if 0.01 < bend < 100 or (bend <= 0.01 and self.bounded @ axis):
                 break
             length *= np.clip(bend**-0.5, 1e-4, 1e4) if np.isfinite(bend) else 1e-4
