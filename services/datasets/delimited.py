@@ -16,6 +16,8 @@ from services.datasets.rows import SEPARATORS, Row, Splitter, split_line
 from services.datasets.table import line_list, read_table
 
 EXCEL_HINT = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*\n')
+QUOTED_COMMA = re.compile(r'\d,\d{3}"$', re.MULTILINE)
+PROSE = re.compile(r'\n*+([^\n"#%]*, [^\n"]*)\n(?=([^\n]*,[^\n]*)\n\s*\S)')
 NO_LINE_ENDS = "The file has no line ends. If curl sent it, use --data-binary, since -d removes them."
 
 
@@ -29,6 +31,9 @@ def read_delimited(text: str, limits: Limits, options: ReadOptions, notes: list[
         "Format: a single column." if delimiter == "none" else f"Format: table, {delimiter}-separated."
     )
 
+    if delimiter == "comma" and options.skip is None and options.header is None and (title := _prose(text)):
+        skip = title[0].count("\n")
+        notes.append(f"Line {skip} is left out as a heading: {title[1][:60]!r}.")
     rows = Splitter(text, delimiter, skip, options.comments is not False)
 
     def names_in_comment(first_line: int) -> list[str]:
@@ -37,7 +42,9 @@ def read_delimited(text: str, limits: Limits, options: ReadOptions, notes: list[
         return split_line(comment, "whitespace" if delimiter == "none" else delimiter)
 
     written = read_table(rows, limits, options, notes, names_in_comment, quotes_row_names='\n"' in text)
-    columns = interpret(written, options, notes, delimiter)
+    # Only a writer of CSV has a reason to quote "1,234".
+    is_csv = delimiter == "none" and QUOTED_COMMA.search(text)
+    columns = interpret(written, options, notes, "comma" if is_csv else delimiter)
     if "\n" not in text:
         if any(map(is_text, columns.values())):
             raise InvalidInput(NO_LINE_ENDS)
@@ -49,6 +56,12 @@ def read_delimited(text: str, limits: Limits, options: ReadOptions, notes: list[
     if rows.first_multiline:
         notes.append(f"A quoted cell on line {rows.first_multiline} runs over several lines.")
     return columns
+
+
+def _prose(text: str) -> re.Match[str] | None:
+    """A title can split into as many cells as the table has, but it puts a space after its commas."""
+    found = PROSE.match(text)
+    return found if found and ", " not in found[2] and is_names(split_line(found[2], "comma")) else None
 
 
 def _refuse_rows_among_comments(rows: Splitter, width: int) -> None:

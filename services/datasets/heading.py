@@ -1,9 +1,9 @@
 """Find where a table begins: its titles, its row of names, and its width."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass, field
 from itertools import pairwise
+from statistics import mode
 
 from schemas.datasets import ReadOptions
 from schemas.errors import InvalidInput
@@ -41,9 +41,9 @@ def find_heading(sample: list[Row], options: ReadOptions) -> Heading:
     """`sample` is the first rows that are not blank."""
     rows = [Row(row.line, trimmed(row.cells)) for row in sample]
     later = rows[len(rows) // 2 :]
-    widths = Counter(len(row.cells) for row in reversed(later) if not is_names(row.cells))
-    width = max(widths, key=widths.__getitem__) if widths else max(len(row.cells) for row in later)
-    numeric = [i for i in range(width) if _is_numeric([row.cells[i] for row in later if i < len(row.cells)])]
+    values = [row.cells for row in reversed(later) if not is_names(row.cells)]
+    width = mode(map(len, values)) if values else max(len(row.cells) for row in later)
+    numeric = [i for i in range(width) if _is_numeric([cells[i] for cells in values if i < len(cells)])]
     if options.header is False:
         index = None
     elif options.header or options.skip is not None:
@@ -121,10 +121,11 @@ def _find_names(rows: list[Row], width: int, numeric: list[int]) -> int | None:
 
 def _is_title(row: Row, following: Row, width: int, numeric: list[int]) -> bool:
     """Otherwise `row` holds the names, and `following` is values with a fault that will be reported."""
-    if len(row.cells) != len(following.cells) and len(row.cells) != width:
+    if len(row.cells) != width:
         return True
-    words = max(len(cell.split()) for cell in row.cells)
-    return following.line > row.line + 1 or _has_text(following, numeric) > 1 or words > min(width, 2)
+    is_phrase = width == 1 and " " in row.cells[0]
+    is_set_off = following.line > row.line + 1
+    return is_phrase or _has_text(following, numeric) > (0 if is_set_off else 1)
 
 
 def _count_titles(rows: list[Row], width: int) -> int:

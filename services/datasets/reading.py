@@ -35,6 +35,7 @@ JSON_START = re.compile(
 )
 R_NAME = r"""(?:[^\W\d][\w.]*+|\.[\w.]++|"[^"\n]++"|'[^'\n]++'|`[^`\n]++`)"""
 R_START = re.compile(rf"(?:list|structure)\s*\(|{R_NAME}\s*(?:<-|=\s*[\w.]+\s*\()")
+BUGS_TITLE = re.compile(r"\s*+(\w[\w :]{0,60}?)\s+(?=list\s*\(\s*[\w.]+\s*=)")
 R_SCALAR = re.compile(rf"{R_NAME}\s*=\s*[-+.\deEL:]++[ \t]*+(?:[;\n#]|\Z)")
 MAX_NOTES = 40
 
@@ -82,6 +83,9 @@ def _read_text(text: str, limits: Limits, options: ReadOptions, notes: list[str]
         comments = start_of_json[1]
         return read_json("\n" * comments.count("\n") + text[len(comments) :], limits, options, notes)
     blocks, text = split_rectangular(text, limits, notes) if "[" in text else ([], text)
+    if title := BUGS_TITLE.match(text):
+        notes.append(f"The heading {title[1]!r} is left out.")
+        text = text.replace(title[1], "", 1)
     start = space.end() if (space := SPACE.match(text)) else 0
     if start < len(text) and (blocks or _is_r(text, start)):
         blocks.append(read_r_data(text, limits, options, notes))

@@ -110,13 +110,7 @@ class Body:
                 if width > 1 and filled and self._is_footnote(filled, len(cells), bool(gap or self.footer)):
                     self.footer.append(Row(line, cells))
                     continue
-                if self.footer or len(filled) > width or len(cells) < width:
-                    raise self._ragged(self.footer[0] if self.footer else Row(line, cells))
-                if self.keeps_blanks:
-                    check_cells(count + len(gap) * width, self.limits)
-                    block += [""] * (len(gap) * width)
-                self.blanks += gap
-                cells, gap = cells[:width], []
+                cells, gap = self._resume(gap, Row(line, cells), count + len(block)), []
             block += cells
             if len(block) >= CELLS_IN_A_BLOCK:
                 check_cells(count := count + len(block), self.limits)
@@ -126,6 +120,19 @@ class Body:
             raise self._ragged(self.footer[0])
         check_cells(count + len(block), self.limits)
         return np.concatenate([*blocks, text_column(block)]).reshape(-1, width)
+
+    def _resume(self, gap: list[int], row: Row, count: int) -> list[str]:
+        """The cells up to and including `row`, which shows that the table had not ended."""
+        width = self.heading.width
+        rows, self.footer = [*self.footer, row], []
+        for each in rows:
+            if len(trimmed(each.cells)) > width or len(each.cells) < width:
+                raise self._ragged(each)
+        self.blanks += gap
+        if self.keeps_blanks:
+            check_cells(count + len(gap) * width, self.limits)
+            rows = sorted(rows + [Row(line, [""] * width) for line in gap])
+        return [cell for each in rows for cell in each.cells[:width]]
 
     def _is_footnote(self, filled: list[str], length: int, is_apart: bool) -> bool:
         if is_number(filled[0]) or filled[0] in MISSING:
@@ -185,7 +192,7 @@ def _is_numbering(cells: list[str]) -> bool:
 
 def _check_row_names(cells: list[str], width: int, are_quoted: bool) -> None:
     """R leaves row names without a heading. Taking anything else for them would shift every column."""
-    may_be_values = not are_quoted and all(map(is_number, cells)) and not _is_numbering(cells)
+    may_be_values = not are_quoted and all(map(is_number, cells)) and not (cells[1:] and _is_numbering(cells))
     if may_be_values or len(set(cells)) < len(cells):
         raise InvalidInput(
             f"the header has one name fewer than each row has cells ({width}), yet the first cells do not "

@@ -99,7 +99,7 @@ def test_an_array_that_either_may_have_written_needs_its_order(text):
 
 
 def test_a_bugs_list_with_rectangular_data():
-    text = "list(N = 2)\nx[] a[,2,1] a[,1,2]\n1 2 3\nNA 5 6\nEND\n"
+    text = "Data\nlist(N = 2)\nx[] a[,2,1] a[,1,2]\n1 2 3\nNA 5 6\nEND\n"
     assert values(text) == {"N": 2, "x": [1, None], "a": [[[None, 3], [2, None]], [[None, 6], [5, None]]]}
 
 
