@@ -4,19 +4,16 @@ Draws depend on the spec and seed alone, so the chains are replayed to read the 
 likelihood. Nothing more is stored while sampling, and `monitor` makes no difference.
 """
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from tempfile import SpooledTemporaryFile
 
 from schemas.base import JobWarning
-from schemas.errors import InvalidInput
 from schemas.sampling import SampleSpec
 from schemas.summary import Criteria
-from services.compiled.frames import Floats
 from services.diagnostics.criteria import LogLikelihoods, estimate
 from services.diagnostics.reading import BLOCK_CELLS
-from services.inference.chains import build_chain
+from services.inference.chains import advance_in_chunks, build_chain
 from services.inference.kind import Workspace
 from services.models.base import Model
 from services.samplers.chain import Chain
@@ -24,12 +21,6 @@ from services.samplers.chain import Chain
 CELLS_IN_MEMORY = 2**23
 USUAL_DRAWS = 4_000
 FEWEST_DRAWS = 100
-CHUNK_SECONDS = 0.1
-
-
-def check_criteria(model: Model) -> None:
-    if not model.outcomes.size:
-        raise InvalidInput("WAIC and LOO need observed data, and this model has none", "/criteria")
 
 
 def compute_criteria(
@@ -37,10 +28,9 @@ def compute_criteria(
     spec: SampleSpec,
     iterations: int,
     workspace: Workspace,
-    report: Callable[[float], None] | None = None,
+    report: Callable[[float], None],
 ) -> tuple[Criteria | None, list[JobWarning]]:
     """`iterations` is how many each chain ran after burn-in. `report` is told the share done."""
-    tell = report or workspace.report
     stored = iterations // spec.thin
     if not stored:
         message = "There are no draws after burn-in, so there is no WAIC or LOO. Run more iterations."
@@ -55,24 +45,13 @@ def compute_criteria(
         original, state = build_chain(model, spec, index)
         chain = Chain(original.clock, original.steps, state.log_likelihood(pointwise=True), thin)
         for stop in (spec.burn_in, spec.burn_in + iterations):
-            for block in _advance(chain, stop, thin * max(1, BLOCK_CELLS // observations)):
+            for block in advance_in_chunks(chain, stop, thin * max(1, BLOCK_CELLS // observations)):
                 if stop > spec.burn_in and block.size:
                     log_likelihoods.append(index, block)
                 done[index] = chain.iteration
-                tell(0.5 * sum(done) / (spec.chains * (spec.burn_in + iterations)))
+                report(0.5 * sum(done) / (spec.chains * (spec.burn_in + iterations)))
 
     with SpooledTemporaryFile(8 * CELLS_IN_MEMORY) as file, ThreadPoolExecutor(workspace.threads) as pool:
         log_likelihoods = LogLikelihoods(file, observations, spec.chains)
         list(pool.map(replay, range(spec.chains)))
-        return estimate(log_likelihoods, lambda share: tell(0.5 + 0.5 * share))
-
-
-def _advance(chain: Chain, stop: int, most: int) -> Iterator[Floats]:
-    """Run to iteration `stop` in chunks brief enough for a cancel to be heard."""
-    chunk = 1
-    while chain.iteration < stop:
-        started = time.perf_counter()
-        block = chain.advance(min(chunk, stop - chain.iteration))
-        if time.perf_counter() - started < CHUNK_SECONDS / 2:
-            chunk = min(2 * chunk, most)
-        yield block
+        return estimate(log_likelihoods, lambda share: report(0.5 + 0.5 * share))

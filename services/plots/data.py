@@ -53,7 +53,8 @@ def sketch(source: Source) -> Sketch:
         )
     given = model_data(spec.model, spec.data, spec.dataset, source.job.resources)
     simulated = {name: value for name, value in result["data"].items() if _differs(value, given.get(name))}
-    return _variables(simulated or result["parameters"], source.parameters)
+    latent = {name: value for name, value in result["parameters"].items() if isinstance(value, list)}
+    return _variables(latent | simulated or result["parameters"], source.parameters)
 
 
 def _flat(value: Any) -> Floats:

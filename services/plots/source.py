@@ -78,7 +78,7 @@ class Source:
             in_turn.sort(key=lambda index: (quantities[index].constant, self.names[index] not in flagged))
             kept = set(in_turn[:most])
             indices = [index for index in wanted if index in kept]
-        note = f"Showing {most} of {len(wanted):,} parameters. Ask for others with 'parameters'."
+        note = f"Showing {most:,} of {len(wanted):,} parameters. Ask for others with 'parameters'."
         return Shown(indices, [self.names[index] for index in indices], note if len(wanted) > most else "")
 
     def at_least_two(self, most: int) -> Shown:

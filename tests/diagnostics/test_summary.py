@@ -111,7 +111,7 @@ def test_any_finite_draws_give_strict_json_and_ordered_statistics():
         ) ** rng.integers(2)
         with np.errstate(divide="raise", invalid="raise", over="raise"):
             summary = summarize(
-                as_draws(["x"] * rng.integers(2), x=values), rng.choice([1e-9, 0.5, 0.95, 1 - 1e-9])
+                as_draws(["x"] * rng.integers(2), x=values), rng.choice([1e-9, 0.5, 0.95, 1 - 1e-9]).item()
             )
         json.dumps(summary.model_dump(), allow_nan=False)
         x = summary.parameters["x"]

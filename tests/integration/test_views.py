@@ -196,3 +196,16 @@ def test_criteria_are_those_of_the_stored_draws_whatever_is_monitored(service):
     assert ours["waic"] == pytest.approx({"elpd": waic.elpd_waic, "se": waic.se, "p": waic.p_waic})
     assert (ours["loo"]["elpd"], ours["loo"]["se"]) == pytest.approx((loo.elpd_loo, loo.se), rel=0.01)
     assert service.run(spec | {"monitor": ["beta"]})["result"]["criteria"] == ours
+
+
+def test_criteria_of_a_bugs_model_with_many_observations_use_fewer_draws(service):
+    y = np.random.default_rng(0).normal(size=3000)
+    code = "model { mu ~ dnorm(0, 1.0E-6)\n for (i in 1:3000) { y[i] ~ dnorm(mu, 1) } }"
+    spec = {"model": {"name": "bugs", "code": code}, "data": {"y": y.tolist()}, "seed": 1}
+    job = service.run(spec | {"iterations": 3000, "burn_in": 100, "criteria": True})
+    ours = job["result"]["criteria"]
+    assert (ours["observations"], ours["draws"]) == (3000, 4000)
+    mu = service.draws(job)["mu"][:, 2::3].ravel()
+    assert ours["waic"]["p"] == pytest.approx(sum(np.var((each - mu) ** 2 / 2) for each in y))
+    exact = stats.norm.logpdf(y, (y.sum() - y) / 2999, np.sqrt(1 + 1 / 2999)).sum()
+    assert ours["loo"]["elpd"] == pytest.approx(exact, abs=5 * np.sqrt(2 / 4000))
