@@ -69,6 +69,17 @@ def implied_names(dataset: Dataset | None, fields: Iterable[str]) -> dict[str, s
     return {field: field for field in wanted if field in columns or _folded(field) in spare}
 
 
+def refuse_near_misses(dataset: Dataset, variables: Collection[str], given: Collection[str]) -> None:
+    """To a BUGS program `y` is not `Y`, and without data it would quietly be drawn from its prior."""
+    unfed = {_folded(name): name for name in variables if name not in dataset.columns and name not in given}
+    for name, column in dataset.columns.items():
+        if column.ndim and name not in variables and (variable := unfed.get(_folded(name))):
+            raise InvalidInput(
+                f"the program has {variable!r} but the dataset has {name!r}, and BUGS tells the two apart. To use "
+                f'the column, add "{variable}": "{name}" to \'data\'; if they are unrelated, rename one'
+            )
+
+
 def checked_column(
     dataset: Dataset, wanted: str, *, allow_text: bool = False, allow_missing: bool = False
 ) -> NDArray[Any]:

@@ -1,7 +1,7 @@
 import pytest
 
 from schemas.errors import InvalidInput
-from services.datasets.columns import as_matrix, implied_names, resolve
+from services.datasets.columns import as_matrix, implied_names, refuse_near_misses, resolve
 from tests.datasets.reading import read
 
 DATASET = read(
@@ -43,6 +43,13 @@ def test_fields_find_their_columns_in_any_case():
         "counts": "counts",
         "n": "n",
     }
+
+
+def test_a_column_that_a_program_misses_only_by_its_case_is_refused():
+    dataset = read("list(Y = c(1, 2), X = c(3, 4), T = 2)")
+    with pytest.raises(InvalidInput, match='add "y": "Y"'):
+        refuse_near_misses(dataset, {"y", "x", "X", "t"}, given=())
+    refuse_near_misses(dataset, {"y", "x", "X", "t"}, given={"y"})
 
 
 def test_a_table_as_a_matrix_leaves_out_its_row_names():
