@@ -1,7 +1,6 @@
 """Connections and transactions, on SQLite or PostgreSQL."""
 
 import secrets
-import shutil
 import sqlite3
 import threading
 import time
@@ -13,6 +12,8 @@ from typing import Any
 from sqlalchemy import Connection, create_engine, event, make_url, text
 from sqlalchemy.exc import DBAPIError
 
+from storage.space import DiskSpace
+
 BUSY_SECONDS = 120
 SQLITE_PRAGMAS = (
     "synchronous = NORMAL",  # a commit survives any kill; `flush` makes it survive a power cut
@@ -21,10 +22,10 @@ SQLITE_PRAGMAS = (
     "wal_autocheckpoint = 4096",  # pages; `flush` usually comes first, off any job's path
     "journal_size_limit = 134217728",
 )
-NEW_FILE_PRAGMAS = ("page_size = 16384", "auto_vacuum = INCREMENTAL", "journal_mode = WAL")
+PAGE_BYTES = 16_384
+NEW_FILE_PRAGMAS = (f"page_size = {PAGE_BYTES}", "auto_vacuum = INCREMENTAL", "journal_mode = WAL")
 PAGES_FREED_AT_ONCE = 2048
 SPARE_PAGES = 4096
-RESERVE_BYTES = 2 * 2**20
 ROOMY_BYTES = 256 * 2**20
 POSTGRES_DISK_FULL = "53100"
 POSTGRES_LOCK_ID = 0x636861696E
@@ -64,8 +65,9 @@ class Database:
         if self.is_sqlite:
             if address.database in (None, "", ":memory:"):
                 raise ValueError("workers are separate processes, so SQLite needs a file")
-            self._file = Path(str(address.database)).absolute()
-            self._file.parent.mkdir(parents=True, exist_ok=True)
+            file = Path(str(address.database)).absolute()
+            file.parent.mkdir(parents=True, exist_ok=True)
+            self._space = DiskSpace(file)
             # Threads queue on a lock, because SQLite's own wait is a series of growing sleeps.
             self._turn = threading.Lock()
             arguments = {"timeout": BUSY_SECONDS, "isolation_level": None}
@@ -89,9 +91,9 @@ class Database:
 
         One that adds `size` bytes is refused if it would leave no room to fail or delete a job.
         """
-        if size and self.is_sqlite and self._room() < 2 * size + RESERVE_BYTES:
+        if size and self.is_sqlite and not self._space.has_room_for(size):
             self.flush()
-            if self._room() < 2 * size + RESERVE_BYTES:
+            if not self._space.has_room_for(size):
                 raise StorageFull
         with _noticing_full_disk(), self._turn, self.engine.begin() as connection:
             if self.is_sqlite:
@@ -102,19 +104,17 @@ class Database:
         """Sync SQLite's log into its file, and give the space of deleted jobs back to the disk."""
         if not self.is_sqlite:
             return
-        cramped = self._room() < ROOMY_BYTES
-        spare_pages = 0 if cramped else SPARE_PAGES
-        with self.reading() as connection, _noticing_full_disk():
-            if connection.exec_driver_sql("PRAGMA freelist_count").scalar_one() > spare_pages:
+        self._space.keep_reserve()
+        room = self._space.room()
+        cramped = room < ROOMY_BYTES
+        with _noticing_full_disk(), self.reading() as connection:
+            free_pages = connection.exec_driver_sql("PRAGMA freelist_count").scalar_one()
+            if free_pages > (0 if cramped else SPARE_PAGES):
+                pages = min(PAGES_FREED_AT_ONCE, max(1, room // (4 * PAGE_BYTES)))  # moving them takes room
                 driver: Any = connection.connection.driver_connection
                 with self._turn:  # `execute` would take one step, and so free one page
-                    driver.executescript(f"PRAGMA incremental_vacuum({PAGES_FREED_AT_ONCE})")
+                    driver.executescript(f"PRAGMA incremental_vacuum({pages})")
             connection.exec_driver_sql(f"PRAGMA wal_checkpoint({'TRUNCATE' if cramped else 'PASSIVE'})")
-
-    def _room(self) -> int:
-        """Free bytes, less what SQLite's log may need when it is copied into the file."""
-        log = Path(f"{self._file}-wal")
-        return shutil.disk_usage(self._file.parent).free - (log.stat().st_size if log.exists() else 0)
 
     def close(self) -> None:
         self.engine.dispose()

@@ -121,8 +121,9 @@ class Service:
 
     def delete(self, job: StoredJob) -> None:
         """If the job is running, its supervisor finds the lease gone and stops it."""
-        with logs.about(job.id), self.database.writing() as connection:
+        with self.database.writing() as connection:
             jobs.remove(connection, job.id)
+        with logs.about(job.id):
             logger.info("deleted")
         self.changes.announce(job.id)
 

@@ -42,10 +42,13 @@ def test_a_deleted_dataset_lasts_as_long_as_the_job_that_holds_it(database):
         assert connection.exec_driver_sql("SELECT count(*) FROM dataset_contents").scalar() == 0
 
 
-def test_the_last_room_on_a_disk_is_kept_for_failing_and_deleting_jobs(database, monkeypatch):
+def test_the_last_room_on_a_disk_is_kept_for_failing_and_deleting_jobs(database, tmp_path, monkeypatch):
+    database.flush()
+    assert (tmp_path / "test.db-reserve").exists()
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=2**20))
     with pytest.raises(StorageFull), database.writing(size=100):
         pass
+    assert not (tmp_path / "test.db-reserve").exists()
     with database.writing() as connection:
         jobs.remove(connection, "any")
 
