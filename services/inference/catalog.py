@@ -5,7 +5,7 @@ from typing import Any
 
 from schemas.errors import under
 from schemas.models import BugsOptions, ModelDescription, ModelList, ModelOptions
-from services.datasets.columns import checked_column, implied_names, resolve
+from services.datasets.columns import checked_column, implied_names, refuse_near_misses, resolve
 from services.datasets.dataset import Dataset
 from services.inference.examples import load_examples
 from services.inference.kind import Resources
@@ -45,7 +45,9 @@ def model_data(
 
             # Exact names only: a parameter `a` must not be fixed by a column `A`.
             table = dataset or Dataset({})
-            named = variable_names(model.code, resources.limits) - data.keys() if dataset else ()
+            variables = variable_names(model.code, resources.limits) if dataset else set()
+            refuse_near_misses(table, variables, given=data)
+            named = variables - data.keys()
             columns = {
                 name: checked_column(table, name, allow_missing=True)
                 for name in table.columns

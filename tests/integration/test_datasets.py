@@ -70,3 +70,10 @@ def test_a_slip_in_a_needed_column_is_refused_with_its_row(client, model):
     reply = client.post("/v1/jobs", json={"model": model, "dataset": upload(client, "y\n1\n2o\n3\n")})
     assert reply.status_code == 422
     assert "row 2 of column 'y' is '2o'" in reply.json()["detail"]
+
+
+def test_a_program_does_not_quietly_miss_its_column(client):
+    model = {"name": "bugs", "code": "model { for (i in 1:2) { y[i] ~ dnorm(m, 1) } m ~ dnorm(0, 1) }"}
+    spec = {"model": model, "dataset": upload(client, "Y\n1\n2\n")}
+    assert '"y": "Y"' in client.post("/v1/jobs", json=spec).json()["detail"]
+    assert client.post("/v1/jobs?wait=300", json=spec | {"data": {"y": "Y"}}).json()["status"] == "succeeded"
