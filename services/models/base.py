@@ -32,7 +32,7 @@ class ModelState(ABC):
 
     @abstractmethod
     def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
-        """The sum of these parts of the log density, constants included."""
+        """The sum of these parts of the log density, up to a constant."""
 
     def other_steps(self) -> list[Step]:
         """Updates for whatever `target` leaves out, such as a discrete parameter."""

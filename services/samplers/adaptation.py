@@ -19,7 +19,7 @@ class Tuner(Frame):
     many orders of magnitude is still put right quickly.
     """
 
-    target: float
+    target: Saved[float]
     scale: Saved[float]
     mean_log_scale: Saved[float] = 0.0
     updates: Saved[int] = 0

@@ -19,6 +19,7 @@ from services.samplers.trajectory import Trajectory
 FIRST_DEPTH = 4
 DRAWS_PER_DEPTH = 25
 PROBES = 4
+CAUTION, MOST_CAUTIOUS = 0.3, 0.985
 
 
 class Nuts(Routine):
@@ -27,6 +28,7 @@ class Nuts(Routine):
     learn: Routine
     max_depth: int
     exclusive: int
+    cautious: int
     evaluated: Saved[int] = 0
     transitions: Saved[int] = 0
     steps: Saved[int] = 0
@@ -45,6 +47,8 @@ class Nuts(Routine):
         acceptance = call(trajectory)
         copy(trajectory.position, trajectory.trial, size)
         if tuning(clock):
+            if self.cautious and trajectory.diverged and 4 * clock.iteration > clock.burn_in:
+                trajectory.tuner.target += CAUTION * (MOST_CAUTIOUS - trajectory.tuner.target)
             tune(trajectory.tuner, acceptance, clock.iteration + 1 == clock.burn_in)
             call(self.learn)
         else:
@@ -112,10 +116,12 @@ def nuts_step(
     max_depth: int = 10,
     metric: Literal["auto", "diagonal", "dense"] = "auto",
     dense_block: int = 0,
+    cautious: bool = False,
 ) -> Step:
     """The chain must be at its start: the first metric and step size are found there.
 
     Where the metric is not dense throughout, it is so over the first `dense_block` coordinates.
+    If `cautious`, each divergence in the later part of burn-in raises the target acceptance.
     """
     size, generator = target.dimension, np.random.default_rng(0)
     if size == 0:
@@ -152,12 +158,14 @@ def nuts_step(
         learn=in_turn(*learners),
         max_depth=max_depth,
         exclusive=target.exclusive,
+        cautious=cautious,
     )
 
     def settings() -> dict[str, Any]:
         transitions = max(nuts.transitions, 1)
         return {
             "step_size": tuner.scale,
+            "target_acceptance": tuner.target,
             "metric": ("dense" if dense else "partly dense") if learnt.dense else "diagonal",
             "mean_leapfrog_steps": nuts.steps / transitions,
             "share_at_max_depth": nuts.cut_short / transitions,

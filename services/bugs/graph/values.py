@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from services.bugs.graph.graph import NONE, Graph, Mask, distinct_rows
 from services.bugs.operations.arithmetic import ADD, DIVIDE, IFELSE, MULTIPLY, SUBTRACT
@@ -100,7 +101,7 @@ class Value:
         return apply(SUBTRACT, 0.0, self)
 
 
-Operand = Value | float | Floats
+Operand = Value | float | NDArray[Any]
 
 
 def _values(operands: Sequence[Operand]) -> list[Value]:

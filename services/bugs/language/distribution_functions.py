@@ -14,7 +14,6 @@ from services.bugs.graph.values import Value
 from services.bugs.language.arguments import (
     Function,
     Misuse,
-    aligned,
     conformed,
     describe_shapes,
     scalar_function,
@@ -39,7 +38,7 @@ def _if_valid(distribution: Distribution, parameters: Sequence[Value], result: V
 
 def _log_density(distribution: Distribution, x: Value, *parameters: Value) -> Value:
     if isinstance(distribution, Univariate):
-        x, *values = aligned([x, *parameters])
+        values = list(parameters)
     else:
         values = conformed(distribution, parameters)
         x = with_rank(x, distribution.rank, "its value")
@@ -72,9 +71,14 @@ def distribution_functions() -> dict[str, Function]:
     functions = {}
     for name, distribution in DISTRIBUTIONS.items():
         stem, arity = name[1:], len(distribution.parameters) + 1
-        if not isinstance(distribution, ObservedFunction):
-            functions[f"logdensity.{stem}"] = Function(partial(_log_density, distribution), arity)
         if isinstance(distribution, Univariate):
-            for letter, build in (("d", _density), ("p", _probability), ("q", _quantile)):
-                functions[letter + stem] = scalar_function(partial(build, distribution), arity)
+            for prefix, build in (
+                ("d", _density),
+                ("p", _probability),
+                ("q", _quantile),
+                ("logdensity.", _log_density),
+            ):
+                functions[prefix + stem] = scalar_function(partial(build, distribution), arity)
+        elif not isinstance(distribution, ObservedFunction):
+            functions[f"logdensity.{stem}"] = Function(partial(_log_density, distribution), arity)
     return functions

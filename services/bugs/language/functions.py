@@ -80,7 +80,7 @@ def _sort(values: Value) -> Value:
 def _inner_product(left: Value, right: Value) -> Value:
     if left.shape[1:] != right.shape[1:]:
         raise Misuse(f"cannot combine {describe_shapes([left, right])}")
-    return algebra.dot(_flat(left), _flat(right)) if all(left.shape) else left.like([0.0])
+    return algebra.dot(_flat(left), _flat(right)) if all(left.shape) else left.like(np.zeros(1))
 
 
 def _matrix_product(left: Value, right: Value) -> Value:

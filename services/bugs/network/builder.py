@@ -172,7 +172,7 @@ class Builder:
 
             def indices(part: Scope, target: Reference = target) -> list[Ints | None]:
                 return [
-                    each and self.evaluator.known_index(each, part, "an index on the left")
+                    self.evaluator.known_index(each, part, "an index on the left") if each else None
                     for each in target.indices
                 ]
 
@@ -258,7 +258,8 @@ class Builder:
                 parts = stack(aligned(arguments))
                 return Law(distribution, [parts], [None, None], parts.shape[1:-1])
             bounds = [
-                each and with_rank(self.evaluator.evaluate(each, scope), 0, "a bound") for each in limits
+                with_rank(self.evaluator.evaluate(each, scope), 0, "a bound") if each else None
+                for each in limits
             ]
             parameters = conformed(distribution, arguments)
         except Misuse as misuse:

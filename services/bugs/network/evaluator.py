@@ -131,7 +131,7 @@ class Evaluator:
         if isinstance(argument, Reference) and argument.name not in scope.counters:
             # The shape is known even where the values are missing.
             variable = self.find(argument)
-            indices = [each and self._index(each, scope) for each in argument.indices]
+            indices = [self._index(each, scope) if each else None for each in argument.indices]
             extents = self._extents(variable, argument)
             sizes = [
                 extent if index is None else index.shape[-1] if isinstance(index, np.ndarray) else 1
@@ -249,7 +249,7 @@ class Evaluator:
                 raise reference.fault(f"{reference.name} is a loop counter, and cannot be indexed")
             return Value(self.graph, numbers=scope.counters[reference.name])
         variable = self.find(reference)
-        indices = [each and self._index(each, scope) for each in reference.indices]
+        indices = [self._index(each, scope) if each else None for each in reference.indices]
         random = {axis: index for axis, index in enumerate(indices) if isinstance(index, Value)}
         positions = self.positions(
             variable, reference, [None if isinstance(each, Value) else each for each in indices], scope

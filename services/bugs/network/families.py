@@ -121,7 +121,7 @@ class Family:
         """The node's relation, with whatever is constant filled in."""
 
         def shown(value: Value | None, name: str = "") -> str:
-            numbers = value and value[row % value.shape[0]].numbers
+            numbers = value[row % value.shape[0]].numbers if value else None
             if numbers is None or numbers.size > 8:
                 return name
             text = ", ".join(f"{number:.10g}" for number in numbers.flat)

@@ -138,7 +138,7 @@ def terms_of(family: Family) -> list[Terms]:
     distribution, x, part = family.distribution, family.value, LIKELIHOOD if family.observed else PRIOR
     declared = zip(distribution.parameters, family.parameters, strict=True)
     products = [product for each in declared for product in _parameter_requirements(family, *each)]
-    fences = []
+    fences: list[Product] = []
     for product, is_fence in _support_requirements(family, x):
         (fences if is_fence and not family.observed else products).append(product)
     products += distribution.log_density(x, *family.parameters)

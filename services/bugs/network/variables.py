@@ -45,7 +45,7 @@ class Variable:
         """One name for the block from the first element to the last."""
         if not self.shape or len(elements) == len(self.slots) > 1:
             return self.name
-        corners = np.stack(np.unravel_index(elements[[0, -1]], self.shape), axis=1) + 1
+        corners = np.array(np.unravel_index(elements[[0, -1]], self.shape)) + 1
         return f"{self.name}[{','.join(str(a) if a == b else f'{a}:{b}' for a, b in corners)}]"
 
 

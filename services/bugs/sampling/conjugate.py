@@ -127,7 +127,7 @@ def _coefficients(posterior: Posterior, family: Family, rows: Ints) -> tuple[Sum
     targets[statistics] = np.arange(statistics.size).reshape(statistics.shape)
     start = Entries.of(graph, merged.slots, merged.weights)
     entries, failed = linearize(graph, start, moving, lambda slots: targets[slots] != NONE)
-    spoilt = posterior.among(free, posterior.parents(merged.slots[failed])).any(axis=1)
+    spoilt = posterior.among(free, posterior.parents(merged.slots[failed])).sum(axis=1) > 0
     return Sums(statistics.size, targets[entries.slots], entries.numbers, entries.symbols), spoilt
 
 

@@ -6,17 +6,16 @@ from typing import Any
 import numpy as np
 
 from services.bugs.graph.graph import Mask
-from services.bugs.graph.walks import NOTHING, SHARED, joined, owners
-from services.bugs.sampling.effects import independent_effects
+from services.bugs.graph.walks import SHARED, joined, owners
+from services.bugs.sampling.effects import independent_layers
 from services.bugs.sampling.fields import correlated_effects
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
 from services.bugs.sampling.slicing import fixed_sums
-from services.bugs.sampling.standardization import Effects, StandardizedTarget
+from services.bugs.sampling.standardization import StandardizedTarget, stacked
 from services.compiled.frames import Ints, in_turn
 from services.samplers.adaptation import DENSE_UP_TO
 from services.samplers.nuts import nuts_step
-from services.samplers.slice import slice_routine
 from services.samplers.step import Step
 
 SMALL_FAMILY = 8
@@ -67,19 +66,6 @@ def _with_companions(posterior: Posterior, rest: Ints) -> Ints:
     return np.unique(np.concatenate([rest, companions, parents_of(network.nodes_of(effects), few)]))
 
 
-def _layers(posterior: Posterior, free: Ints) -> list[Effects]:
-    """Independent effects to standardize, the lowest level first."""
-    layers: list[Effects] = []
-    below = NOTHING
-    for family in reversed(posterior.latent):
-        effects = independent_effects(
-            posterior, family, np.flatnonzero(posterior.among(family.free[:, 0], free))
-        )
-        if effects and not posterior.among(effects.parents, below).any():
-            layers, below = [*layers, effects], np.concatenate([below, effects.free])
-    return layers
-
-
 def _small_families_first(posterior: Posterior, free: Ints) -> tuple[Ints, int]:
     """The order for a metric that is dense over fixed effects and the like, and how many of those fit."""
     families = posterior.network.families_of(free)
@@ -100,13 +86,17 @@ def nuts_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
     for field in fields:  # its whitening has no gradient in its parents, so they move apart from it
         free = free[~posterior.among(free, field.parents)]
     fields = [field for field in fields if posterior.among(field.free, free).all()]
-    layers = _layers(posterior, free[~posterior.among(free, joined(field.free for field in fields))])
+    layers = stacked(posterior, independent_layers(posterior, free, fields))
     free, block = _small_families_first(posterior, free)
     target = StandardizedTarget(posterior, free, [*layers, *fields])
 
     # Where other samplers change the density between trajectories, the step must suit all its shapes.
     alone = posterior.among(posterior.parents(posterior.terms_with(free).slots), free).all()
-    options: dict[str, Any] = {"target_acceptance": 0.8 if alone else 0.92, "dense_block": block}
+    options: dict[str, Any] = {
+        "target_acceptance": 0.85 if alone else 0.92,
+        "dense_block": block,
+        "cautious": True,
+    }
 
     def step(context: Context) -> Step:
         density, learn = target.bind(context)
@@ -115,37 +105,3 @@ def nuts_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
 
     together = [each.free for each in layers if posterior.among(each.scales, free).all()]
     return [Sampler(free, step, joined(together))]
-
-
-def _rescaling_sampler(posterior: Posterior, effects: Effects, eligible: Ints) -> list[Sampler]:
-    scales = np.sort(effects.scales[posterior.among(effects.scales, eligible)])
-    families = posterior.network.families_of(scales)
-    scales = scales[np.bincount(families)[families] <= SMALL_FAMILY]
-    if not len(scales):
-        return []
-    target = StandardizedTarget(posterior, np.concatenate([scales, effects.free]), [effects])
-
-    def step(context: Context) -> Step:
-        density, learn = target.bind(context)
-        places = np.arange(len(scales))[:, None]
-        routine = slice_routine(context.rng, context.clock, density.density, density.position, places)
-        return Step(in_turn(*learn, density.pull, routine, density.push), "rescaling_slice", density.names)
-
-    return [Sampler(target.coordinates, step)]
-
-
-def rescaling_samplers(posterior: Posterior, others: list[Sampler]) -> list[Sampler]:
-    """Extra moves that slice a scale while its effects stretch with it.
-
-    Given its effects a scale near zero can hardly move, and given the scale neither can they.
-    """
-    free = movable(posterior)
-    scalars = free[posterior.among(free, posterior.free_of(lambda family: not family.distribution.rank))]
-    found: list[Effects | None] = [*correlated_effects(posterior, free)]
-    covered = joined([*(each.free for each in found if each), *(sampler.standardized for sampler in others)])
-    rest = free[~posterior.among(free, covered)]
-    for family in posterior.latent:
-        found.append(
-            independent_effects(posterior, family, np.flatnonzero(posterior.among(family.free[:, 0], rest)))
-        )
-    return [sampler for each in found if each for sampler in _rescaling_sampler(posterior, each, scalars)]

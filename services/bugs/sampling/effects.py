@@ -4,10 +4,11 @@ With the children's h and b, u = (t m + b) / (t + h) + z / sqrt(t + h).
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from services.bugs.graph.walks import joined, marked
 from services.bugs.network.families import Family
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context
@@ -118,7 +119,7 @@ class IndependentEffects(Effects):
         return conversions
 
 
-def independent_effects(posterior: Posterior, family: Family, rows: Ints) -> IndependentEffects | None:
+def _effects(posterior: Posterior, family: Family, rows: Ints) -> IndependentEffects | None:
     """None unless these nodes have a location, an unknown precision, and no bounds."""
     standard = family.distribution.location_and_precision
     if not (standard and len(rows)) or family.restricted or family.limits is None:
@@ -128,3 +129,13 @@ def independent_effects(posterior: Posterior, family: Family, rows: Ints) -> Ind
         return None
     effects = IndependentEffects(posterior, family.free[rows, 0], means.slots, precisions.slots)
     return None if posterior.among(effects.parents, effects.free).any() else effects
+
+
+def independent_layers(posterior: Posterior, free: Ints, taken: Sequence[Effects]) -> list[Effects]:
+    """A layer for each family among these coordinates, other than those already taken."""
+    wanted = marked(posterior.graph, free)
+    wanted[joined(each.free for each in taken)] = False
+    found = (
+        _effects(posterior, family, np.flatnonzero(wanted[family.free[:, 0]])) for family in posterior.latent
+    )
+    return [effects for effects in found if effects]

@@ -51,7 +51,7 @@ class Entries:
             (distinct := np.unique(keys, axis=0, return_inverse=True))[0].T,
             distinct[1],
         )
-        return Entries(rows, slots, np.bincount(which.reshape(-1), self.numbers), symbols)
+        return Entries(rows, slots, np.bincount(which.reshape(-1), self.numbers).astype(float), symbols)
 
 
 Coefficients = Callable[[Ints, Ints], Value]
@@ -67,7 +67,7 @@ def _slopes(
         return never, lambda row, column: Value(graph, numbers=1 - 2 * column * (operation is SUBTRACT))
     if operation in (MULTIPLY, DOT):
         half = width // 2
-        both = (moving[:, :half] & moving[:, half:]).any(axis=1)
+        both = (moving[:, :half] & moving[:, half:]).sum(axis=1) > 0
         return both, lambda row, column: Value(graph, operands[row, (column + half) % width])
     if operation is DIVIDE:
         return moving[:, 1], lambda row, column: 1 / Value(graph, operands[row, 1])

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from services.bugs.graph.algebra import dot
 from services.bugs.graph.graph import NONE, Mask, groups
@@ -95,7 +96,9 @@ class Posterior:
             jumping.append(graph.rows(leading, batch.width)[:, : batch.operation.jumps].reshape(-1))
         return self.parents(np.concatenate(jumping))
 
-    def density(self, terms: Terms, varying: Ints, lanes: Ints | None = None, gradient: bool = False) -> Tape:
+    def density(
+        self, terms: Terms, varying: Ints, lanes: NDArray[np.int32] | None = None, gradient: bool = False
+    ) -> Tape:
         """A tape of the terms' total; or of each lane's, given the lane of each term."""
         if lanes is None:
             sums = Sums.of_all(terms.weights, terms.slots)

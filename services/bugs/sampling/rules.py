@@ -7,11 +7,12 @@ import numpy as np
 from services.bugs.graph.graph import Mask
 from services.bugs.graph.walks import joined, marked
 from services.bugs.sampling.conjugate import conjugate_samplers
-from services.bugs.sampling.continuous import nuts_samplers, rescaling_samplers
+from services.bugs.sampling.continuous import nuts_samplers
 from services.bugs.sampling.enumeration import enumeration_samplers
 from services.bugs.sampling.forward import forward_samplers
 from services.bugs.sampling.gaussian import gaussian_samplers
 from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.rescaling import rescaling_samplers
 from services.bugs.sampling.sampler import Sampler
 from services.bugs.sampling.slicing import slice_samplers, sum_keeping_samplers
 
@@ -44,7 +45,8 @@ RULES: dict[str, tuple[Rule, ...]] = {
 
 def assign(posterior: Posterior, scheme: str) -> Sequence[Sampler]:
     """One sweep, in order. Nodes with no data below them come last, so that they see the new values."""
-    unclaimed, samplers = posterior.free_of(lambda family: True), []
+    unclaimed = posterior.free_of(lambda family: True)
+    samplers: list[Sampler] = []
     for rule in RULES[scheme]:
         if len(unclaimed):
             found = rule(posterior, marked(posterior.graph, unclaimed))

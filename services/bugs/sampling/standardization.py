@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from services.bugs.graph.walks import joined
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context
 from services.compiled.elementary import log
@@ -106,6 +107,15 @@ class Effects(ABC):
         """For a target over these coordinates, which include the effects."""
 
 
+def stacked(posterior: Posterior, candidates: Sequence[Effects]) -> list[Effects]:
+    """Those that can be standardized one inside another, the lowest level first."""
+    layers: list[Effects] = []
+    for effects in sorted(candidates, key=lambda each: -each.free.min()):
+        if not posterior.among(effects.parents, joined(each.free for each in layers)).any():
+            layers.append(effects)
+    return layers
+
+
 def positions_in(coordinates: Ints, slots: Ints) -> Ints:
     order = np.argsort(coordinates)
     return order[np.searchsorted(coordinates[order], slots)]
@@ -128,7 +138,8 @@ class StandardizedTarget:
 
     def bind(self, context: Context) -> tuple[Target, list[Routine]]:
         """Also the routines that learn h and b, to be run in each sweep."""
-        target, learners = context.bound(self._density).target(self._names), []
+        target = context.bound(self._density).target(self._names)
+        learners: list[Routine] = []
         for places, planned, prior_tape in self._layers:
             position, gradient = np.zeros((2, target.dimension))
             curvatures, slopes, scales, scratch, steps = np.zeros((5, len(places)))

@@ -115,7 +115,7 @@ class Assembler:
         return self._gathered[key]
 
     def _slopes(self, operation: Operation, rows: Ints) -> list[Loop]:
-        varying = self.varies[rows].any(axis=0) if operation.elementwise else [True]
+        varying = np.ravel(self.varies[rows].any(axis=0)).tolist() if operation.elementwise else [True]
         return [loop for loop, wanted in zip(operation.reverse, varying, strict=False) if loop and wanted]
 
     def _place_results(self, leading: Ints) -> tuple[Operation, Ints, int]:

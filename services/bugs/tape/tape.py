@@ -80,7 +80,10 @@ class Tape:
         )
         self._outputs = assembler.allocate(max(sums.count, 1), False)
         start = assembler.row(
-            moves.duplicate, count=sums.count, out=self._outputs, first=assembler.constant(constants)
+            moves.duplicate,
+            count=sums.count,
+            out=self._outputs,
+            first=assembler.constant(constants.astype(float)),
         )
         assembler.body.append(start)
         assembler.add_up(self._outputs, sums.targets[~fixed], sums.weights[~fixed], sums.slots[~fixed])

@@ -1,0 +1,60 @@
+"""Extra moves that slice a scale while its effects stretch with it.
+
+Given its effects a scale near zero can hardly move, and given the scale neither can they.
+"""
+
+import numpy as np
+
+from services.bugs.graph.walks import joined
+from services.bugs.sampling.continuous import SMALL_FAMILY, movable
+from services.bugs.sampling.effects import independent_layers
+from services.bugs.sampling.fields import correlated_effects
+from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.sampler import Context, Sampler
+from services.bugs.sampling.standardization import Effects, StandardizedTarget, stacked
+from services.compiled.frames import Ints, in_turn
+from services.samplers.slice import slice_routine
+from services.samplers.step import Step
+
+MOST_SCALES_TOGETHER = 16  # each slice evaluates every layer, so the cost grows as the square
+
+
+def _scales(posterior: Posterior, effects: Effects, eligible: Ints) -> Ints:
+    """A scale for every effect, as in a horseshoe prior, is too many to take in turn."""
+    scales = effects.scales[posterior.among(effects.scales, eligible)]
+    families = posterior.network.families_of(scales)
+    return scales[np.bincount(families)[families] <= SMALL_FAMILY]
+
+
+def _sampler(posterior: Posterior, layers: list[Effects], scales: Ints) -> Sampler:
+    effects = joined(each.free for each in layers)
+    coordinates = joined([scales, effects[~posterior.among(effects, scales)]])
+    target = StandardizedTarget(posterior, coordinates, layers)
+
+    def step(context: Context) -> Step:
+        density, learn = target.bind(context)
+        places = np.arange(len(scales))[:, None]
+        routine = slice_routine(context.rng, context.clock, density.density, density.position, places)
+        return Step(in_turn(*learn, density.pull, routine, density.push), "rescaling_slice", density.names)
+
+    return Sampler(coordinates, step)
+
+
+def rescaling_samplers(posterior: Posterior, others: list[Sampler]) -> list[Sampler]:
+    free = movable(posterior)
+    scalars = free[posterior.among(free, posterior.free_of(lambda family: not family.distribution.rank))]
+    fields = correlated_effects(posterior, free)
+    rest = free[~posterior.among(free, joined(sampler.standardized for sampler in others))]
+    candidates = [*fields, *independent_layers(posterior, rest, fields)]
+    scales = {each: found for each in candidates if len(found := _scales(posterior, each, scalars))}
+    together = (
+        stacked(posterior, list(scales))
+        if len(np.unique(joined(scales.values()))) <= MOST_SCALES_TOGETHER
+        else []
+    )
+    stacks = [together, *([each] for each in scales if each not in together)]
+    return [
+        _sampler(posterior, layers, np.unique(joined(scales[each] for each in layers)))
+        for layers in stacks
+        if layers
+    ]
