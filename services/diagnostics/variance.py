@@ -7,8 +7,8 @@ import numpy as np
 from services.compiled.frames import Floats
 from services.compiled.jit import kernel, reordered
 
-# One FFT costs about as much as this many lags summed directly.
-DIRECT_LAGS = 120
+# The FFT costs about as much as this many lags summed directly. A lone chain gets no SIMD there.
+DIRECT_LAGS, DIRECT_LAGS_ALONE = 120, 800
 FFT_BATCH_CELLS = 2**18
 NEEDS_FFT = -1.0
 
@@ -108,6 +108,7 @@ def _integrated_time(centred: Floats, within: float, between: float, autocovaria
     """
     count, length = centred.shape
     pooled = within * (length - 1) / length + between
+    budget = DIRECT_LAGS if count > 1 else DIRECT_LAGS_ALONE
     time, ceiling, even = -1.0, math.inf, 1.0
     for lag in range(1, length):
         if autocovariances.size:
@@ -125,7 +126,7 @@ def _integrated_time(centred: Floats, within: float, between: float, autocovaria
             return max(time + (even if even > 0 or pair >= 0 else 0.0), 0.0)
         ceiling = min(ceiling, pair)
         time += 2 * ceiling
-        decays_slowly = lag > 8 and pair > 2 * math.exp(-4 * lag / DIRECT_LAGS)
-        if not autocovariances.size and (decays_slowly or lag > DIRECT_LAGS):
+        decays_slowly = lag > 8 and pair > 2 * math.exp(-4 * lag / budget)
+        if not autocovariances.size and (decays_slowly or lag > budget):
             break
     return NEEDS_FFT
