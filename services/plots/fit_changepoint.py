@@ -23,6 +23,8 @@ from services.plots.sketch import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+MAX_DRAWS = 100_000
+
 
 @dataclass(frozen=True)
 class Change:
@@ -41,7 +43,7 @@ def sketch(fitted: Fitted) -> Sketch:
     times = fields.times(fitted.data, "times") if is_timed else np.arange(1.0, counts.size + 1)
     rows, note = some_rows(counts.size)
     change = None
-    if (values := fitted.values(["theta", "lambda1", "lambda2"])) is None:
+    if (values := fitted.values(["theta", "lambda1", "lambda2"], MAX_DRAWS)) is None:
         note = without_fit("theta", "lambda1", "lambda2")
     else:
         last = values[0].astype(np.int64) - 1
@@ -86,6 +88,6 @@ def _draw(
         entries += [*legend.fit("rate"), (marker, "Median change" if is_estimated else "Change")]
         if is_estimated:
             bottom.bar(change.times, change.shares, 0.8 * gap, color=RED, edgecolor=RED, linewidth=0.5)
-            bottom.set_ylabel("P(last at first rate)")
+            bottom.set_ylabel("P(change after)")
             figure.align_ylabels()
     key(figure, entries)

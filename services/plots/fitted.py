@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -30,8 +30,10 @@ if TYPE_CHECKING:
 CURVES = 1000
 MAX_POINTS = 5000
 
-Values = Callable[[Sequence[str]], Floats | None]
-"""The named parameters, as parameter by draw; None unless there are draws of them all."""
+
+class Values(Protocol):
+    def __call__(self, names: Sequence[str], most: int = CURVES) -> Floats | None:
+        """The named parameters, as parameter by draw; None unless there are draws of them all."""
 
 
 @dataclass(frozen=True)
@@ -76,10 +78,10 @@ class Legend:
 def posterior_values(source: Source) -> Values:
     places = {name: index for index, name in enumerate(source.names)}
 
-    def values(names: Sequence[str]) -> Floats | None:
+    def values(names: Sequence[str], most: int = CURVES) -> Floats | None:
         if source.draws.length <= 0 or not places.keys() >= set(names):
             return None
-        return source.thinned([places[name] for name in names], CURVES).reshape(len(names), -1)
+        return source.thinned([places[name] for name in names], most).reshape(len(names), -1)
 
     return values
 
@@ -89,7 +91,7 @@ def true_values(parameters: Mapping[str, Any]) -> Values:
     for name, value in parameters.items():
         if isinstance(value, list):
             scalars |= {f"{name}[{place}]": each for place, each in enumerate(value, 1)}
-    return lambda names: np.array([[scalars[name]] for name in names], np.float64)
+    return lambda names, most=CURVES: np.array([[scalars[name]] for name in names], np.float64)
 
 
 def without_fit(*names: str) -> str:
