@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from services.inference.examples import load_examples
 from tests.integration.specs import (
     ENDLESS,
     QUICK,
@@ -15,6 +16,7 @@ from tests.integration.specs import (
     undisturbed,
     until_it_has_draws,
 )
+from tests.servers import eventually
 
 
 def extend(service, job, iterations):
@@ -36,6 +38,22 @@ def test_extending_equals_one_longer_run(service, thin, burn_in):
     assert job["spec"]["iterations"] == 355
     assert_undisturbed(service, job)
     assert job["result"]["parameters"] == service.run(job["spec"])["result"]["parameters"]
+
+
+@pytest.mark.parametrize(
+    ("example", "proposal"), [("gamma", "nuts"), ("gamma", "random_walk"), ("bugs", "auto")]
+)
+def test_a_tuned_sampler_is_extended_exactly(service, example, proposal):
+    spec = load_examples()[example] | {"proposal": proposal, "iterations": 50, "burn_in": 200, "seed": 2}
+    job = extend(service, service.run(spec), 75)
+    np.testing.assert_equal(service.draws(job), service.draws(service.run(spec | {"iterations": 125})))
+
+
+def test_a_job_says_that_it_is_compiling_and_can_be_cancelled_meanwhile(start_service, tmp_path):
+    cold = start_service(cache_dir=tmp_path)
+    job = cold.submit(QUICK)
+    eventually(lambda: cold.get(job)["phase"] == "compiling")
+    assert cancel(cold, job)["status"] == "cancelled"
 
 
 def test_a_run_of_many_rounds_and_commits_equals_an_undisturbed_one(service):

@@ -57,10 +57,11 @@ def exercise(operation, mode, existing):
 def test_generated_requests_get_conforming_replies(server, api, mode):
     """Generated ids would meet nothing but 404, so they are replaced with ones that exist."""
     dataset = server.client.post("/v1/datasets", content="x,label\n1,a\n,b\n").json()
-    existing = {"job_id": server.run(QUICK)["id"], "dataset_id": dataset["id"]}
     for operation in (each.ok() for each in api.get_all_operations()):
         if mode.is_positive or operation.query or operation.body:
-            exercise(operation, mode, existing)
+            # A matrix job has arrays, and a report of one figure where a sampling job's has ten.
+            spec = MATRIX if "/arrays/" in operation.path or "/report" in operation.path else QUICK
+            exercise(operation, mode, {"job_id": server.run(spec)["id"], "dataset_id": dataset["id"]})
 
 
 def test_every_kind_of_job_conforms(server, api):
