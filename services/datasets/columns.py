@@ -76,7 +76,7 @@ def refuse_near_misses(dataset: Dataset, variables: Collection[str], given: Coll
         if column.ndim and name not in variables and (variable := unfed.get(_folded(name))):
             raise InvalidInput(
                 f"the program has {variable!r} but the dataset has {name!r}, and BUGS tells them apart. "
-                f'To use the column, add "{variable}": "{name}" to \'data\'; if they are unrelated, rename one'
+                f'To use the column, add "{variable}": "{name}" to \'data\'; otherwise rename one'
             )
 
 

@@ -12,16 +12,19 @@ from services.datasets.cells import interpret
 from services.datasets.dataset import Columns, is_text
 from services.datasets.heading import SAMPLE_ROWS, is_names, trimmed
 from services.datasets.numbers import MISSING, is_number
-from services.datasets.rows import SEPARATORS, Row, Splitter, split_line
+from services.datasets.rows import COMMENT, SEPARATORS, Row, Splitter, split_line
 from services.datasets.table import line_list, read_table
 
 EXCEL_HINT = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*\n')
 QUOTED_COMMA = re.compile(r'\d,\d{3}"$', re.MULTILINE)
-PROSE = re.compile(r'\n*+([^\n"#%]*, [^\n"]*)\n(?=([^\n]*,[^\n]*)\n\s*\S)')
+FIRST_TWO_LINES = re.compile(r"\n*+(.++)\n(?=(.++)\n\s*+\S)")
+MOST_ROWS_SEARCHED = 10_000
 NO_LINE_ENDS = "The file has no line ends. If curl sent it, use --data-binary, since -d removes them."
 
 
 def read_delimited(text: str, limits: Limits, options: ReadOptions, notes: list[str]) -> Columns:
+    # A spreadsheet may export a million empty rows below its data.
+    text = text[: text.find("\n", len(text.rstrip(" \t,;|\n"))) + 1 or None]
     skip, delimiter = options.skip or 0, str(options.delimiter or "")
     if hint := EXCEL_HINT.match(text):
         skip = skip or 1
@@ -60,8 +63,11 @@ def read_delimited(text: str, limits: Limits, options: ReadOptions, notes: list[
 
 def _prose(text: str) -> re.Match[str] | None:
     """A title can split into as many cells as the table has, but it puts a space after its commas."""
-    found = PROSE.match(text)
-    return found if found and ", " not in found[2] and is_names(split_line(found[2], "comma")) else None
+    found = FIRST_TWO_LINES.match(text)
+    if not found or ", " not in found[1] or '"' in found[1] or COMMENT.match(found[1]) or ", " in found[2]:
+        return None
+    following = split_line(found[2], "comma")
+    return found if len(following) > 1 and is_names(following) and not COMMENT.match(found[2]) else None
 
 
 def _refuse_rows_among_comments(rows: Splitter, width: int) -> None:
@@ -92,7 +98,12 @@ def _sample(rows: Splitter) -> list[Row]:
     sample: list[Row] = []
     # Quotes may make no sense under this delimiter; the full reading reports any that matter.
     with suppress(InvalidInput):
-        sample.extend(islice((row for row in rows if any(map(str.strip, row.cells))), SAMPLE_ROWS))
+        sample.extend(
+            islice(
+                (row for row in islice(rows, MOST_ROWS_SEARCHED) if any(map(str.strip, row.cells))),
+                SAMPLE_ROWS,
+            )
+        )
     return sample
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import lzma
 import zipfile
 import zlib
 
@@ -9,7 +10,16 @@ from schemas.errors import InvalidInput, LimitExceeded
 from schemas.settings import Limits
 
 MAX_COLUMNS = 100_000
-DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError, ValueError)
+DAMAGE = (
+    OSError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    NotImplementedError,
+    RuntimeError,
+    ValueError,
+)
 
 
 def check_cells(count: int, limits: Limits) -> None:

@@ -72,7 +72,7 @@ def _read_top(rows: Iterator[Row], limits: Limits) -> tuple[list[Row], list[Row]
     count = 0
     for row in rows:
         check_columns(len(row.cells))
-        check_cells(count := count + len(row.cells), limits)
+        check_cells(count := count + max(len(row.cells), 1), limits)
         if any(map(str.strip, row.cells)):
             sample.append(row)
         if sample:

@@ -29,7 +29,7 @@ def read_workbook(
     try:
         sheet = _choose_sheet(CalamineWorkbook.from_filelike(io.BytesIO(content)), options.sheet, notes)
         values = sheet.to_python(skip_empty_area=False)
-    except CalamineError as error:
+    except (CalamineError, OverflowError, ValueError) as error:
         raise InvalidInput(f"the workbook cannot be read: {error}") from None
     comments: list[int] = []
     written = read_table(_rows(values, options, comments), limits, options, notes)

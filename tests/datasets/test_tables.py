@@ -41,6 +41,7 @@ ORDINARY = {
     "units": (f"{HEADER}\n,(count),(kg)\n{BODY}", "Line 2"),
     "blank rows": ("\n" + CLEAN.replace("\n", "\n,,\n \n"), "Blank rows"),
     "trailing columns": (CLEAN.replace("\n", ",,\n"), "comma"),
+    "empty rows below": (CLEAN + ",,\n" * 100_000, "comma"),
     "leading column": ("," + CLEAN.replace("\n", "\n,"), "Column 1 is empty"),
     "stray spaces": (CLEAN.replace(",", " , "), "comma"),
     "footnote": (CLEAN + "\nSource: the survey\n", "below the table"),
