@@ -33,7 +33,6 @@ services:
       - 127.0.0.1:${PORT:-8000}:8000
     volumes:
       - data:/data
-      - compiled:/var/cache/chainyard
 
   cluster-api:
     <<: *chainyard
@@ -42,8 +41,6 @@ services:
       <<: [*access, *cluster]
     ports:
       - 127.0.0.1:${CLUSTER_PORT:-8001}:8000
-    volumes:
-      - compiled:/var/cache/chainyard
     depends_on: *backends
 
   worker:
@@ -53,8 +50,6 @@ services:
     environment: *cluster
     healthcheck:
       disable: true # the image's check asks the API, which a worker does not run
-    volumes:
-      - compiled:/var/cache/chainyard
     depends_on: *backends
 
   postgres:
@@ -82,6 +77,5 @@ services:
       retries: 12
 
 volumes:
-  compiled:
   data:
   postgres:
