@@ -1,68 +1,38 @@
 """Runs the API and its workers until told to stop."""
 
 import argparse
-import gc
-import signal
 import socket
 import sys
+from contextlib import closing
+from ipaddress import ip_address
 
-import uvicorn
-
-from app.guards import is_loopback
-from app.main import create_app
 from schemas.problems import CannotServe
 from schemas.settings import Settings
 from services.jobs import logs
-from services.jobs.service import Service
+from services.jobs.processes import importing
 from services.jobs.startup import read_settings
-
-SHUTDOWN_SECONDS = 3
-KEEP_ALIVE_SECONDS = 75  # longer than clients keep an idle connection, so they never reuse a closed one
-
-
-class _Server(uvicorn.Server):
-    def __init__(self, service: Service) -> None:
-        config = uvicorn.Config(
-            create_app(service),
-            lifespan="off",
-            log_config=None,
-            access_log=False,
-            timeout_keep_alive=KEEP_ALIVE_SECONDS,
-            timeout_graceful_shutdown=SHUTDOWN_SECONDS,
-        )
-        super().__init__(config)
-        self._service = service
-
-    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self._service.changes.close()
-        await super().shutdown(sockets)
+from services.jobs.template import WorkerTemplate
 
 
 def serve(host: str = "127.0.0.1", port: int = 8000) -> None:
     """Blocks until SIGINT or SIGTERM. The first line printed gives the address, which port 0 leaves open."""
     settings = read_settings()
     logs.configure(settings.log_level)
-    with _listen(host, port, settings) as listener:
-        service = Service(settings)
-        server = _Server(service)
-        for stop in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises them again once it has stopped
-            signal.signal(stop, server.handle_exit)
-        service.start()
-        try:
-            gc.freeze()  # keeps the imported modules out of every later collection
-            address, port = listener.getsockname()[:2]
-            address = f"[{address}]" if ":" in address else address
-            print(f"Chainyard is listening on http://{address}:{port}", flush=True)
-            server.run([listener])
-        finally:
-            service.close()
+    with _listen(host, port, settings) as listener, closing(WorkerTemplate(settings)) as template:
+        if settings.workers and settings.broker_url is None:
+            template.start()  # its imports and ours take over a second each, so they run side by side
+        with importing():
+            from app.http_server import HttpServer
+            from services.jobs.service import Service
+
+        HttpServer(Service(settings, template)).run_on(listener)
 
 
 def _listen(host: str, port: int, settings: Settings) -> socket.socket:
     try:
         found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
-        if not (is_loopback(str(address[0])) or settings.api_keys or settings.allow_unauthenticated):
+        if not (ip_address(address[0]).is_loopback or settings.api_keys or settings.allow_unauthenticated):
             raise CannotServe(
                 f"{host} is beyond loopback, where anyone could run and read jobs. "
                 "Set CHAINYARD_API_KEYS, or CHAINYARD_ALLOW_UNAUTHENTICATED=true to accept that."

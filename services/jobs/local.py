@@ -16,9 +16,11 @@ logger = logging.getLogger(__name__)
 
 
 class LocalWorkers:
-    def __init__(self, database: Database, settings: Settings, changed: Callable[[str], None]) -> None:
+    def __init__(
+        self, database: Database, settings: Settings, template: WorkerTemplate, changed: Callable[[str], None]
+    ) -> None:
         self._database = database
-        self._template = WorkerTemplate(settings)
+        self._template = template
         self._lock = threading.Lock()
         self._offers = 0
         self._idle: list[threading.Event] = []  # a stack: the worker that ran last is the warmest
@@ -60,7 +62,6 @@ class LocalWorkers:
             self.offer()
         for thread in self._threads:
             thread.join()
-        self._template.close()
 
     def _serve(self, supervisor: Supervisor) -> None:
         while supervisor.ensure_worker():

@@ -7,7 +7,8 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
 
 from schemas.settings import MIB, Settings
@@ -50,6 +51,17 @@ class Child:
         self.process.wait()
 
 
+@contextmanager
+def importing() -> Iterator[None]:
+    """Modules live for ever. Collecting among them slows a start, and later adds 100 ms to a job of 10."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def die_with(parent: int) -> None:
     """Beyond Linux, a child ends when it next finds its connection closed."""
     if sys.platform == "linux":
@@ -61,10 +73,8 @@ def die_with(parent: int) -> None:
 def _be_child(module: str, descriptor: str, parent: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent decides
     die_with(int(parent))
-    gc.disable()  # imports make much and free little
-    main = importlib.import_module(module).main
-    gc.freeze()  # or a full collection would now and then add 100 ms to a job of 10
-    gc.enable()
+    with importing():
+        main = importlib.import_module(module).main
     connection = Connection(int(descriptor))
     with suppress(EOFError, ConnectionError):
         settings = connection.recv()

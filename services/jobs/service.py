@@ -18,6 +18,7 @@ from services.jobs.precompiler import Precompiler
 from services.jobs.settlement import recover_lapsed
 from services.jobs.startup import open_database, require_cluster_extra
 from services.jobs.stored import StoredJob, no_such_job
+from services.jobs.template import WorkerTemplate
 from storage import jobs, leases
 from storage.database import StorageFull, now
 from storage.leases import Lease
@@ -51,18 +52,18 @@ class Dispatch(Protocol):
 
 
 class Service:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, template: WorkerTemplate) -> None:
         self.settings = settings
         self.database = open_database(settings)
         self.changes = Changes(CLUSTER_RECHECK_SECONDS if settings.broker_url else LOCAL_RECHECK_SECONDS)
-        self._dispatch = self._choose_dispatch()
+        self._dispatch = self._choose_dispatch(template)
         self._precompiler = Precompiler(settings)
         self._closing = threading.Event()
         self._housekeeper = threading.Thread(target=self._keep_house, name="housekeeper", daemon=True)
 
-    def _choose_dispatch(self) -> Dispatch:
+    def _choose_dispatch(self, template: WorkerTemplate) -> Dispatch:
         if self.settings.broker_url is None:
-            return LocalWorkers(self.database, self.settings, self.changes.announce)
+            return LocalWorkers(self.database, self.settings, template, self.changes.announce)
         require_cluster_extra()
         from services.jobs.broker import Broker
 
