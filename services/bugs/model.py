@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from schemas.errors import InvalidInput
+from schemas.base import JobWarning
+from schemas.errors import InvalidInput, suggestion
 from schemas.settings import Limits
 from services.bugs.distributions.observed_functions import Sum
 from services.bugs.graph.walks import joined
 from services.bugs.language.parser import parse
-from services.bugs.language.syntax import CODE_POINTER, references
+from services.bugs.language.syntax import CODE_POINTER, Program, references
 from services.bugs.names import defined, elements_named, starting_coordinates
-from services.bugs.network.network import build_network, with_data_block
+from services.bugs.network.network import Network, build_network, with_data_block
 from services.bugs.network.ordering import mentions
 from services.bugs.network.terms import LIKELIHOOD
 from services.bugs.plan import DEVIANCE, Plan
@@ -29,7 +30,10 @@ ITERATIONS_BY_SIZE = ((5_000, 10_000), (50_000, 2_000), (np.inf, 1_000))
 
 def variable_names(code: str, limits: Limits) -> set[str]:
     """Every variable that the program mentions."""
-    program = parse(code, limits)
+    return _mentioned(parse(code, limits))
+
+
+def _mentioned(program: Program) -> set[str]:
     relations = (*program.data, *program.model)
     declared = {found.name for each in program.declarations for found, _ in references(each)}
     return (
@@ -37,6 +41,25 @@ def variable_names(code: str, limits: Limits) -> set[str]:
         | {each.target.name for each in relations}
         | {found.name for each in relations for found, _ in mentions(each)}
     )
+
+
+def _data_warnings(program: Program, data: Mapping[str, Any], network: Network) -> list[JobWarning]:
+    """A misspelt outcome is simply unobserved, and the prior then passes for a posterior."""
+    warnings, unobserved = [], [each.variable.name for each in network.families if not each.variable.in_data]
+    if unused := sorted(data.keys() - _mentioned(program)):
+        advice = next(
+            filter(None, (suggestion(name, unobserved) for name in unused[:20])), ". Check the spelling."
+        )
+        message = (
+            f"The program does not use {', '.join(name[:40] for name in unused[:8])} from the data{advice}"
+        )
+        warnings.append(JobWarning(code="unused_data", message=message))
+    if not any(family.observed or family.censored for family in network.families):
+        message = (
+            "No stochastic node has data, so these are draws from the prior. Check the names in the data."
+        )
+        warnings.append(JobWarning(code="no_observations", message=message))
+    return warnings
 
 
 class BugsModel(Model):
@@ -47,6 +70,7 @@ class BugsModel(Model):
         if not program.model:
             raise InvalidInput("the model block is empty", CODE_POINTER)
         self.network = build_network(program, with_data_block(program, data, limits, seed), limits)
+        self.network.warnings += _data_warnings(program, data, self.network)
         self.plan = Plan(self.network)
         self._slots: dict[str, int] = {}
         posterior = self.plan.posterior()

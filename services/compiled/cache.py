@@ -20,7 +20,7 @@ from numba.core.compiler_lock import global_compiler_lock
 logger = logging.getLogger(__name__)
 
 SOURCE_ROOT = Path(__file__).parents[2]
-OWN_IMPORT = re.compile(r"^from (services[\w.]*) import ([\w, ]*)", re.MULTILINE)
+OWN_IMPORT = re.compile(r"^from (services[\w.]*) import \(?([\w,\s]*?)\)?$", re.MULTILINE)
 
 _listeners: list[Callable[[str], None]] = []
 
@@ -55,9 +55,9 @@ def _source(module: str) -> str:
 
 
 @cache
-def _fingerprint(modules: frozenset[str]) -> str:
+def _fingerprint(module: str) -> str:
     """Numba notices an edit to a function's own file only; this covers all that the file imports."""
-    seen, pending = set(modules), list(modules)
+    seen, pending = {module}, [module]
     while pending:
         for package, names in OWN_IMPORT.findall(_source(pending.pop())):
             found = {package, *(f"{package}.{name.strip()}" for name in names.split(","))} - seen
@@ -70,9 +70,7 @@ def _fingerprint(modules: frozenset[str]) -> str:
 @contextmanager
 def compiling(function: Callable[..., Any]) -> Iterator[None]:
     """Point numba at the function's cache folder, with other threads and processes held off."""
-    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
-    modules = frozenset(each.__module__ for each in (function, *enclosed) if callable(each))
-    folder = cache_root() / _fingerprint(modules)
+    folder = cache_root() / _fingerprint(function.__module__)
     folder.mkdir(exist_ok=True)
     name = f"{function.__module__}.{function.__qualname__}"
     marker = folder / re.sub(r"[^\w.]", "", name)

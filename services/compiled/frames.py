@@ -51,38 +51,36 @@ class _Field:
         self.kind = get_args(annotation)[0] if self.saved else annotation
         self.scalar = self.kind in (int, float)
         self.element = _ELEMENTS.get(self.kind)
+        self.sequence = get_origin(self.kind) is Sequence
 
     def compiled_type(self) -> Any:
         if self.scalar:
             return types.int64 if self.kind is int else types.float64
         if self.element:
             return types.CPointer(numba.from_dtype(np.dtype(self.element)))
-        if get_origin(self.kind) is Sequence:
+        if self.sequence:
             return types.CPointer(get_args(self.kind)[0].compiled_type)
         return self.kind.compiled_type
-
-    def word(self, frame: "Frame") -> NDArray[Any]:
-        return frame.words[self.place : self.place + 1].view(np.float64 if self.kind is float else np.int64)
 
     def __get__(self, frame: "Frame", owner: type) -> Any:
         if frame is None:
             return self
-        return self.word(frame).item() if self.scalar else frame.held[self.name]
+        if self.scalar:
+            return (frame.reals if self.kind is float else frame.words).item(self.place)
+        return frame.held[self.name]
 
     def __set__(self, frame: "Frame", value: Any) -> None:
         if self.scalar:
-            self.word(frame)[0] = value
+            (frame.reals if self.kind is float else frame.words)[self.place] = value
             return
         frame.held[self.name] = value
-        if isinstance(value, Frame):
-            value = value.words
-        elif not self.element:
+        if self.sequence:
             value = frame.held[f"{self.name} addresses"] = np.array(
                 [each.address for each in value], np.int64
             )
-        elif value.dtype != self.element or not value.flags.c_contiguous:
+        elif self.element and (value.dtype != self.element or not value.flags.c_contiguous):
             raise TypeError(f"{type(frame).__name__}.{self.name} needs contiguous {self.element.__name__}")
-        frame.words[self.place] = value.ctypes.data
+        frame.words[self.place] = value.ctypes.data if self.element or self.sequence else value.address
 
 
 @dataclass_transform(kw_only_default=True)
@@ -114,31 +112,27 @@ class Frame(_Declared):
         if values.keys() != self.fields.keys():
             raise TypeError(f"{type(self).__name__}: missing or unknown {values.keys() ^ self.fields.keys()}")
         self.words = np.zeros(len(self.fields), np.int64)
+        self.reals = self.words.view(np.float64)
+        self.address: int = self.words.ctypes.data
         self.held: dict[str, Any] = {}  # keeps alive whatever the words point to
-        for name, value in values.items():
-            setattr(self, name, value)
+        for name, field in self.fields.items():
+            field.__set__(self, values[name])
 
-    @property
-    def address(self) -> int:
-        return int(self.words.ctypes.data)
-
-    def saved_arrays(self, seen: set[int]) -> Iterator[NDArray[Any]]:
-        """Views of every `Saved` field here and in the frames below, each once."""
-        if id(self) in seen:
-            return
+    def collect_saved(self, seen: set[int], arrays: list[NDArray[Any]]) -> None:
+        """Add a view of every `Saved` field here and in the frames below, each once."""
         seen.add(id(self))
         for name, field in self.fields.items():
-            value = getattr(self, name)
             if field.scalar:
                 if field.saved:
-                    yield field.word(self)
+                    arrays.append((self.reals if field.kind is float else self.words)[field.place :][:1])
             elif field.element:
-                if field.saved and id(value) not in seen:
-                    seen.add(id(value))
-                    yield value.reshape(-1)
+                if field.saved and id(array := self.held[name]) not in seen:
+                    seen.add(id(array))
+                    arrays.append(array.reshape(-1))
             else:
-                for frame in [value] if isinstance(value, Frame) else value:
-                    yield from frame.saved_arrays(seen)
+                for frame in self.held[name] if field.sequence else (self.held[name],):
+                    if id(frame) not in seen:
+                        frame.collect_saved(seen, arrays)
 
 
 class Routine(Frame):
@@ -147,16 +141,14 @@ class Routine(Frame):
     code: int = 0
 
     def __init__(self, **values: Any) -> None:
-        super().__init__(**values)
-        self.code = machine_code(type(self).run, type(self)).address
-        self._enter = _ENTRY_POINT(self.code)
+        super().__init__(code=machine_code(type(self).run, type(self)).address, **values)  # type: ignore[arg-type]
 
     def run(self) -> float:
         """Compiled, so it cannot allocate, raise or call methods. This one does nothing."""
         return 0.0
 
     def __call__(self) -> float:
-        return float(self._enter(self.address))
+        return enter(self)
 
 
 class Series(Routine):
@@ -170,6 +162,11 @@ class Series(Routine):
         for i in range(self.count):
             total += call(self.routines[i])
         return total
+
+
+def enter(frame: Frame) -> float:
+    """Run the code that a frame's first word points to, without the GIL."""
+    return float(_ENTRY_POINT(frame.words.item(0))(frame.address))
 
 
 def in_turn(*routines: Routine) -> Routine:

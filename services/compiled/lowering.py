@@ -4,6 +4,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
@@ -91,6 +92,15 @@ def _address_of(typing_context: Any, pointer: Any) -> Any:
     return types.int64(pointer), generate
 
 
+def _on_stack(typing_context: Any, frame: Any) -> Any:
+    """An uninitialised frame of the same type. No array can overlap it, so it can live in registers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(cgutils.alloca_once(builder, WORD, size=len(frame.fields)), ADDRESS)
+
+    return frame(frame), generate
+
+
 def _reinterpretation(source: Any, result: Any) -> Any:
     def reinterpret(typing_context: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -104,5 +114,6 @@ def _reinterpretation(source: Any, result: Any) -> Any:
 call: Any = intrinsic(_call)
 shifted: Any = intrinsic(_shifted)
 address_of: Any = intrinsic(_address_of)
+on_stack: Any = intrinsic(_on_stack)
 bits_of: Any = _reinterpretation(types.float64, types.int64)
 from_bits: Any = _reinterpretation(types.int64, types.float64)

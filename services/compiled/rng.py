@@ -8,6 +8,7 @@ from numpy import uint64
 
 from services.compiled.frames import Floats, Frame, Saved
 from services.compiled.jit import compiled, inlined
+from services.compiled.lowering import on_stack
 
 
 class Rng(Frame):
@@ -97,6 +98,27 @@ def _normal_near_curve(rng: Rng, x: float, layer: np.uint64) -> float:
 def normal(rng: Rng) -> float:
     x, layer = _normal_candidate(rng)
     return x if abs(x) < NORMAL_EDGES[layer + uint64(1)] else _normal_near_curve(rng, x, layer)
+
+
+@inlined
+def _hand_over(source: Rng, destination: Rng) -> None:
+    destination.s0, destination.s1 = source.s0, source.s1
+    destination.s2, destination.s3 = source.s2, source.s3
+
+
+@compiled
+def fill_normal(rng: Rng, result: Floats, count: int) -> None:
+    """The variates that `normal` would give, with the generator kept in registers."""
+    local = on_stack(rng)
+    _hand_over(rng, local)
+    for i in range(count):
+        x, layer = _normal_candidate(local)
+        if abs(x) >= NORMAL_EDGES[layer + uint64(1)]:
+            _hand_over(local, rng)
+            x = _normal_near_curve(rng, x, layer)
+            _hand_over(rng, local)
+        result[i] = x
+    _hand_over(local, rng)
 
 
 @compiled

@@ -8,8 +8,7 @@ import math
 from services.compiled.elementary import LOG_2_PI
 from services.compiled.frames import Floats, Frame, Ints, Routine
 from services.compiled.lowering import shifted
-from services.compiled.normals import fill_normal
-from services.compiled.rng import Rng, normal
+from services.compiled.rng import Rng, fill_normal, normal
 from services.compiled.vectors import dot, fill, total
 from services.models.builtin import Evaluation
 

@@ -3,8 +3,10 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from services.compiled.frames import Floats, Frame, Ints, Routine
 from services.compiled.lowering import call
@@ -84,7 +86,10 @@ class Chain:
             buffer=np.empty(0),
         )
         seen: set[int] = set()
-        self._state = [array for frame in (self._sweeps, *state) for array in frame.saved_arrays(seen)]
+        self._state: list[NDArray[Any]] = []
+        for frame in (self._sweeps, *state):
+            if id(frame) not in seen:
+                frame.collect_saved(seen, self._state)
         layout = [step.method for step in steps], [(array.dtype.kind, array.size) for array in self._state]
         self._layout = hashlib.sha256(repr(layout).encode()).digest()[:8]
 

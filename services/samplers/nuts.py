@@ -19,7 +19,7 @@ from services.samplers.trajectory import Trajectory
 FIRST_DEPTH = 4
 DRAWS_PER_DEPTH = 25
 PROBES = 4
-CAUTION, MOST_CAUTIOUS = 0.3, 0.985
+CAUTION, MOST_CAUTIOUS = 0.5, 0.99
 
 
 class Nuts(Routine):

@@ -10,8 +10,7 @@ import math
 from services.compiled.frames import Floats, Routine, Saved
 from services.compiled.jit import compiled, reordered
 from services.compiled.lowering import call, shifted
-from services.compiled.normals import fill_normal
-from services.compiled.rng import Rng, uniform
+from services.compiled.rng import Rng, fill_normal, uniform
 from services.compiled.vectors import add_scaled, copy, dot
 from services.samplers.adaptation import Tuner
 from services.samplers.metric import Metric, apply

@@ -315,6 +315,21 @@ def test_a_scale_near_zero(effects, shape, law):
     )
 
 
+def test_a_growth_curve_with_vague_priors_starts_unaided():
+    body = """
+        for (i in 1:30) { y[i] ~ dnorm(top / (1 + exp(shift - exp(log.rate) * x[i])), 1) }
+        top ~ dnorm(0, 1.0E-6)  shift ~ dnorm(0, 1.0E-4)  log.rate ~ dnorm(0, 1.0E-4)
+    """
+    x = np.linspace(100, 1600, 30)
+    y = np.random.default_rng(1).normal(200 * special.expit(x / 350 - 2))
+    draws, _ = posterior(body, {"x": x.tolist(), "y": y.tolist()}, iterations=2000)
+    shift, log_rate = grid((1.8, 2.2), (-6, -5.7))
+    shape = special.expit(np.exp(log_rate)[..., None] * x - shift[..., None])
+    precision = (shape**2).sum(-1) + 1e-6  # of `top`, which is integrated out
+    log_density = (shape @ y) ** 2 / precision / 2 - np.log(precision) / 2 - 5e-5 * (shift**2 + log_rate**2)
+    assert_mean(draws["log.rate"], expectation(log_rate, log_density))
+
+
 def test_a_data_block_ragged_loops_and_names_that_are_also_words():
     code = """
         var T[2, 3], mean;

@@ -108,6 +108,12 @@ def test_an_index_that_may_leave_its_range_is_warned_of():
     assert [warning.code for warning in built.network.warnings] == ["index_range"]
 
 
+def test_a_misspelt_outcome_is_warned_of():
+    warnings = model("mu ~ dnorm(0, 1)  y ~ dnorm(mu, 1)", Y=1).network.warnings
+    assert [warning.code for warning in warnings] == ["unused_data", "no_observations"]
+    assert "did you mean 'y'" in warnings[0].message
+
+
 def test_a_long_sum_is_not_deep_nesting():
     assert model("x ~ dnorm(0, 1)  y <- x" + " + x" * 1500).default_monitor() == ["x"]
 

@@ -1,8 +1,7 @@
 import numpy as np
 
 from services.compiled.frames import Floats, Routine
-from services.compiled.normals import fill_normal
-from services.compiled.rng import Rng, normal, seeded
+from services.compiled.rng import Rng, fill_normal, normal, seeded
 
 COUNT = 5000
 

@@ -1,6 +1,5 @@
 """Arrays of slots that behave like numbers: using them adds to the graph, or folds if it can."""
 
-import ctypes
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -12,7 +11,7 @@ from services.bugs.graph.graph import NONE, Graph, Mask, distinct_rows
 from services.bugs.operations.arithmetic import ADD, DIVIDE, IFELSE, MULTIPLY, SUBTRACT
 from services.bugs.operations.base import Instruction, Operation
 from services.bugs.operations.reductions import SELECT
-from services.compiled.frames import Floats, Ints, machine_code
+from services.compiled.frames import Floats, Ints, enter, machine_code
 from services.compiled.rng import Rng
 
 
@@ -147,7 +146,7 @@ def fold(operation: Operation, rows: Floats) -> Floats:
         index=np.arange(rows.size),
         rng=Rng(s0=0, s1=0, s2=0, s3=0),
     )
-    ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)(instruction.code)(instruction.address)
+    enter(instruction)
     return out
 
 

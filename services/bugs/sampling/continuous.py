@@ -93,7 +93,7 @@ def nuts_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
     # Where other samplers change the density between trajectories, the step must suit all its shapes.
     alone = posterior.among(posterior.parents(posterior.terms_with(free).slots), free).all()
     options: dict[str, Any] = {
-        "target_acceptance": 0.85 if alone else 0.92,
+        "target_acceptance": 0.9 if alone else 0.94,
         "dense_block": block,
         "cautious": True,
     }

@@ -11,6 +11,7 @@ from services.bugs.sampling.forward import redrawing
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.repair import Repair
 from services.bugs.sampling.sampler import Context
+from services.bugs.sampling.search import roots_to_search, search
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Ints
 
@@ -24,6 +25,7 @@ class Starter:
     def __init__(self, posterior: Posterior) -> None:
         self.posterior = posterior
         self.density = Tape(posterior.graph, Sums.of_all(posterior.terms.weights, posterior.terms.slots))
+        self.roots = roots_to_search(posterior)
         self._draws: dict[bytes, Tape] = {}
 
     @cached_property
@@ -86,7 +88,11 @@ class Starter:
         tried = [(attempt(spread, modest), values.copy()) for modest in (True, False) for spread in SPREADS]
         best = max(score for score, _ in tried)
         if np.isfinite(best):  # the most dispersed that is not absurd
-            values[:] = next(start for score, start in tried if score >= best - 10 * abs(best) - 100)
+            values[:] = plain = next(start for score, start in tried if score >= best - 10 * abs(best) - 100)
+            if len(roots := self.roots[~self.posterior.among(self.roots, given)]):
+                search(self.posterior, context, roots, given, generator)
+                if not np.isfinite(density()):
+                    values[:] = plain
             return
         for spread, modest in TO_MEND:
             attempt(spread, modest)
