@@ -20,7 +20,7 @@ from numba.core.compiler_lock import global_compiler_lock
 logger = logging.getLogger(__name__)
 
 SOURCE_ROOT = Path(__file__).parents[2]
-OWN_IMPORT = re.compile(r"^from (services[\w.]*) import \(?([\w,\s]*?)\)?$", re.MULTILINE)
+OWN_IMPORT = re.compile(r"^from (services[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 _listeners: list[Callable[[str], None]] = []
 
@@ -60,7 +60,7 @@ def _fingerprint(module: str) -> str:
     seen, pending = {module}, [module]
     while pending:
         for package, names in OWN_IMPORT.findall(_source(pending.pop())):
-            found = {package, *(f"{package}.{name.strip()}" for name in names.split(","))} - seen
+            found = {package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))} - seen
             seen |= found
             pending += found
     parts = [numba.__version__, binding.get_host_cpu_name(), str(SOURCE_ROOT), *map(_source, sorted(seen))]

@@ -118,22 +118,6 @@ class Frame(_Declared):
         for name, field in self.fields.items():
             field.__set__(self, values[name])
 
-    def collect_saved(self, seen: set[int], arrays: list[NDArray[Any]]) -> None:
-        """Add a view of every `Saved` field here and in the frames below, each once."""
-        seen.add(id(self))
-        for name, field in self.fields.items():
-            if field.scalar:
-                if field.saved:
-                    arrays.append((self.reals if field.kind is float else self.words)[field.place :][:1])
-            elif field.element:
-                if field.saved and id(array := self.held[name]) not in seen:
-                    seen.add(id(array))
-                    arrays.append(array.reshape(-1))
-            else:
-                for frame in self.held[name] if field.sequence else (self.held[name],):
-                    if id(frame) not in seen:
-                        frame.collect_saved(seen, arrays)
-
 
 class Routine(Frame):
     """A frame with code. Compiled code runs it with `call(routine)`, Python with `routine()`."""
@@ -162,6 +146,26 @@ class Series(Routine):
         for i in range(self.count):
             total += call(self.routines[i])
         return total
+
+
+def saved_arrays(*frames: Frame, but: Sequence[Frame] = ()) -> list[NDArray[Any]]:
+    """Views of every `Saved` field in these frames and those below, each once, in a fixed order."""
+    arrays, seen, pending = [], set(map(id, but)), list(frames)
+    while pending:
+        frame = pending.pop()
+        if id(frame) in seen:
+            continue
+        seen.add(id(frame))
+        for name, field in frame.fields.items():
+            if field.scalar:
+                if field.saved:
+                    arrays.append((frame.reals if field.kind is float else frame.words)[field.place :][:1])
+            elif not field.element:
+                pending += frame.held[name] if field.sequence else [frame.held[name]]
+            elif field.saved and id(frame.held[name]) not in seen:
+                seen.add(id(frame.held[name]))
+                arrays.append(frame.held[name].reshape(-1))
+    return arrays
 
 
 def enter(frame: Frame) -> float:

@@ -7,32 +7,35 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import logsumexp
 
 from schemas.evidence import Rung
 from schemas.proposals import Auto
 from services.compiled.frames import Floats
 from services.diagnostics.mixing import mcse_mean
-from services.inference.chains import advance_in_chunks
 from services.models.base import ModelState
 from services.samplers.chain import Chain
+from services.samplers.chunks import advance_in_chunks, burn_in
 
 SPACING = 0.1  # between adaptive rungs: the change in temperature times the sd of the log likelihood
 GOOD_OVERLAP = 0.25
 POOR_OVERLAP = 0.02
 WIDE_GAP = 5.0
 LOWEST = 1e-300
+FIRST_BURN_INS = 5  # at the top rung, where no neighbour gives the chains a start
+DISAGREEMENT = 2.5  # the chains' spread, over what their own errors explain
 
 
 @dataclass(frozen=True)
 class _Sample:
     temperature: float
-    log_likelihoods: Floats
+    log_likelihoods: Floats  # chain by draw
     mean: float
     variance: float
-    values: list[NDArray[Any]]  # where the chain ended, for the rung below to start from
+    values: list[NDArray[Any]]  # where the chains ended, for the rung below to start from
 
     def summary(self) -> Rung:
-        error = mcse_mean(self.log_likelihoods[None])
+        error = mcse_mean(self.log_likelihoods)
         ess = self.variance / error / error if error > 0 else None
         return Rung(temperature=self.temperature, mean=self.mean, variance=self.variance, mcse=error, ess=ess)
 
@@ -47,6 +50,7 @@ class Stretch:
     stepping_stone: float
     mcse: float
     overlap: float  # the share of the lower rung's draws that count in `stepping_stone`
+    by_chain: Floats  # each chain's own stepping stone
 
     @property
     def trapezoid(self) -> float:
@@ -64,16 +68,39 @@ def _stretch(lower: _Sample, upper: _Sample) -> Stretch:
     step, best = upper.temperature - lower.temperature, float(lower.log_likelihoods.max())
     possible = np.isfinite(lower.log_likelihoods).sum()
     stone, error, overlap = math.nan, math.nan, 0.0
+    by_chain = logsumexp(step * lower.log_likelihoods, axis=1) - math.log(lower.log_likelihoods.shape[1])
     if math.isfinite(best):
         weights = np.exp(step * (lower.log_likelihoods - best))
         mean = float(weights.mean())
         stone, overlap = (
             step * best + math.log(mean),
-            float(weights.sum() ** 2 / (weights @ weights) / possible),
+            float(weights.sum() ** 2 / np.vdot(weights, weights) / possible),
         )
-        error = mcse_mean(weights[None]) / mean if weights.min() < 1 else 0.0
+        error = mcse_mean(weights) / mean if weights.min() < 1 else 0.0
     correction = -step * step / 12 * (upper.variance - lower.variance)
-    return Stretch(step * lower.mean, step * upper.mean, correction, stone, error, overlap)
+    return Stretch(step * lower.mean, step * upper.mean, correction, stone, error, overlap, by_chain)
+
+
+@dataclass(frozen=True)
+class Total:
+    log_evidence: float
+    mcse: float
+    chains_disagree: bool = False
+
+
+def stepping_stone(stretches: Sequence[Stretch]) -> Total:
+    """Rungs' errors add as independent ones, unless chains keep to different modes from rung to rung.
+
+    Each chain then estimates its mode's evidence, divided by the chance of being in that mode. So the
+    average of their evidences is the estimate, and their spread is its error.
+    """
+    mcse = math.hypot(*(each.mcse for each in stretches))
+    own = np.sum([each.by_chain for each in stretches], axis=0)
+    if len(own) > 1 and np.isfinite(own).all():
+        spread = float(own.std(ddof=1)) / math.sqrt(len(own))
+        if spread > DISAGREEMENT * mcse:
+            return Total(float(logsumexp(own)) - math.log(len(own)), spread, chains_disagree=True)
+    return Total(sum(each.stepping_stone for each in stretches), mcse)
 
 
 def ladder_error(stretches: Sequence[Stretch]) -> float:
@@ -94,28 +121,37 @@ def ladder_error(stretches: Sequence[Stretch]) -> float:
 
 
 class Ladder:
-    """One chain, taken down the ladder. Downward, because a draw from the prior may have no likelihood."""
+    """Chains taken down the ladder. Downward, because a draw from the prior may have no likelihood."""
 
-    def __init__(self, state: ModelState, iterations: int, report: Callable[[float], None]) -> None:
-        self._state, self._iterations, self._report = state, iterations, report
-        self._values = list(state.frame.saved_arrays({id(state.rng), id(state.clock)}))
+    def __init__(
+        self, states: Sequence[ModelState], iterations: int, report: Callable[[float], None]
+    ) -> None:
+        """`iterations` is each chain's, at each rung."""
+        self.states, self._iterations, self._report = states, iterations, report
+        self._values = [
+            array for state in states for array in state.frame.saved_arrays({id(state.rng), id(state.clock)})
+        ]
         self._progress = 0.0
         self.rungs: list[Rung] = []
         self.stretches: list[Stretch] = []
 
+    def _pulse(self) -> None:
+        self._report(self._progress)
+
+    def _log_likelihoods(self, state: ModelState, temperature: float, burn_ins: int) -> Floats:
+        state.set_temperature(temperature)
+        for _ in range(burn_ins):
+            state.clock.iteration = 0
+            chain = Chain(state.clock, state.own_steps(Auto()), state.log_likelihood(), 1)
+            burn_in(chain, self._pulse)
+        stop = chain.iteration + self._iterations
+        return np.hstack(list(advance_in_chunks(chain, stop, self._iterations, self._pulse)))[0]
+
     def _sample(self, temperature: float, above: _Sample | None = None) -> _Sample:
-        state, clock = self._state, self._state.clock
         for array, saved in zip(self._values, above.values if above else self._values, strict=True):
             array[:] = saved
-        state.set_temperature(temperature)
-        clock.iteration = 0
-        chain = Chain(clock, state.own_steps(Auto()), state.log_likelihood(), 1)
-        blocks = []
-        for stop in (clock.burn_in, clock.burn_in + self._iterations):
-            for block in advance_in_chunks(chain, stop, self._iterations):
-                blocks += [block[0]] * (stop > clock.burn_in)
-                self._report(self._progress)
-        draws = np.concatenate(blocks)
+        burn_ins = 1 if above or len(self.states) == 1 else FIRST_BURN_INS
+        draws = np.array([self._log_likelihoods(state, temperature, burn_ins) for state in self.states])
         draws[np.isnan(draws)] = -np.inf
         return _Sample(
             temperature,

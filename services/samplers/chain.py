@@ -3,12 +3,10 @@
 import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from services.compiled.frames import Floats, Frame, Ints, Routine
+from services.compiled.frames import Floats, Frame, Ints, Routine, saved_arrays
 from services.compiled.lowering import call
 from services.samplers.step import Clock, Step
 
@@ -85,11 +83,7 @@ class Chain:
             thin=thin,
             buffer=np.empty(0),
         )
-        seen: set[int] = set()
-        self._state: list[NDArray[Any]] = []
-        for frame in (self._sweeps, *state):
-            if id(frame) not in seen:
-                frame.collect_saved(seen, self._state)
+        self._state = saved_arrays(self._sweeps, *state)
         layout = [step.method for step in steps], [(array.dtype.kind, array.size) for array in self._state]
         self._layout = hashlib.sha256(repr(layout).encode()).digest()[:8]
 
