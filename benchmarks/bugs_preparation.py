@@ -25,14 +25,21 @@ def main() -> None:
     for name in NAMES:
         for size in SIZES:
             workload = WORKLOADS[name](np.random.default_rng(1), size)
-            spec: dict[str, Any] = workload.bugs_spec() | {"burn_in": 2, "iterations": 1, "monitor": workload.monitor[:1]}
+            spec: dict[str, Any] = workload.bugs_spec() | {
+                "burn_in": 2,
+                "iterations": 1,
+                "monitor": workload.monitor[:1],
+            }
             ours = min(run_chainyard(spec).prepare_seconds for _ in range(REPEATS))
             theirs = run_jags(spec | {"iterations": 0}, glm=False).prepare_seconds
             tracemalloc.start()
             run_chainyard(spec)
             peak = tracemalloc.get_traced_memory()[1] / 2**20
             tracemalloc.stop()
-            print(f"| {name} | {size:,} | {ours:.2f} | {theirs:.2f} | {theirs / ours:.1f}x | {peak:,.0f} |", flush=True)
+            print(
+                f"| {name} | {size:,} | {ours:.2f} | {theirs:.2f} | {theirs / ours:.1f}x | {peak:,.0f} |",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

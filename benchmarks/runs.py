@@ -1,8 +1,9 @@
-"""One timed run of a sampler: Chainyard's in this process, or JAGS's in R."""
+"""One timed run of a sampler: Chainyard's in this process, or a peer's in its own."""
 
 import json
 import math
 import subprocess
+import sys
 import tempfile
 import time
 from dataclasses import dataclass
@@ -17,21 +18,24 @@ from services.inference.catalog import bind
 from services.inference.chains import build_chain, prepare_sampling
 from tests.models.running import Scratch
 
+PEERS = Path(__file__).with_name("peers")
+
 
 @dataclass(frozen=True)
 class Run:
     draws: dict[str, Floats]
     """Chain by draw, after burn-in."""
-    prepare_seconds: float
-    sampling_seconds: float
-    """Burn-in included, and summed over chains."""
+    seconds: float
+    """Of sampling, burn-in included, summed over chains. For Chainyard alone, the set-up counts too."""
+    prepare_seconds: float = 0.0
     divergences: int = 0
 
 
 def run_chainyard(document: dict[str, Any]) -> Run:
-    """Preparation is all that a job does before its first sweep: the check at submission and the set-up."""
-    started = time.perf_counter()
+    """Preparation is all that precedes the first sweep: the check at submission and the worker's set-up."""
+    submitted = time.perf_counter()
     spec = prepare_sampling(SampleSpec.model_validate(document), Scratch())
+    started = time.perf_counter()
     model = bind(spec.model, spec.data, None, Scratch(), spec.seed)
     chains = [build_chain(model, spec, index)[0] for index in range(spec.chains)]
     prepared = time.perf_counter()
@@ -42,7 +46,22 @@ def run_chainyard(document: dict[str, Any]) -> Run:
     finished = time.perf_counter()
     names = [quantity.name for quantity in model.quantities(spec.monitor)]
     by_name = dict(zip(names, np.stack(draws, axis=1), strict=True))
-    return Run(by_name, prepared - started, finished - prepared, sum(each.clock.divergences for each in chains))
+    return Run(
+        by_name, finished - started, prepared - submitted, sum(each.clock.divergences for each in chains)
+    )
+
+
+def run_gradient_sampler(python: str, sampler: str, job: dict[str, Any]) -> Run:
+    with tempfile.TemporaryDirectory() as name:
+        request, out = Path(name, "job.json"), Path(name, "out.npz")
+        request.write_text(json.dumps(job))
+        subprocess.run(
+            [python, "-W", "ignore", PEERS / "gradient_samplers.py", sampler, request, out],
+            check=True,
+            stdout=sys.stderr,
+        )
+        draws = dict(np.load(out))
+    return Run(draws, float(draws.pop("seconds")))
 
 
 def run_jags(document: dict[str, Any], glm: bool) -> Run:
@@ -50,12 +69,15 @@ def run_jags(document: dict[str, Any], glm: bool) -> Run:
     with tempfile.TemporaryDirectory() as name:
         job, out = Path(name, "job.json"), Path(name, "out")
         job.write_text(json.dumps(document | {"code": document["model"]["code"], "glm": glm}))
-        subprocess.run(["Rscript", Path(__file__).with_name("peers") / "jags.R", job, out], check=True)
-        report, values = json.loads(out.with_suffix(".json").read_text()), np.fromfile(out.with_suffix(".bin"))
+        subprocess.run(["Rscript", PEERS / "jags.R", job, out], check=True)
+        report, values = (
+            json.loads(out.with_suffix(".json").read_text()),
+            np.fromfile(out.with_suffix(".bin")),
+        )
     draws = {}
-    for variable, shape in report["shapes"].items():
+    for variable, shape in dict(report["shapes"]).items():
         block, values = values[: math.prod(shape)].reshape(shape, order="F"), values[math.prod(shape) :]
         for index in np.ndindex(*shape[:-2]):
             suffix = f"[{','.join(str(each + 1) for each in index)}]" if math.prod(shape[:-2]) > 1 else ""
             draws[variable + suffix] = np.ascontiguousarray(block[index].T)
-    return Run(draws, report["prepare"][0], report["sampling"][0])
+    return Run(draws, report["sampling"][0], report["prepare"][0])

@@ -2,7 +2,7 @@
 suppressMessages(library(rjags))
 arguments <- commandArgs(trailingOnly = TRUE)
 job <- jsonlite::fromJSON(arguments[1])
-if (job$glm) load.module("glm", quiet = TRUE)
+for (module in c(if (job$glm) "glm", if ("deviance" %in% job$monitor) "dic")) load.module(module, quiet = TRUE)
 now <- function() as.numeric(Sys.time())
 inits <- lapply(seq_len(job$chains), function(chain) {
   c(job$init, list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = chain))
@@ -11,13 +11,16 @@ inits <- lapply(seq_len(job$chains), function(chain) {
 started <- now()
 model <- suppressWarnings(jags.model(textConnection(job$code), job$data, inits, job$chains, n.adapt = 0, quiet = TRUE))
 prepared <- now()
-invisible(adapt(model, job$burn_in %/% 2, end.adaptation = TRUE, progress.bar = "none"))
-update(model, job$burn_in - model$iter(), progress.bar = "none")
-samples <- jags.samples(model, job$monitor, job$iterations, progress.bar = "none")
+samples <- list()
+if (job$iterations > 0) {
+  invisible(adapt(model, job$burn_in %/% 2, end.adaptation = TRUE, progress.bar = "none"))
+  update(model, job$burn_in - model$iter(), progress.bar = "none")
+  samples <- jags.samples(model, job$monitor, job$iterations, progress.bar = "none")
+}
 finished <- now()
 
 # Each variable is written as its dimensions, then draws, then chains, in column-major order.
-writeBin(unlist(lapply(samples, as.double), use.names = FALSE), paste0(arguments[2], ".bin"))
+invisible(writeBin(as.double(unlist(samples)), paste0(arguments[2], ".bin")))
 jsonlite::write_json(
   list(prepare = prepared - started, sampling = finished - prepared, shapes = lapply(samples, function(x) unname(dim(x)))),
   paste0(arguments[2], ".json"), digits = NA
