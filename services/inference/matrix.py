@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from schemas.base import JobWarning
 from schemas.errors import InvalidInput, LimitExceeded, under
@@ -20,6 +19,7 @@ from services.linalg.lu import elimination_steps, lu
 from services.linalg.norms import norms
 from services.linalg.scaling import Array
 from services.linalg.solve import solve
+from services.linalg.threads import on_idle_cores
 
 INLINE_CELLS = 256 * 256
 LARGEST_ORDER_WITH_STEPS = 30
@@ -176,7 +176,7 @@ def run(spec: MatrixSpec, workspace: Workspace) -> MatrixResult:
     operands = _operands(spec, workspace)
     workspace.report(0.1)
     outcome = Outcome(workspace)
-    with threadpool_limits(workspace.threads):
+    with on_idle_cores(workspace.threads, operands[0].size):
         answer = OPERATIONS[spec.operation](spec, outcome, *operands)
     if answer["residual"] > LARGE_RESIDUAL:
         outcome.warn(
