@@ -3,6 +3,8 @@
 import numpy as np
 
 from services.bugs.distributions.observed_functions import Interval
+from services.bugs.graph.graph import Mask
+from services.bugs.network.network import Network
 from services.bugs.network.terms import LIKELIHOOD, Terms
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.tape.tape import Sums
@@ -13,12 +15,17 @@ def total_likelihood(terms: Terms) -> Sums:
     return Sums.of_all(observed.weights, observed.slots)
 
 
-def pointwise_likelihood(posterior: Posterior) -> Sums:
-    counted = np.zeros(len(posterior.informative), np.bool_)
-    for family in posterior.network.families:
+def observation_nodes(network: Network) -> Mask:
+    counted = np.zeros(len(network.family_of_node), np.bool_)
+    for family in network.families:
         counted[family.nodes] = family.observed
         if isinstance(family.distribution, Interval):
             # The indicator of a time that was itself observed is no further observation.
-            counted[family.nodes] = ~posterior.graph.is_constant(family.parameters[0].slots)
+            counted[family.nodes] = ~network.graph.is_constant(family.parameters[0].slots)
+    return counted
+
+
+def pointwise_likelihood(posterior: Posterior) -> Sums:
+    counted = observation_nodes(posterior.network)
     terms = posterior.joint[counted[posterior.joint.nodes]]
     return Sums(int(counted.sum()), (np.cumsum(counted) - 1)[terms.nodes], terms.weights, terms.slots)

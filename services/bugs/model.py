@@ -12,6 +12,7 @@ from services.bugs.distributions.observed_functions import Sum
 from services.bugs.graph.walks import joined
 from services.bugs.language.parser import parse
 from services.bugs.language.syntax import CODE_POINTER, Program, references
+from services.bugs.likelihood import observation_nodes
 from services.bugs.names import defined, elements_named, starting_coordinates
 from services.bugs.network.network import Network, build_network, with_data_block
 from services.bugs.network.ordering import mentions
@@ -99,6 +100,10 @@ class BugsModel(Model):
         seen = [family.value.slots.reshape(-1) for family in self.network.families if family.observed]
         values = self.network.graph.value[joined(seen)]
         return values[~np.isnan(values)]
+
+    @property
+    def observations(self) -> int:
+        return int(observation_nodes(self.network).sum())
 
     def default_monitor(self) -> list[str]:
         """The unobserved stochastic nodes; if there are none, whatever the program computes."""

@@ -46,7 +46,7 @@ class BugsState(ModelState):
         self._tempered = False
         self._recorded: list[str] = []
         with plan.lock, np.errstate(all="ignore"):
-            plan.starter()(self.frame, *given, np.random.default_rng(seed))
+            plan.starter()(self.frame, *given, seed)
         self._start = self.frame.values.copy()
 
     def _steps(self, scheme: str) -> list[Step]:
@@ -71,7 +71,11 @@ class BugsState(ModelState):
             plan.network.coordinate_names(free)
         )
         alone = len(free) == len(plan.posterior().free_of(lambda family: True))
-        return replace(target, lower=lower, upper=upper, elementwise=elementwise, exclusive=alone)
+        with plan.lock:
+            walled = plan.posterior().is_walled(free)
+        return replace(
+            target, lower=lower, upper=upper, elementwise=elementwise, exclusive=alone, walled=walled
+        )
 
     def prior_draw(self) -> Routine:
         return self.frame.bound(self._plan.prior_draw()).routine("pull", "push")

@@ -85,7 +85,12 @@ class Model(ABC):
     @property
     @abstractmethod
     def outcomes(self) -> Floats:
-        """The observations that the likelihood describes, in the order of its pointwise terms."""
+        """The numbers that the likelihood describes."""
+
+    @property
+    def observations(self) -> int:
+        """How many pointwise terms the likelihood has."""
+        return self.outcomes.size
 
     @abstractmethod
     def default_monitor(self) -> list[str]: ...

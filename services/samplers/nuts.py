@@ -11,6 +11,7 @@ from services.compiled.rng import Rng
 from services.compiled.vectors import copy
 from services.samplers.adaptation import DENSE_UP_TO, Tuner, tune
 from services.samplers.metric import adaptive_metric
+from services.samplers.slice import slice_routine
 from services.samplers.step import Clock, Step, tuning
 from services.samplers.target import Target
 from services.samplers.trajectory import Trajectory
@@ -19,6 +20,8 @@ from services.samplers.trajectory import Trajectory
 FIRST_DEPTH = 4
 DRAWS_PER_DEPTH = 25
 PROBES = 4
+# Where this share of burn-in's trajectories meets a wall, the first few coordinates are sliced as well.
+BLOCKED_ONE_IN, SLICED = 20, 16
 CAUTION, MOST_CAUTIOUS = 0.5, 0.99
 
 
@@ -29,6 +32,8 @@ class Nuts(Routine):
     max_depth: int
     exclusive: int
     cautious: int
+    along_walls: Routine
+    blocked: Saved[int] = 0
     evaluated: Saved[int] = 0
     transitions: Saved[int] = 0
     steps: Saved[int] = 0
@@ -46,7 +51,11 @@ class Nuts(Routine):
             trajectory.depth_limit = min(self.max_depth, FIRST_DEPTH + clock.iteration // DRAWS_PER_DEPTH)
         acceptance = call(trajectory)
         copy(trajectory.position, trajectory.trial, size)
+        if self.blocked * BLOCKED_ONE_IN > min(clock.iteration, clock.burn_in):
+            call(self.along_walls)
+            self.evaluated = 0
         if tuning(clock):
+            self.blocked += trajectory.blocked
             if self.cautious and trajectory.diverged and 4 * clock.iteration > clock.burn_in:
                 trajectory.tuner.target += CAUTION * (MOST_CAUTIOUS - trajectory.tuner.target)
             tune(trajectory.tuner, acceptance, clock.iteration + 1 == clock.burn_in)
@@ -107,6 +116,11 @@ def _first_step_size(
     return 0.1  # the start itself is at fault; another step of the sweep may yet move it
 
 
+def _slices(target: Target, rng: Rng, clock: Clock) -> Routine:
+    places = np.arange(min(target.dimension, SLICED))[:, None]
+    return slice_routine(rng, clock, target.density, target.position, places)
+
+
 def nuts_step(
     target: Target,
     rng: Rng,
@@ -147,6 +161,7 @@ def nuts_step(
         trial_gradient=target.gradient,
         position=start,
         gradient=gradient,
+        walled=target.walled,
         ends=np.zeros(6 * size),
         stack=np.zeros(3 * size * (max_depth + 2)),
         candidate=np.zeros(2 * size),
@@ -159,6 +174,7 @@ def nuts_step(
         max_depth=max_depth,
         exclusive=target.exclusive,
         cautious=cautious,
+        along_walls=_slices(target, rng, clock) if target.walled else Routine(),
     )
 
     def settings() -> dict[str, Any]:

@@ -34,6 +34,9 @@ class Target:
     exclusive: bool = False
     """True if nothing else in the sweep alters the density, so a sampler may keep its last value."""
 
+    walled: bool = False
+    """True if some positions are impossible, so that reaching one is a rejection and no divergence."""
+
     @property
     def dimension(self) -> int:
         return len(self.position)

@@ -34,6 +34,8 @@ class Trajectory(Routine):
     steps: Saved[int] = 0
     diverged: Saved[int] = 0
     cut_short: Saved[int] = 0
+    walled: int
+    blocked: Saved[int] = 0
     ends: Floats  # position, momentum and F' gradient, backward and then forward
     stack: Floats
     candidate: Floats  # the new subtree's choice: position and gradient
@@ -50,7 +52,7 @@ class Trajectory(Routine):
         start = self.log_density - dot(momentum, momentum, size) / 2
         # Weights are exp(log weight - reference), and the reference rises so that none overflows.
         reference, tree_weight, acceptance = 0.0, 1.0, 0.0
-        self.steps = self.diverged = self.cut_short = 0
+        self.steps = self.diverged = self.cut_short = self.blocked = 0
         for depth in range(self.depth_limit):
             forward = uniform(rng) < 0.5
             end = shifted(self.ends, 3 * size * forward)
@@ -63,8 +65,9 @@ class Trajectory(Routine):
                 log_weight = log_density - dot(momentum, momentum, size) / 2 - start
                 self.steps += 1
                 if not -DIVERGENCE < log_weight < math.inf:
-                    self.diverged = 1
-                    return acceptance / self.steps
+                    self.blocked = self.walled and not log_density > -math.inf
+                    self.diverged = not self.blocked
+                    return acceptance / max(self.steps - self.blocked, 1)
                 if log_weight > reference + 300:
                     shrink = math.exp(reference - log_weight)
                     reference, tree_weight, subtree_weight = (

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from services.inference.chains import build_chain
 from tests.bugs.programs import assert_mean, posterior, spec
-from tests.models.running import bound
+from tests.models.running import bound, sample
 
 Y = [0.3, 2.1, -0.4, 1.2, 4.0]
 COUNTS = [0, 3, 1, 7]
@@ -184,7 +184,7 @@ def test_survivors_that_the_data_force_start_unaided():
 
 def test_sums_that_are_observed():
     body = """
-        a ~ dpois(1)  b ~ dpois(2)  c ~ dpois(5)  n ~ dsum(a, b, c)
+        a ~ dpois(1)  b ~ dpois(2)  c ~ dpois(5)  n ~ sum(c(a, b), c)
         u ~ dgamma(2, 1)  v ~ dgamma(0.8, 1)  s ~ dsum(u, v)
         k ~ dmulti(c(1, 1, 2), 6)  y ~ dpois(k[1] + 0.5)
     """
@@ -313,6 +313,70 @@ def test_a_scale_near_zero(effects, shape, law):
         draws["mu"],
         expectation(np.array([np.linalg.solve(each, y).sum() for each in covariances]), log_density),
     )
+
+
+def test_an_indicator_moves_with_the_child_that_pins_it():
+    body = """
+        g ~ dbern(0.1)  b ~ dnorm(0, ifelse(g, 0.1, 1.0E10))  y ~ dnorm(b, 1)
+        for (i in 1:3) { z[i] ~ dbern(0.9)  n[i] ~ dpois(30 * z[i])  seen[i] ~ dbin(0.1, n[i]) }
+    """
+    draws, methods = posterior(body, {"y": 3, "seen": [0, 4, 0]})
+    assert "joint_redraw" in methods and draws["z[2]"].all()
+    assert_mean(
+        draws["g"], special.expit(stats.norm.logpdf(3, 0, 11**0.5) - stats.norm.logpdf(3) - np.log(9))
+    )
+    assert_mean(draws["z[3]"], special.expit(np.log(9) - 3))
+
+
+def test_indicators_that_share_their_data_are_redrawn_in_turn():
+    body = """
+        for (k in 1:12) { g[k] ~ dbern(0.3)  b[k] ~ dnorm(0, ifelse(g[k], 1, 1.0E10)) }
+        y ~ dnorm(sum(b), 1)  count <- sum(g)
+    """
+    draws, _ = posterior(body, {"y": 6}, monitor=["count"], iterations=2000)
+    k = np.arange(13)
+    assert_mean(
+        draws["count"],
+        expectation(k, stats.binom.logpmf(k, 12, 0.3) + stats.norm.logpdf(6, 0, (k + 1) ** 0.5)),
+    )
+
+
+def test_a_negative_binomial_of_size_zero_is_zero():
+    draws, _ = posterior("z ~ dbern(0.6)  y ~ dnegbin(0.5, 2 * z)  again ~ dnegbin(0.5, 2 * z)", {"y": 0})
+    assert_mean(draws["z"], 0.15 / 0.55)
+    assert_mean(draws["again"], 2 * 0.15 / 0.55)
+
+
+@pytest.mark.parametrize(
+    ("constraint", "data"),
+    [
+        ("k ~ dinterval(x[8], x[1:7])", {"k": 7}),
+        ("for (i in 1:7) { one[i] ~ dbern(step(x[i + 1] - x[i])) }", {"one": [1] * 7}),
+    ],
+)
+def test_order_constraints(constraint, data):
+    draws, _ = posterior(f"for (i in 1:8) {{ x[i] ~ dnorm(0, 1) }} {constraint}", data, iterations=5000)
+    (x,) = grid((-6, 6))
+    assert_mean(draws["x[1]"], expectation(x, -(x**2) / 2 + 7 * special.log_ndtr(-x)))
+
+
+@pytest.mark.parametrize(
+    ("likelihood", "log_density"),
+    [
+        ("dbin(exp(b + a * x[i]), 10)", lambda y, x, a, b: stats.binom.logpmf(y, 10, np.exp(b + a * x))),
+        ("dnorm(b + 9 * sqrt(a * x[i]), 0.1)", lambda y, x, a, b: -0.05 * (y - b - 9 * np.sqrt(a * x)) ** 2),
+    ],
+    ids=["a wall", "an infinite slope"],
+)
+def test_nuts_does_not_diverge_at(likelihood, log_density):
+    body = f"for (i in 1:3) {{ y[i] ~ {likelihood} }}  a ~ dunif(0, 1)  b ~ dnorm(-1, 1)"
+    draws, chains = sample(spec(body, {"x": [0, 1, 2], "y": [5, 8, 10]}), iterations=3000)
+    a, b = np.meshgrid(grid((0, 1))[0], np.linspace(-5, 4, 9001))
+    exact = np.nan_to_num(
+        total(lambda pair: log_density(*pair, a, b), [(5, 0), (8, 1), (10, 2)]), nan=-np.inf
+    )
+    assert chains[0].steps[-1].method == "nuts" and not any(chain.clock.divergences for chain in chains)
+    assert_mean(draws["a"], expectation(a, exact - (b + 1) ** 2 / 2))
 
 
 def test_a_growth_curve_with_vague_priors_starts_unaided():

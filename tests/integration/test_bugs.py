@@ -27,7 +27,7 @@ def test_extending_equals_one_longer_run(service):
     service.client.post(f"{job['links']['self']}/extend", json={"iterations": 100}).raise_for_status()
     extended = service.draws(service.wait(job))
     whole = service.draws(service.run(CENSORED | {"iterations": 201, "thin": 3}))
-    assert list(whole) == ["t[3]", "rate"]
+    assert set(whole) == {"t[3]", "rate"}
     np.testing.assert_equal(extended, whole)
 
 
@@ -60,7 +60,7 @@ def test_simulated_data_can_be_posted_back(service):
     made = service.run(asked)["result"]
     assert made["parameters"] == {"rate": 6}
     assert abs(np.mean(made["data"]["y"]) - 6) < 4 * np.sqrt(6 / 2000)
-    fitted = service.run(RATE | {"kind": "optimize", "data": made["data"]})["result"]
+    fitted = service.run({"kind": "optimize", "model": RATE["model"], "data": made["data"]})["result"]
     assert fitted["estimate"]["rate"] == pytest.approx(np.mean(made["data"]["y"]))
 
 

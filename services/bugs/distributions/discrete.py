@@ -13,7 +13,17 @@ from services.bugs.distributions.base import (
     Product,
     Univariate,
 )
-from services.bugs.graph.algebra import clamp, exp, if_negative, log_gamma, select, softplus, total
+from services.bugs.graph.algebra import (
+    clamp,
+    exp,
+    if_negative,
+    ifelse,
+    less,
+    log_gamma,
+    select,
+    softplus,
+    total,
+)
 from services.bugs.graph.logarithms import log, log_complement, log_odds_behind
 from services.bugs.graph.values import Operand, Value, apply, apply_to_rows, stack
 from services.bugs.operations import counts, draws
@@ -114,17 +124,22 @@ class Poisson(Count):
 
 
 class NegativeBinomial(Count):
-    """Failures before `size` successes."""
+    """Failures before `size` successes; none, if the size is zero."""
 
     name = "dnegbin"
     aliases = ("dnbinom",)
     parameters = (
         Parameter("probability", Domain("above 0 and at most 1", 0, 1, excludes_low=True)),
-        Parameter("size", POSITIVE),
+        Parameter("size", NOT_NEGATIVE),
     )
 
     def log_density(self, x: Value, probability: Value, size: Value) -> list[Product]:
-        arrangements: list[Product] = [(log_gamma(x + size),), (-1, log_gamma(size)), (-1, log_gamma(x + 1))]
+        some = less(0.0, x)
+        arrangements: list[Product] = [
+            (some, log_gamma(x + size)),
+            (-1, some, log_gamma(size)),
+            (-1, log_gamma(x + 1)),
+        ]
         return [*arrangements, (size, log(probability)), (x, log_complement(probability))]
 
     def log_below(self, x: Value, probability: Value, size: Value) -> Value:
@@ -137,7 +152,8 @@ class NegativeBinomial(Count):
         return apply(counts.NEGATIVE_BINOMIAL_QUANTILE, _level(below, above), probability, size)
 
     def draw(self, probability: Value, size: Value) -> Value:
-        return Poisson().draw(exp(apply(draws.DRAW_LOG_GAMMA, size)) * (1 - probability) / probability)
+        intensity = ifelse(size, exp(apply(draws.DRAW_LOG_GAMMA, size)), 0.0)
+        return Poisson().draw(intensity * (1 - probability) / probability)
 
 
 class Hypergeometric(Count):

@@ -35,9 +35,13 @@ class Interval(ObservedFunction):
 
 
 class Sum(ObservedFunction):
-    """Takes any number of arguments, which the builder stacks into one vector."""
+    """Takes any number of arguments, which the builder stacks into one vector.
+
+    `dsum` adds them element by element, and `sum` adds all their elements.
+    """
 
     name = "dsum"
+    aliases = ("sum",)
     parameters = (Parameter("parts", REAL, rank=1),)
 
     def function(self, parts: Value) -> Value:

@@ -7,6 +7,7 @@ import numpy as np
 
 from services.bugs.graph.graph import distinct_rows
 from services.bugs.graph.values import Operand, Value, apply, apply_to_rows, concatenate, stack
+from services.bugs.graph.walks import ancestors
 from services.bugs.operations import arithmetic, matrices, reductions, special, transcendental
 from services.bugs.operations.base import Operation
 
@@ -129,6 +130,16 @@ def inverse(matrix: Value) -> Value:
 
 def cholesky(matrix: Value) -> Value:
     return _before_selecting(matrices.CHOLESKY, matrix.flattened(2)).reshape(*matrix.shape)
+
+
+def is_continuous(x: Value) -> bool:
+    """Whether some element is a smooth function of continuous unknowns alone, and so never a whole number."""
+    graph = x.graph
+    if x.numbers is not None or not len(
+        loose := x.slots[~graph.whole[x.slots] & ~graph.is_constant(x.slots)]
+    ):
+        return False
+    return not graph.whole[ancestors(graph, loose[:1])].any()
 
 
 def log_difference(larger: Value, smaller: Value) -> Value:

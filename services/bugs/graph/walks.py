@@ -116,7 +116,10 @@ def _pass_labels_down(
         labels[slot] = label
 
 
-def _labelled(graph: Graph, order: Ints, slots: Ints, labels: Any, beaten: Mask | None) -> NDArray[np.int32]:
+def labelled(
+    graph: Graph, order: Ints, slots: Ints, labels: Any, beaten: Mask | None = None
+) -> NDArray[np.int32]:
+    """For each slot, the one label of the `slots` that it depends on; else NONE or SHARED."""
     result = np.full(graph.size, NONE, np.int32)
     result[slots] = labels
     contest = beaten is not None
@@ -128,18 +131,18 @@ def _labelled(graph: Graph, order: Ints, slots: Ints, labels: Any, beaten: Mask 
 
 def dependents(graph: Graph, order: Ints, slots: Ints) -> Mask:
     """Marks these slots, and those of `order` that change with them."""
-    return _labelled(graph, order, slots, 0, None) != NONE
+    return labelled(graph, order, slots, 0) != NONE
 
 
 def owners(graph: Graph, order: Ints, units: Ints) -> NDArray[np.int32]:
-    """For each slot, the one row of `units` that it depends on; else NONE or SHARED."""
-    return _labelled(graph, order, units, np.arange(len(units))[:, None], None)
+    """For each slot, the one row of `units` that it depends on."""
+    return labelled(graph, order, units, np.arange(len(units))[:, None])
 
 
 def independent_units(graph: Graph, order: Ints, units: Ints) -> Mask:
     """Marks rows of `units`, at least one, of which no two reach the same slot of `order`."""
     beaten = np.zeros(len(units), np.bool_)
-    _labelled(graph, order, units, np.arange(len(units))[:, None], beaten)
+    labelled(graph, order, units, np.arange(len(units))[:, None], beaten)
     return ~beaten
 
 

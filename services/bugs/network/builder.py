@@ -13,7 +13,7 @@ from services.bugs.distributions.catalog import DISTRIBUTIONS, UNSUPPORTED
 from services.bugs.distributions.multivariate import Multivariate
 from services.bugs.distributions.observed_functions import ObservedFunction, Sum
 from services.bugs.graph.graph import NONE, Graph
-from services.bugs.graph.values import Value, stack
+from services.bugs.graph.values import Value, concatenate, stack
 from services.bugs.language.arguments import Misuse, aligned, conformed, describe_shape, with_rank
 from services.bugs.language.syntax import CODE_POINTER, Call, Located, Loop, Reference, Relation, references
 from services.bugs.network.evaluator import Evaluator, Scope, in_even_parts, without_unit_axes
@@ -255,7 +255,12 @@ class Builder:
         limits = (restriction.lower, restriction.upper) if restriction else (None, None)
         try:
             if isinstance(distribution, Sum):
-                parts = stack(aligned(arguments))
+                whole = relation.value.name == "sum"
+                parts = (
+                    concatenate([each.flattened(len(each.shape) - 1) for each in arguments])
+                    if whole
+                    else stack(aligned(arguments))
+                )
                 return Law(distribution, [parts], [None, None], parts.shape[1:-1])
             bounds = [
                 with_rank(self.evaluator.evaluate(each, scope), 0, "a bound") if each else None

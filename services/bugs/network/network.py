@@ -11,8 +11,11 @@ import numpy as np
 from schemas.base import JobWarning
 from schemas.errors import InvalidInput, LimitExceeded
 from schemas.settings import Limits
+from services.bugs.distributions.multivariate import Multinomial
 from services.bugs.distributions.observed_functions import Sum
+from services.bugs.graph.algebra import is_continuous
 from services.bugs.graph.graph import NONE, Graph, groups
+from services.bugs.graph.values import Value
 from services.bugs.language.syntax import CODE_POINTER, Program
 from services.bugs.network.builder import Builder
 from services.bugs.network.evaluator import RandomIndex
@@ -78,6 +81,8 @@ class Network:
 
 def _check_random_index(graph: Graph, random: RandomIndex) -> JobWarning | None:
     slots, name = graph.resolved(random.index.slots), random.reference.name
+    if is_continuous(Value(graph, slots)):
+        raise random.reference.fault(f"an index of {name} is continuous; use round(), or a discrete prior")
     low, high = graph.low[slots], graph.high[slots]
     outside = (low < 1) | (high > random.extent)
     certain = outside & (graph.is_constant(slots) | ((graph.place[slots] != NONE) & graph.whole[slots]))
@@ -96,6 +101,8 @@ def _check_random_index(graph: Graph, random: RandomIndex) -> JobWarning | None:
 def _check_sums(graph: Graph, families: list[Family]) -> None:
     summed = [family for family in families if isinstance(family.distribution, Sum)]
     seen = np.zeros(graph.size if summed else 0, np.int64)
+    for family in families if summed else ():
+        seen[family.free] += isinstance(family.distribution, Multinomial)
     for family in summed:
         parts = family.parameters[0].slots
         unknown = ~graph.is_constant(parts)
@@ -103,7 +110,7 @@ def _check_sums(graph: Graph, families: list[Family]) -> None:
         whole = graph.whole[parts]
         for faulty, detail in (
             (unknown & (graph.place[parts] == NONE), "its arguments must be stochastic nodes or data"),
-            (unknown & (seen[parts] > 1), "a node in more than one sum is not supported"),
+            (unknown & (seen[parts] > 1), "a node in two sums, or in a sum and a dmulti, is not supported"),
             (
                 unknown & whole & (unknown & ~whole).any(axis=1)[:, None],
                 "it cannot mix discrete and continuous",

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from services.bugs.distributions.base import DEFINITE, Parameter, Product, Univariate
 from services.bugs.distributions.observed_functions import Interval
-from services.bugs.graph.algebra import floor, log_determinant, supported, total
+from services.bugs.graph.algebra import floor, is_continuous, log_determinant, supported, total
 from services.bugs.graph.graph import Mask
 from services.bugs.graph.values import Value, apply, split_constants, times
 from services.bugs.network.families import Family
@@ -64,7 +64,12 @@ def _parameter_requirements(family: Family, declared: Parameter, value: Value) -
     domain, (numbers, known) = declared.domain, _known(value)
     faulty = known & ~domain.admits(numbers)
     if isinstance(family.distribution, Interval) and declared.rank:
-        faulty = (value[:, 1:] - value[:, :-1]).high < 0
+        gaps = value[:, 1:] - value[:, :-1]
+        faulty = gaps.high < 0
+        if (gaps.low < 0).any():
+            yield (apply(VALID, gaps),)
+    elif domain.whole and is_continuous(value):
+        raise family.fault(0, f"its {declared.name} must be a whole number; use round(), or a discrete prior")
     elif domain is DEFINITE and value.numbers is not None:
         faulty = np.isnan(log_determinant(value).low)
     if faulty.any():

@@ -109,9 +109,9 @@ def _differentiate(self: Instruction) -> float:
     source = adjoint(self, self.out)
     destination = adjoint(self, (self.first, self.second, self.third)[POSITION])
     for i in range(self.count):
-        change = source[i] * formula(self.out[i], *operands(self, i))
-        # A branch that was not taken has no adjoint, and may well have a NaN slope.
-        destination[i] += change if source[i] != 0 else 0.0
+        slope = formula(self.out[i], *operands(self, i))
+        # Zero wins: a branch not taken may have a NaN slope, and sqrt(0 * x) has an infinite one.
+        destination[i] += source[i] * slope if (source[i] != 0) & (slope != 0) else 0.0
     return 0.0
 
 

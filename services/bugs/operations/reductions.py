@@ -18,7 +18,7 @@ def _operand(self: Instruction, row: int, column: int) -> float:
 @inlined
 def _pass_back(self: Instruction, row: int, column: int, slope: float) -> None:
     change = adjoint(self, self.out)[row]
-    if change != 0:
+    if change != 0 and slope != 0:
         adjoint(self, self.values)[row_of(self, row)[column]] += change * slope
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from services.bugs.distributions.discrete import Categorical
 from services.bugs.graph.graph import Mask, groups
+from services.bugs.network.terms import FENCE
 from services.bugs.sampling.lanes import Batch, batches
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
@@ -131,8 +132,9 @@ def enumeration_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]
     )
     wanted = unclaimed[free] & (categories | (sizes <= MAX_VALUES))
     free, sizes = free[wanted], np.maximum(sizes[wanted], 1)
+    unfenced = posterior.terms[posterior.terms.parts != FENCE]
     return [
         _sampler(posterior, batch)
         for group in groups(np.ceil(np.log2(sizes)))
-        for batch in batches(posterior, free[group, None], fenced=False)
+        for batch in batches(posterior, free[group, None], unfenced)
     ]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from services.bugs.graph.walks import dependents, independent_units, owners
-from services.bugs.network.terms import FENCE
+from services.bugs.network.terms import Terms
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.tape.tape import Tape
 from services.compiled.frames import Ints
@@ -25,10 +25,9 @@ class Batch:
     """The number of units; or 1, if they depend on one another and must take turns."""
 
 
-def batches(posterior: Posterior, units: Ints, fenced: bool = True) -> Iterator[Batch]:
-    """Each row of `units` holds coordinates that move together."""
+def batches(posterior: Posterior, units: Ints, terms: Terms) -> Iterator[Batch]:
+    """Each row of `units` holds coordinates that move together, under the density of these terms."""
     graph, order = posterior.graph, posterior.order
-    terms = posterior.terms if fenced else posterior.terms[posterior.terms.parts != FENCE]
     for turn in range(MAX_BATCHES + 1):
         if not len(units):
             return

@@ -15,7 +15,7 @@ from services.bugs.graph.walks import NOTHING, ancestors, dependents, free_ances
 from services.bugs.network.families import Family
 from services.bugs.network.network import Network
 from services.bugs.network.terms import LIKELIHOOD, Terms
-from services.bugs.operations.arithmetic import MULTIPLY
+from services.bugs.operations.arithmetic import MULTIPLY, SUPPORTED, VALID
 from services.bugs.sampling.censoring import censored_times, integrated
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Ints
@@ -95,6 +95,11 @@ class Posterior:
             leading = computed[group][graph.operand_count[computed[group]] == batch.width]
             jumping.append(graph.rows(leading, batch.width)[:, : batch.operation.jumps].reshape(-1))
         return self.parents(np.concatenate(jumping))
+
+    def is_walled(self, free: Ints) -> bool:
+        """Whether these coordinates can break a requirement on a parameter or a support."""
+        requirements = self.order[self.graph.made_by(self.order, VALID, SUPPORTED)]
+        return bool(self.among(self.parents(requirements), free).any())
 
     def density(
         self, terms: Terms, varying: Ints, lanes: NDArray[np.int32] | None = None, gradient: bool = False

@@ -15,7 +15,8 @@ from services.bugs.sampling.slicing import fixed_sums
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Ints
 
-PATIENCE = 300  # rounds without a new low in the cost
+# Rounds without a new low in the cost: more for a small model, whose rounds are cheap.
+PATIENCE, MOST_PATIENCE, PATIENCE_IN_SLOTS = 300, 2000, 1_000_000
 
 
 class Repair:
@@ -28,6 +29,9 @@ class Repair:
         self.tape = Tape(graph, Sums.of_each(np.concatenate([self.slots, slacks])))
         logarithmic = posterior.free_of(lambda family: family.coordinates and family.coordinates.statistics)
         self.transformed = marked(graph, logarithmic)
+        # Where the density moves in jumps there is no slope to follow, so a level move is worth making.
+        self.wanders = graph.whole[: graph.size] | marked(graph, posterior.rough)
+        self.wanders[posterior.parents(slacks)] = graph.whole[posterior.parents(slacks)]
         self.sums = list(fixed_sums(posterior))
 
     def _faults(self, outputs: Floats) -> tuple[Floats, float]:
@@ -77,7 +81,8 @@ class Repair:
         evaluate()
         (faults, distance), weights = self._faults(tape.outputs), np.ones(len(self.slots))
         lowest, waited = np.inf, 0
-        while faults.any() and waited < PATIENCE:
+        patience = np.clip(PATIENCE_IN_SLOTS // len(self.posterior.order), PATIENCE, MOST_PATIENCE)
+        while faults.any() and waited < patience:
             lowest, waited = (faults.sum(), 0) if faults.sum() < lowest - 0.01 else (lowest, waited + 1)
             units = self._units(faults > 0, fixed, generator)
             if not len(units):
@@ -91,7 +96,7 @@ class Repair:
             lanes = owners(graph, self.posterior.order, units)[self.slots]
             changes = weights * (self._faults(tape.outputs)[0] - faults)
             harm = np.bincount(lanes[lanes >= 0], changes[lanes >= 0], len(units))
-            undone = (harm > 0) | ((harm == 0) & ~graph.whole[units[:, 0]])
+            undone = (harm > 0) | ((harm == 0) & ~self.wanders[units[:, 0]])
             values[places[undone]] = before[undone]
             evaluate()
             faults, distance = self._faults(tape.outputs)

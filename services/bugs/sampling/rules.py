@@ -15,6 +15,7 @@ from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.rescaling import rescaling_samplers
 from services.bugs.sampling.sampler import Sampler
 from services.bugs.sampling.slicing import slice_samplers, sum_keeping_samplers
+from services.bugs.sampling.switches import switch_samplers
 
 Rule = Callable[[Posterior, Mask], list[Sampler]]
 """Samplers for those of the unclaimed coordinates that the rule can take."""
@@ -52,6 +53,7 @@ def assign(posterior: Posterior, scheme: str) -> Sequence[Sampler]:
             found = rule(posterior, marked(posterior.graph, unclaimed))
             claimed = joined(sampler.free for sampler in found)
             unclaimed, samplers = unclaimed[~posterior.among(unclaimed, claimed)], [*samplers, *found]
+    samplers += switch_samplers(posterior)
     if scheme != "discrete":
         samplers += rescaling_samplers(posterior, samplers)
     return [*samplers, *forward_samplers(posterior)]

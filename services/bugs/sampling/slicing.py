@@ -55,7 +55,8 @@ def _sampler(posterior: Posterior, batch: Batch, method: str, keeps_sum: bool) -
 def slice_samplers(posterior: Posterior, free: Ints) -> list[Sampler]:
     """For coordinates that are all discrete or all continuous."""
     return [
-        _sampler(posterior, batch, "slice", keeps_sum=False) for batch in batches(posterior, free[:, None])
+        _sampler(posterior, batch, "slice", keeps_sum=False)
+        for batch in batches(posterior, free[:, None], posterior.terms)
     ]
 
 
@@ -82,5 +83,5 @@ def sum_keeping_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]
     return [
         _sampler(posterior, batch, "sum_preserving_slice", keeps_sum=True)
         for units in fixed_sums(posterior)
-        for batch in batches(posterior, units)
+        for batch in batches(posterior, units, posterior.terms)
     ]

@@ -127,6 +127,7 @@ class StandardizedTarget:
     def __init__(self, posterior: Posterior, coordinates: Ints, layers: Sequence[Effects]) -> None:
         self.coordinates, self._names = coordinates, posterior.network.short_names(coordinates)
         self._density = posterior.density(posterior.terms_with(coordinates), coordinates, gradient=True)
+        self._walled = posterior.is_walled(coordinates)
         self._layers = [
             (
                 positions_in(coordinates, effects.free),
@@ -138,7 +139,7 @@ class StandardizedTarget:
 
     def bind(self, context: Context) -> tuple[Target, list[Routine]]:
         """Also the routines that learn h and b, to be run in each sweep."""
-        target = context.bound(self._density).target(self._names)
+        target = replace(context.bound(self._density).target(self._names), walled=self._walled)
         learners: list[Routine] = []
         for places, planned, prior_tape in self._layers:
             position, gradient = np.zeros((2, target.dimension))

@@ -6,12 +6,13 @@ import numpy as np
 
 from schemas.errors import InvalidInput
 from services.bugs.distributions.observed_functions import Sum
-from services.bugs.graph.walks import marked
+from services.bugs.graph.walks import joined, marked
 from services.bugs.sampling.forward import redrawing
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.repair import Repair
 from services.bugs.sampling.sampler import Context
 from services.bugs.sampling.search import roots_to_search, search
+from services.bugs.sampling.switches import switches
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Ints
 
@@ -26,6 +27,7 @@ class Starter:
         self.posterior = posterior
         self.density = Tape(posterior.graph, Sums.of_all(posterior.terms.weights, posterior.terms.slots))
         self.roots = roots_to_search(posterior)
+        self.switches = joined(units[:, 0] for units in switches(posterior))
         self._draws: dict[bytes, Tape] = {}
 
     @cached_property
@@ -66,18 +68,21 @@ class Starter:
         detail = "no values of the unknowns were found that make this possible; check the data, or give init"
         return family.fault(node - family.first_node, detail)
 
-    def __call__(
-        self, context: Context, given: Ints, numbers: Floats, generator: np.random.Generator
-    ) -> None:
+    def __call__(self, context: Context, given: Ints, numbers: Floats, seed: np.random.SeedSequence) -> None:
         """Fill the chain's values, with the coordinates `given` at `numbers`."""
-        graph, values = self.posterior.graph, context.values
-        draw = context.bound(self._draw_all_but(given)).routine("pull", "push")
+        graph, values, generator = self.posterior.graph, context.values, np.random.default_rng(seed)
+        # Across the chains each switch starts at each of its values, so R-hat sees one that is stuck.
+        dealt = self.switches[~self.posterior.among(self.switches, given)]
+        turns = np.random.default_rng(0).integers(2**20, size=len(dealt)) + sum(seed.spawn_key)
+        held = graph.low[dealt] + turns % (graph.high[dealt] - graph.low[dealt] + 1)
+        draw = context.bound(self._draw_all_but(joined([given, dealt]))).routine("pull", "push")
         density = context.bound(self.density).routine("pull", "evaluate")
         free = self.posterior.free_of(lambda family: True)
         values[graph.place[given]] = numbers
 
         def attempt(spread: float, modest: bool) -> float:
             values[graph.place[[graph.spread, graph.modesty]]] = spread, modest
+            values[graph.place[dealt]] = held
             draw()
             values[graph.place[graph.spread]] = np.inf
             lost = free[~np.isfinite(values[graph.place[free]])]
