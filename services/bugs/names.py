@@ -11,8 +11,7 @@ from services.bugs.distributions.multivariate import Multivariate
 from services.bugs.graph.graph import NONE
 from services.bugs.graph.values import Value
 from services.bugs.graph.walks import NOTHING
-from services.bugs.language.arguments import describe_shape
-from services.bugs.network.evaluator import without_unit_axes
+from services.bugs.language.arguments import describe_shape, without_unit_axes
 from services.bugs.network.families import Family, unconstrained
 from services.bugs.network.network import Network
 from services.bugs.network.variables import Variable, as_numbers

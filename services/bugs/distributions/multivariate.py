@@ -1,7 +1,6 @@
 """Distributions of vectors and matrices, each with its own unconstrained coordinates."""
 
 import math
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from services.bugs.distributions.base import (
     noise,
     power_of_x,
 )
+from services.bugs.distributions.coordinates import Coordinates, free_slots
 from services.bugs.distributions.discrete import Binomial
 from services.bugs.graph.algebra import (
     cholesky,
@@ -39,29 +39,11 @@ from services.bugs.graph.algebra import (
 from services.bugs.graph.graph import Mask
 from services.bugs.graph.logarithms import log
 from services.bugs.graph.values import Operand, Value, apply, concatenate, stack
-from services.bugs.operations.draws import DRAW_LOG_GAMMA, DRAW_NORMAL, KEEP, SETTLE
+from services.bugs.operations.draws import DRAW_LOG_GAMMA, DRAW_NORMAL
 from services.bugs.operations.matrices import LOG_DETERMINANT
 from services.bugs.operations.reductions import SUM
 from services.compiled.elementary import LOG_2_PI
 from services.compiled.frames import Floats
-
-
-@dataclass(frozen=True)
-class Coordinates:
-    """Unobserved nodes, as functions of free slots that can take any real (or whole) value."""
-
-    value: Value
-    free: Value
-    jacobian: list[Product] = field(default_factory=list)
-    statistics: Value | None = None
-    """What a conjugate conditional's log density would be linear in."""
-
-
-def free_slots(draw: Value, centre: Value | None) -> Value:
-    """New coordinates of the chain, drawn by `draw`, and started near `centre` if there is one."""
-    graph = draw.graph
-    slots = (apply(SETTLE, draw, centre, Value(graph, graph.spread)) if centre else apply(KEEP, draw)).slots
-    return Value(graph, graph.free(slots))
 
 
 class Multivariate(Distribution):

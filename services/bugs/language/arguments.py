@@ -30,6 +30,10 @@ class Function:
     """None for one or more arguments."""
 
 
+def without_unit_axes(shape: Sequence[int]) -> tuple[int, ...]:
+    return tuple(size for size in shape if size != 1)
+
+
 def describe_shape(dimensions: Sequence[int]) -> str:
     if not dimensions:
         return "a scalar"

@@ -1,26 +1,23 @@
 """Builds the network of one block of a program, a relation at a time."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from schemas.errors import LimitExceeded, suggestion
-from services.bugs.distributions.base import Distribution, Univariate
-from services.bugs.distributions.catalog import DISTRIBUTIONS, UNSUPPORTED
-from services.bugs.distributions.multivariate import Multivariate
 from services.bugs.distributions.observed_functions import ObservedFunction, Sum
 from services.bugs.graph.graph import NONE, Graph
-from services.bugs.graph.values import Value, concatenate, stack
-from services.bugs.language.arguments import Misuse, aligned, conformed, describe_shape, with_rank
-from services.bugs.language.syntax import CODE_POINTER, Call, Located, Loop, Reference, Relation, references
-from services.bugs.network.evaluator import Evaluator, Scope, in_even_parts, without_unit_axes
+from services.bugs.graph.values import Value
+from services.bugs.language.arguments import describe_shape, without_unit_axes
+from services.bugs.language.syntax import Loop, Reference, Relation, references
 from services.bugs.network.families import Family, split
+from services.bugs.network.laws import Law, distribution_of, right_side
 from services.bugs.network.ordering import mentions, variable_groups
 from services.bugs.network.recursion import Recursion
-from services.bugs.network.variables import Variable, as_numbers
+from services.bugs.network.scope import Scope, in_even_parts
+from services.bugs.network.symbols import Symbols
+from services.bugs.network.variables import Variable
 from services.compiled.frames import Ints
 
 
@@ -34,36 +31,6 @@ class Piece:
     indices: list[Ints | None]
 
 
-@dataclass(frozen=True)
-class Law:
-    """The right-hand side of a stochastic relation."""
-
-    distribution: Distribution
-    parameters: list[Value]
-    bounds: list[Value | None]
-    shape: tuple[int, ...]
-
-
-def distribution_of(relation: Relation) -> Distribution:
-    law = relation.value
-    assert isinstance(law, Call)
-    if law.name in UNSUPPORTED:
-        raise law.fault(
-            f"the distribution '{law.name}' is not supported; {UNSUPPORTED[law.name]}".rstrip("; ")
-        )
-    if law.name not in DISTRIBUTIONS:
-        raise law.fault(f"unknown distribution '{law.name}'{suggestion(law.name, DISTRIBUTIONS)}")
-    distribution = DISTRIBUTIONS[law.name]
-    wanted = [parameter.name for parameter in distribution.parameters]
-    if not law.arguments or (len(law.arguments) != len(wanted) and not isinstance(distribution, Sum)):
-        raise law.fault(
-            f"{law.name} takes {len(wanted)} parameter(s) ({', '.join(wanted)}), not {len(law.arguments)}"
-        )
-    if relation.restriction and not isinstance(distribution, Univariate):
-        raise law.fault(f"{law.name} cannot be truncated")
-    return distribution
-
-
 class Builder:
     def __init__(
         self,
@@ -73,15 +40,13 @@ class Builder:
         max_nodes: int,
     ) -> None:
         self.graph = Graph(max_nodes)
-        self.evaluator = Evaluator(self.graph, self._find)
         self.relations = relations
-        self.variables: dict[str, Variable] = {}
         self.families: list[Family] = []
-        self._data = data
-        self._declarations = {declaration.name: declaration for declaration in declarations}
         self._numbers: dict[str, list[int]] = {}
         for number, relation in enumerate(relations):
             self._numbers.setdefault(relation.target.name, []).append(number)
+        self._symbols = Symbols(self.graph, declarations, data, self._numbers)
+        self.evaluator, self.variables = self._symbols.evaluator, self._symbols.variables
         self._scopes: dict[Loop, Scope] = {}
         self._nodes = 0
         laws = [(each, distribution_of(each)) for each in relations if each.stochastic]
@@ -91,12 +56,10 @@ class Builder:
 
     def build(self) -> None:
         mentioned = [reference for relation in self.relations for reference, _ in mentions(relation)]
-        for reference in (*mentioned, *(relation.target for relation in self.relations)):
-            if reference.name in self._data:
-                self._find(reference)
-        complete = {name for name, variable in self.variables.items() if variable.observed.all()}
-        shaped = {*self.variables, *(name for name, each in self._declarations.items() if each.indices)}
-        for names, recursive in variable_groups(self.relations, complete, shaped):
+        known = self._symbols.known_beforehand(
+            [*mentioned, *(relation.target for relation in self.relations)]
+        )
+        for names, recursive in variable_groups(self.relations, *known):
             pieces = {name: self._pieces(name) for name in names}
             targets = [
                 (piece, elements) for name in names for piece, elements in self._targets(name, pieces[name])
@@ -108,51 +71,6 @@ class Builder:
                 self._define(piece, elements)
             if recursion:
                 recursion.close(self.families[first_family:], self.relations)
-
-    def _check_nodes(self, where: Located, count: float, what: str) -> None:
-        if count > self.graph.max_nodes:
-            what = f"{where.place}: {what} {count:,.0f} nodes"
-            raise LimitExceeded(what, "max_nodes", self.graph.max_nodes, CODE_POINTER)
-
-    def _create(self, reference: Reference, shape: tuple[int, ...]) -> Variable:
-        held = sum(len(each.slots) for each in self.variables.values() if not each.in_data) if shape else 0
-        if reference.name not in self._data:
-            self._check_nodes(reference, held + math.prod(shape), f"with {reference.name}, the arrays have")
-        self.variables[reference.name] = Variable(reference.name, shape)
-        return self.variables[reference.name]
-
-    def _declared_shape(self, name: str) -> tuple[int, ...] | None:
-        declaration = self._declarations.pop(name, None)  # so that `var n[n]` cannot recurse
-        if declaration is None or not declaration.indices or None in declaration.indices:
-            return None
-        sizes = [
-            self.evaluator.whole_scalars(each, Scope(), "a dimension")[0]
-            for each in declaration.indices
-            if each
-        ]
-        if min(sizes) < 0:
-            raise declaration.fault(f"{name} is declared with the dimension {min(sizes)}")
-        return tuple(map(int, sizes))
-
-    def _find(self, reference: Reference) -> Variable:
-        name = reference.name
-        if name in self.variables:
-            return self.variables[name]
-        declared = self._declared_shape(name)
-        if name in self._data:
-            numbers = as_numbers(self._data[name], name, f"/data/{name}")
-            if declared and without_unit_axes(declared) != without_unit_axes(numbers.shape):
-                shapes = f"{describe_shape(declared)}, but in the data it is {describe_shape(numbers.shape)}"
-                raise reference.fault(f"{name} is declared as {shapes}")
-            self._create(reference, declared or numbers.shape).observe(self.graph, numbers)
-        elif declared and name in self._numbers:
-            self._create(reference, declared)
-        elif name in self._numbers:
-            raise reference.fault(f"there is a cycle: the size or indices of {name} depend on {name}")
-        else:
-            advice = suggestion(name, {*self._data, *self._numbers}) or "; supply it in the data or define it"
-            raise reference.fault(f"unknown variable '{name}'{advice}")
-        return self.variables[name]
 
     def _scope(self, loops: Sequence[Loop]) -> Scope:
         scope = Scope()
@@ -195,7 +113,7 @@ class Builder:
         piece = next((each for each in pieces if len(each.indices) == rank), pieces[0])
         if not piece.relation.target.indices and self._is_scalar(piece.relation):
             return ()
-        right = self._right_side(piece.relation, piece.scope[np.arange(1)])
+        right = right_side(self.evaluator, piece.relation, piece.scope[np.arange(1)])
         sizes = list(right.shape if isinstance(right, Law) else right.shape[1:])
         if rank is None:
             return tuple(sizes) or (1,) * len(piece.indices)
@@ -217,14 +135,14 @@ class Builder:
         """The elements that each piece defines, once it is sure that nothing else does."""
         first = self.relations[self._numbers[name][0]].target
         if name not in self.variables:
-            self._create(first, self._declared_shape(name) or self._infer_shape(pieces))
+            self._symbols.create(first, self._symbols.declared_shape(name) or self._infer_shape(pieces))
         variable, targets = self.variables[name], []
         for piece in pieces:
             target = piece.relation.target
             positions = self.evaluator.positions(variable, target, piece.indices, piece.scope)
             elements = np.broadcast_to(positions, (piece.scope.count, *positions.shape[1:]))
             self._nodes += elements.size
-            self._check_nodes(target, self._nodes, "the program has")
+            self._symbols.check_nodes(target, self._nodes, "the program has")
             self._claim(variable, piece, elements.reshape(piece.scope.count, -1))
             targets.append((piece, elements.reshape(len(elements), *without_unit_axes(elements.shape[1:]))))
         return targets
@@ -246,36 +164,12 @@ class Builder:
         if not piece.relation.stochastic:
             refuse(variable.observed[elements], "is in the data, so it cannot also be defined with <-")
 
-    def _right_side(self, relation: Relation, scope: Scope) -> Value | Law:
-        if not relation.stochastic:
-            return self.evaluator.evaluate(relation.value, scope)
-        assert isinstance(relation.value, Call)
-        distribution, restriction = distribution_of(relation), relation.restriction
-        arguments = [self.evaluator.evaluate(each, scope) for each in relation.value.arguments]
-        limits = (restriction.lower, restriction.upper) if restriction else (None, None)
-        try:
-            if isinstance(distribution, Sum):
-                whole = relation.value.name == "sum"
-                parts = (
-                    concatenate([each.flattened(len(each.shape) - 1) for each in arguments])
-                    if whole
-                    else stack(aligned(arguments))
-                )
-                return Law(distribution, [parts], [None, None], parts.shape[1:-1])
-            bounds = [
-                with_rank(self.evaluator.evaluate(each, scope), 0, "a bound") if each else None
-                for each in limits
-            ]
-            parameters = conformed(distribution, arguments)
-        except Misuse as misuse:
-            raise relation.value.fault(f"{relation.value.name} {misuse}") from None
-        shape = distribution.shape(*parameters) if isinstance(distribution, Multivariate) else ()
-        return Law(distribution, parameters, bounds, without_unit_axes(shape))
-
     def _define(self, piece: Piece, all_elements: Ints) -> None:
         relation = piece.relation
         variable = self.variables[relation.target.name]
-        for instances, right in in_even_parts(piece.scope, lambda part: self._right_side(relation, part)):
+        for instances, right in in_even_parts(
+            piece.scope, lambda part: right_side(self.evaluator, relation, part)
+        ):
             elements = all_elements[instances]
             shape = right.shape if isinstance(right, Law) else right.shape[1:]
             if shape != elements.shape[1:]:

@@ -1,17 +1,16 @@
 """Evaluates an expression for every instance of its loops at once."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from schemas.errors import InvalidInput, LimitExceeded, suggestion
+from schemas.errors import LimitExceeded, suggestion
 from services.bugs.graph.algebra import at_most, ifelse, select
-from services.bugs.graph.graph import NONE, Graph, groups
+from services.bugs.graph.graph import NONE, Graph
 from services.bugs.graph.values import Value
-from services.bugs.language.arguments import Misuse, Ragged, describe_shape
+from services.bugs.language.arguments import Misuse, Ragged, describe_shape, without_unit_axes
 from services.bugs.language.functions import FUNCTIONS, SHAPE_FUNCTIONS, UNSUPPORTED_FUNCTIONS
 from services.bugs.language.syntax import (
     CODE_POINTER,
@@ -23,26 +22,11 @@ from services.bugs.language.syntax import (
     Operators,
     Reference,
 )
+from services.bugs.network.scope import Scope, in_even_parts
 from services.bugs.network.variables import Variable
 from services.compiled.frames import Ints
 
-T = TypeVar("T")
 LARGEST_INDEX = 2**53
-
-
-@dataclass(frozen=True)
-class Scope:
-    """The value of each loop counter in each instance."""
-
-    count: int = 1
-    counters: dict[str, Ints] = field(default_factory=dict)
-
-    def __getitem__(self, instances: Ints) -> "Scope":
-        return Scope(len(instances), {name: values[instances] for name, values in self.counters.items()})
-
-    def fault(self, where: Located, instance: int, detail: str) -> InvalidInput:
-        counters = ", ".join(f"{name} = {values[instance]}" for name, values in self.counters.items())
-        return where.fault(f"{detail} (when {counters})" if counters else detail)
 
 
 @dataclass(frozen=True)
@@ -52,23 +36,6 @@ class RandomIndex:
     reference: Reference
     index: Value
     extent: int
-
-
-def in_even_parts(scope: Scope, work: Callable[[Scope], T]) -> Iterator[tuple[Ints, T]]:
-    """Do the work for all instances, or part by part where their shapes differ."""
-    pending = [np.arange(scope.count)] if scope.count else []
-    while pending:
-        instances = pending.pop()
-        try:
-            result = work(scope if len(instances) == scope.count else scope[instances])
-        except Ragged as ragged:
-            pending += [instances[group] for group in reversed(groups(ragged.keys))]
-        else:
-            yield instances, result
-
-
-def without_unit_axes(shape: Sequence[int]) -> tuple[int, ...]:
-    return tuple(size for size in shape if size != 1)
 
 
 def flat_positions(graph: Graph, shape: Sequence[int], indices: Sequence[Ints]) -> Ints:

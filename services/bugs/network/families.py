@@ -8,7 +8,8 @@ import numpy as np
 
 from schemas.errors import InvalidInput
 from services.bugs.distributions.base import Distribution, Univariate
-from services.bugs.distributions.multivariate import Coordinates, Dirichlet, Multivariate, free_slots
+from services.bugs.distributions.coordinates import Coordinates, free_slots
+from services.bugs.distributions.multivariate import Dirichlet, Multivariate
 from services.bugs.graph.algebra import clamp, exp, ifelse, ilogit, softplus
 from services.bugs.graph.graph import Graph, groups
 from services.bugs.graph.logarithms import log

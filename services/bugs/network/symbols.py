@@ -1,0 +1,87 @@
+"""The variables of a block, made when first named: from the data, a declaration or their definition."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
+
+from schemas.errors import LimitExceeded, suggestion
+from services.bugs.graph.graph import Graph
+from services.bugs.language.arguments import (
+    describe_shape,
+    without_unit_axes,
+)
+from services.bugs.language.syntax import CODE_POINTER, Located, Reference
+from services.bugs.network.evaluator import Evaluator
+from services.bugs.network.scope import Scope
+from services.bugs.network.variables import Variable, as_numbers
+
+
+class Symbols:
+    def __init__(
+        self,
+        graph: Graph,
+        declarations: Sequence[Reference],
+        data: Mapping[str, Any],
+        defined: Collection[str],
+    ) -> None:
+        self.graph = graph
+        self.evaluator = Evaluator(graph, self.find)
+        self.variables: dict[str, Variable] = {}
+        self._declarations = {declaration.name: declaration for declaration in declarations}
+        self._data, self._defined = data, defined
+
+    def known_beforehand(self, references: Iterable[Reference]) -> tuple[set[str], set[str]]:
+        """Reads the data that these name. Returns the variables whose values, and whose shapes, are now known."""
+        for reference in references:
+            if reference.name in self._data:
+                self.find(reference)
+        complete = {name for name, variable in self.variables.items() if variable.observed.all()}
+        return complete, {
+            *self.variables,
+            *(name for name, each in self._declarations.items() if each.indices),
+        }
+
+    def check_nodes(self, where: Located, count: float, what: str) -> None:
+        if count > self.graph.max_nodes:
+            what = f"{where.place}: {what} {count:,.0f} nodes"
+            raise LimitExceeded(what, "max_nodes", self.graph.max_nodes, CODE_POINTER)
+
+    def create(self, reference: Reference, shape: tuple[int, ...]) -> Variable:
+        held = sum(len(each.slots) for each in self.variables.values() if not each.in_data) if shape else 0
+        if reference.name not in self._data:
+            self.check_nodes(reference, held + math.prod(shape), f"with {reference.name}, the arrays have")
+        self.variables[reference.name] = Variable(reference.name, shape)
+        return self.variables[reference.name]
+
+    def declared_shape(self, name: str) -> tuple[int, ...] | None:
+        declaration = self._declarations.pop(name, None)  # so that `var n[n]` cannot recurse
+        if declaration is None or not declaration.indices or None in declaration.indices:
+            return None
+        sizes = [
+            self.evaluator.whole_scalars(each, Scope(), "a dimension")[0]
+            for each in declaration.indices
+            if each
+        ]
+        if min(sizes) < 0:
+            raise declaration.fault(f"{name} is declared with the dimension {min(sizes)}")
+        return tuple(map(int, sizes))
+
+    def find(self, reference: Reference) -> Variable:
+        name = reference.name
+        if name in self.variables:
+            return self.variables[name]
+        declared = self.declared_shape(name)
+        if name in self._data:
+            numbers = as_numbers(self._data[name], name, f"/data/{name}")
+            if declared and without_unit_axes(declared) != without_unit_axes(numbers.shape):
+                shapes = f"{describe_shape(declared)}, but in the data it is {describe_shape(numbers.shape)}"
+                raise reference.fault(f"{name} is declared as {shapes}")
+            self.create(reference, declared or numbers.shape).observe(self.graph, numbers)
+        elif declared and name in self._defined:
+            self.create(reference, declared)
+        elif name in self._defined:
+            raise reference.fault(f"there is a cycle: the size or indices of {name} depend on {name}")
+        else:
+            advice = suggestion(name, {*self._data, *self._defined}) or "; supply it in the data or define it"
+            raise reference.fault(f"unknown variable '{name}'{advice}")
+        return self.variables[name]

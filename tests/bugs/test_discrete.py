@@ -1,0 +1,131 @@
+"""Discrete unknowns against sums over all their values."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from tests.bugs.programs import assert_mean, posterior
+from tests.bugs.quadrature import COUNTS, Y, expectation, grid, total
+
+
+@pytest.mark.parametrize("coupling", ["0", "-0.4 * sum(z)"])
+def test_enumeration_of_a_hidden_chain_in_batches_or_in_turn(coupling):
+    body = f"""
+        z[1] ~ dcat(c(1, 3))
+        for (t in 2:12) {{ z[t] ~ dcat(P[z[t - 1], ]) }}
+        for (t in 1:12) {{ y[t] ~ dnorm(m[z[t]], 1) }}
+        w ~ dnorm({coupling}, 1)
+    """
+    y, p = np.resize(Y, 12), np.array([[0.7, 0.3], [0.2, 0.8]])
+    draws, methods = posterior(
+        body, {"y": y.tolist(), "P": p.tolist(), "m": [0, 1.5], "w": -6}, iterations=4000
+    )
+    z = np.array(list(product((0, 1), repeat=12)))
+    log_density = (
+        np.log(1 + 2 * z[:, 0]) + np.log(p[z[:, :-1], z[:, 1:]]).sum(1) - ((y - 1.5 * z) ** 2).sum(1) / 2
+    )
+    log_density -= (coupling != "0") * (-6 + 0.4 * (z + 1).sum(1)) ** 2 / 2
+    assert methods == {"enumeration"}
+    for t in (0, 3, 11):
+        assert_mean(draws[f"z[{t + 1}]"] - 1, expectation(z[:, t], log_density))
+    assert_mean(draws["z[3]"] == draws["z[4]"], expectation(z[:, 2] == z[:, 3], log_density))
+
+
+def test_a_mixture_with_unknown_means_precisions_and_weights():
+    body = """
+        for (i in 1:5) { z[i] ~ dcat(w)  y[i] ~ dnorm(m[z[i]], tau[z[i]])  c[i] ~ dpois(rate[z[i]]) }
+        for (k in 1:2) { m[k] ~ dnorm(k, tau[k])  tau[k] ~ dgamma(2, 2)  rate[k] ~ dgamma(k, 1) }
+        w ~ ddirch(c(1, 2))
+    """
+    y, c = np.array(Y), np.array([*COUNTS, 2])
+    draws, methods = posterior(body, {"y": Y, "c": c.tolist()})
+    assert methods > {"enumeration", "conjugate_normal", "conjugate_gamma", "conjugate_dirichlet"}
+    z, logs, means = np.array(list(product((1, 2), repeat=5))), np.zeros(32), np.zeros(32)
+    for row, k in product(range(32), (1, 2)):
+        mine, n = z[row] == k, (z[row] == k).sum()
+        if n:
+            logs[row] += stats.multivariate_t.logpdf(y[mine], np.full(n, k), np.eye(n) + 1, 4)
+        logs[row] += (
+            special.gammaln(k + n) + special.gammaln(k + c[mine].sum()) - (k + c[mine].sum()) * np.log(1 + n)
+        )
+        means[row] = (k + y[mine].sum()) / (1 + n)
+    assert_mean(draws["m[2]"], expectation(means, logs))
+    assert_mean(draws["w[1]"], expectation((1 + (z == 1).sum(1)) / 8, logs))
+
+
+def test_unknown_binomial_sizes_start_unaided():
+    body = "for (i in 1:2) { n[i] ~ dpois(3)  y[i] ~ dbin(0.4, n[i]) }"
+    draws, methods = posterior(body, {"y": [2, 5000]})
+    assert methods == {"slice"}
+    assert_mean(draws["n[1]"], 3.8)
+    assert_mean(draws["n[2]"], 5001.8)
+
+
+def test_survivors_that_the_data_force_start_unaided():
+    body = """
+        for (i in 1:60) {
+            z[i, 1] <- 1
+            for (t in 2:15) { z[i, t] ~ dbern(phi * z[i, t - 1])  y[i, t] ~ dbern(0.5 * z[i, t]) }
+        }
+        phi ~ dbeta(1, 20)
+    """
+    last = np.arange(60) % 14 + 1
+    y = (np.arange(15) == last[:, None]).astype(int).tolist()
+    draws, methods = posterior(body, {"y": y}, monitor=["phi"], iterations=1000, burn_in=200)
+    (phi,), unseen = grid((0, 1)), [1.0]
+    for _ in range(13):
+        unseen.append(1 - phi + phi * 0.5 * unseen[-1])
+    assert methods == {"enumeration", "conjugate_beta"}
+    log_density = 19 * np.log1p(-phi) + total(lambda t: t * np.log(phi) + np.log(unseen[14 - t]), last)
+    assert_mean(draws["phi"], expectation(phi, log_density))
+
+
+def test_sums_that_are_observed():
+    body = """
+        a ~ dpois(1)  b ~ dpois(2)  c ~ dpois(5)  n ~ sum(c(a, b), c)
+        u ~ dgamma(2, 1)  v ~ dgamma(0.8, 1)  s ~ dsum(u, v)
+        k ~ dmulti(c(1, 1, 2), 6)  y ~ dpois(k[1] + 0.5)
+    """
+    draws, methods = posterior(body, {"n": 40, "s": 0.5, "y": 5})
+    assert methods == {"sum_preserving_slice"}
+    assert (draws["a"] + draws["b"] + draws["c"] == 40).all() and np.allclose(draws["u"] + draws["v"], 0.5)
+    assert_mean(draws["b"], 10)
+    assert_mean(draws["u"], 0.5 * 2 / 2.8)
+    k = np.arange(7)
+    assert_mean(
+        draws["k[1]"], expectation(k, stats.binom.logpmf(k, 6, 0.25) + stats.poisson.logpmf(5, k + 0.5))
+    )
+
+
+def test_an_indicator_moves_with_the_child_that_pins_it():
+    body = """
+        g ~ dbern(0.1)  b ~ dnorm(0, ifelse(g, 0.1, 1.0E10))  y ~ dnorm(b, 1)
+        for (i in 1:3) { z[i] ~ dbern(0.9)  n[i] ~ dpois(30 * z[i])  seen[i] ~ dbin(0.1, n[i]) }
+    """
+    draws, methods = posterior(body, {"y": 3, "seen": [0, 4, 0]})
+    assert "joint_redraw" in methods and draws["z[2]"].all()
+    assert_mean(
+        draws["g"], special.expit(stats.norm.logpdf(3, 0, 11**0.5) - stats.norm.logpdf(3) - np.log(9))
+    )
+    assert_mean(draws["z[3]"], special.expit(np.log(9) - 3))
+
+
+def test_indicators_that_share_their_data_are_redrawn_in_turn():
+    body = """
+        for (k in 1:12) { g[k] ~ dbern(0.3)  b[k] ~ dnorm(0, ifelse(g[k], 1, 1.0E10)) }
+        y ~ dnorm(sum(b), 1)  count <- sum(g)
+    """
+    draws, _ = posterior(body, {"y": 6}, monitor=["count"], iterations=2000)
+    k = np.arange(13)
+    assert_mean(
+        draws["count"],
+        expectation(k, stats.binom.logpmf(k, 12, 0.3) + stats.norm.logpdf(6, 0, (k + 1) ** 0.5)),
+    )
+
+
+def test_a_negative_binomial_of_size_zero_is_zero():
+    draws, _ = posterior("z ~ dbern(0.6)  y ~ dnegbin(0.5, 2 * z)  again ~ dnegbin(0.5, 2 * z)", {"y": 0})
+    assert_mean(draws["z"], 0.15 / 0.55)
+    assert_mean(draws["again"], 2 * 0.15 / 0.55)
