@@ -8,11 +8,10 @@ from app.guards import HEALTH_PATHS
 from app.problems import MEDIA_TYPE
 from schemas.jobs import Extension, JobProgress
 from schemas.problems import Problem
-from services.inference.examples import load_examples
+from services.inference.examples import FIRST_EXAMPLE, load_examples
 from services.inference.kinds import KINDS
 
 REFERENCE = "#/components/schemas/{model}"
-FIRST_EXAMPLE = "coal"
 
 
 def complete(document: dict[str, Any], *, needs_keys: bool) -> dict[str, Any]:

@@ -7,7 +7,8 @@ from typing import Any
 from rich.console import RenderableType
 
 from app.cli.request import Document
-from app.cli.tables import fixed, line, matrix, number, table
+from app.cli.tables import line, matrix, table
+from app.numbers import fixed, number
 
 Lines = Iterator[RenderableType]
 

@@ -1,6 +1,5 @@
-"""Numbers and tables for a terminal."""
+"""Tables for a terminal."""
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -10,23 +9,10 @@ from rich.table import Table
 from rich.text import Text
 
 from app.cli.console import printable
+from app.numbers import number
 
 MOST_ROWS = 200
 MATRIX_ROWS, MATRIX_COLUMNS = 12, 7
-
-
-def number(value: float | None, digits: int = 4, spread: float | None = None) -> str:
-    """With `spread`, as many more digits as it takes to tell the value from one a spread away."""
-    if value is None:
-        return "-"
-    if value and spread and abs(value) > spread:
-        digits = min(17, max(digits, 2 + math.ceil(math.log10(abs(value)) - math.log10(spread))))
-    is_whole = 10 ** (digits - 1) <= abs(value) < 1e9
-    return f"{value:.0f}" if is_whole else f"{value + 0:.{digits}g}"
-
-
-def fixed(value: float | None, places: int = 0) -> str:
-    return "-" if value is None else f"{value:,.{places}f}" if abs(value) < 1e12 else f"{value:.3g}"
 
 
 def line(text: str, style: str = "") -> Text:

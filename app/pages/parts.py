@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from app import numbers
+
 UNDEFINED = "\N{EN DASH}"
 MAX_ROWS = 500
 MAX_SPEC_CHARACTERS = 200_000
@@ -38,29 +40,21 @@ class Findings:
     tables: list[Table] = field(default_factory=list)
 
 
+def _typeset(text: str) -> str:
+    return UNDEFINED if text == numbers.UNDEFINED else text.replace("-", "\N{MINUS SIGN}")
+
+
 def number(value: float | None, scale: float | None = None) -> str:
-    """To four digits, or to the third digit of `scale`, so that 1e9 +- 0.001 keeps its decimals."""
-    if value is None:
-        return UNDEFINED
-    size = math.floor(math.log10(abs(value))) if value else 0
-    last_place = math.floor(math.log10(scale)) - 2 if scale else size - 3
-    last_place = max(last_place, size - 16)
-    grouping = "," if size > 3 else ""  # a year takes no comma
-    if float(value).is_integer() and abs(value) < 1e15 and not scale:
-        text = f"{int(value):{grouping}}"
-    elif size < 15 and last_place >= -8:
-        text = f"{round(value, max(0, -last_place)) + 0.0:{grouping}.{max(0, -last_place)}f}"
-    else:
-        text = f"{value:.{max(size - last_place, 0)}e}"
-    return text.replace("-", "\N{MINUS SIGN}")
+    return _typeset(numbers.number(value, spread=scale))
 
 
 def whole(value: float | None) -> str:
-    return UNDEFINED if value is None else f"{int(value):,}"
+    """Rounded down, so that an ESS just short of its goal does not seem to meet it."""
+    return fixed(value and math.floor(value), 0)
 
 
 def fixed(value: float | None, decimals: int) -> str:
-    return number(value, 10.0 ** (2 - decimals) * 1.5)
+    return _typeset(numbers.fixed(value, decimals))
 
 
 def first_rows(rows: Sequence[Any], things: str) -> tuple[Sequence[Any], str]:

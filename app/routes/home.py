@@ -7,13 +7,12 @@ from fastapi import APIRouter, Response
 from app.dependencies import OwnerDep, ServiceDep
 from app.job_views import outline_of
 from app.pages.rendering import page
-from services.inference.examples import load_examples
+from services.inference.examples import FIRST_EXAMPLE, load_examples
 from services.jobs.service import Service
 
 router = APIRouter(include_in_schema=False)
 
 JOBS_SHOWN = 50
-FIRST_EXAMPLE = "coal"
 
 
 def _listing(service: Service, owner: str) -> dict[str, Any]:

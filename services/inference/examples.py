@@ -6,6 +6,7 @@ from typing import Any
 
 IN_WHEEL = Path(__file__).with_name("example_specs")
 IN_CHECKOUT = Path(__file__).parents[2] / "examples"
+FIRST_EXAMPLE = "coal"
 
 
 def load_examples() -> dict[str, dict[str, Any]]:

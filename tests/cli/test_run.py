@@ -14,7 +14,6 @@ from app.cli.client import Client
 from app.cli.console import Failure
 from app.cli.job import COMPILING, Outputs, run_job, show_progress
 from app.cli.request import read_request, with_dataset
-from app.cli.tables import number
 from services.inference.examples import load_examples
 from tests.integration.specs import ENDLESS
 from tests.servers import PATIENCE_SECONDS, environment, eventually
@@ -69,7 +68,7 @@ def test_each_kind_has_its_table(run, example, changes, expected):
 
 def test_names_from_a_file_stay_text(run):
     draws = {"[red]x:smile:": [[1, 2, 3, 5], [2, 3, 4, 4]]}
-    assert row(run({"kind": "diagnose", "draws": draws}).out, "[red]x:smile:")[0] == "3"
+    assert row(run({"kind": "diagnose", "draws": draws}).out, "[red]x:smile:")[0] == "3.00"
 
 
 def test_a_matrix_file_stands_in_for_the_missing_operand(run):
@@ -112,16 +111,6 @@ def test_compiling_is_explained_once(capsys):
     event = {"status": "running", "progress": 0, "seconds_left": None}
     show_progress(event | {"phase": phase} for phase in ("compiling", "running", "compiling"))
     assert capsys.readouterr().err.count(COMPILING) == 1
-
-
-def test_a_number_has_the_digits_that_its_spread_needs():
-    assert [number(0.123456), number(12345.6), number(1e-30), number(None)] == [
-        "0.1235",
-        "12346",
-        "1e-30",
-        "-",
-    ]
-    assert number(1e9 + 0.0312, spread=0.02) == "1000000000.031"
 
 
 def test_a_missing_file_is_one_line_and_status_1(tmp_path):
