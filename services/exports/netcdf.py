@@ -35,15 +35,18 @@ class Variable:
 
 
 def write_netcdf(selection: Selection) -> Iterator[bytes]:
-    """HDF5 cannot be written forwards only, so it is made in a temporary file and sent from there."""
-    import h5netcdf
+    """HDF5 cannot be written forwards only, so it is made in a temporary file and sent from there.
+
+    NetCDF-4 is HDF5 with a scale on each dimension. h5netcdf takes several times as long over each variable.
+    """
+    import h5py
 
     burn_in = selection.burn_in_positions
     with tempfile.TemporaryFile() as file:
-        with h5netcdf.File(file, "w") as root:
-            _write_group(root.create_group("posterior"), selection, selection.positions[len(burn_in) :])
+        with h5py.File(file, "w", track_order=True) as root:
+            _write_group(root, "posterior", selection, selection.positions[len(burn_in) :])
             if burn_in:
-                _write_group(root.create_group("warmup_posterior"), selection, burn_in)
+                _write_group(root, "warmup_posterior", selection, burn_in)
         file.seek(0)
         while chunk := file.read(CHUNK_BYTES):
             yield chunk
@@ -64,18 +67,22 @@ def _variables(selection: Selection) -> Iterator[Variable]:
             yield from (Variable(selection.draws.quantities[i].name, [i], [()]) for i in variable.indices)
 
 
-def _write_group(group: Any, selection: Selection, positions: range) -> None:
+def _write_group(root: Any, title: str, selection: Selection, positions: range) -> None:
+    group = root.create_group(title, track_order=True)
     group.attrs["inference_library"] = "chainyard"
     variables = list(_variables(selection))
     names = distinct((path_safe(variable.name) for variable in variables), ("chain", "draw"))
-    _add_axis(group, "chain", range(selection.draws.chains))
-    _add_axis(group, "draw", range(len(positions)))
+    scales = _Scales(group)
+    scales.add("chain", range(selection.draws.chains))
+    scales.add("draw", range(len(positions)))
     for name, variable in zip(names, variables, strict=True):
         axes = variable.axes
         dimensions = distinct((f"{name}_dim_{place}" for place in range(len(axes))), names)
         for dimension, axis in zip(dimensions, axes, strict=True):
-            _add_axis(group, dimension, axis)
-        stored = group.create_variable(name, ("chain", "draw", *dimensions), np.float64)
+            scales.add(dimension, axis)
+        shape = (selection.draws.chains, len(positions), *map(len, axes))
+        stored = group.create_dataset(name, shape, np.float64, track_order=True)
+        scales.attach(stored, ["chain", "draw", *dimensions])
         cells: Any = (..., *map(np.searchsorted, axes, zip(*variable.subscripts, strict=True)))
         written = 0
         for part, block in selection.stretches(variable.indices, positions):
@@ -83,11 +90,37 @@ def _write_group(group: Any, selection: Selection, positions: range) -> None:
             grid[cells] = block.transpose(1, 2, 0) if axes else block[0]
             stored[:, written : written + len(part)] = grid
             written += len(part)
+    scales.finish()
 
 
-def _add_axis(group: Any, name: str, labels: range | list[int]) -> None:
-    group.dimensions[name] = len(labels)
-    coordinate = group.create_variable(name, (name,), np.int64)
-    for first in range(0, len(labels), CHUNK_BYTES):
-        part = labels[first : first + CHUNK_BYTES]
-        coordinate[first : first + len(part)] = np.fromiter(part, np.int64, len(part))
+class _Scales:
+    """HDF5's dimension scales. Its own `attach_scale` rewrites a scale's list of users for each new one."""
+
+    def __init__(self, group: Any) -> None:
+        import h5py
+
+        self._group = group
+        self._links = h5py.vlen_dtype(h5py.ref_dtype)
+        self._user = np.dtype([("dataset", h5py.ref_dtype), ("dimension", np.uint32)], align=True)
+        self._scales: dict[str, Any] = {}
+        self._users: dict[str, list[tuple[Any, int]]] = {}
+
+    def add(self, name: str, labels: range | list[int]) -> None:
+        # Tracking order also lifts the 64 KiB limit on the list of users.
+        scale = self._group.create_dataset(name, (len(labels),), np.int64, track_order=True)
+        scale.make_scale(name)
+        for first in range(0, len(labels), CHUNK_BYTES):
+            part = labels[first : first + CHUNK_BYTES]
+            scale[first : first + len(part)] = np.fromiter(part, np.int64, len(part))
+        self._scales[name], self._users[name] = scale, []
+
+    def attach(self, stored: Any, dimensions: list[str]) -> None:
+        links = np.empty(len(dimensions), self._links)
+        for place, name in enumerate(dimensions):
+            links[place] = np.array([self._scales[name].ref], self._user["dataset"])
+            self._users[name].append((stored.ref, place))
+        stored.attrs["DIMENSION_LIST"] = links
+
+    def finish(self) -> None:
+        for name, users in self._users.items():
+            self._scales[name].attrs["REFERENCE_LIST"] = np.array(users, self._user)
