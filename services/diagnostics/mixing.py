@@ -74,7 +74,7 @@ class Chains:
     @lazy
     def ess_tail(self) -> float:
         """A tail that ties leave empty sets no bound. If both are empty, the bulk is all there is."""
-        sizes = [self._split(self.values <= self.sorted.quantile(tail)).ess() for tail in TAILS]
+        sizes = [self._split(self.values <= self.sorted.tail_cut(tail)).ess() for tail in TAILS]
         if all(map(math.isnan, sizes)):
             return self.ess_bulk
         return min(self._split_sorted.values.size if math.isnan(size) else size for size in sizes)

@@ -27,9 +27,18 @@ class Sorted:
     def quantile(self, probability: float) -> float:
         """R's type 7."""
         position = probability * (self.values.size - 1)
-        below = int(position)
+        return self._between(int(position), position % 1)
+
+    def tail_cut(self, probability: float) -> float:
+        """The same quantile, rounded as ArviZ rounds it.
+
+        Where it falls on a draw, the side which that draw takes can move a sticky chain's ESS by 5%.
+        """
+        rank = self.values.size * probability + (1 - probability)
+        return self._between(int(rank) - 1, rank % 1)
+
+    def _between(self, below: int, weight: float) -> float:
         low, high = float(self.values[below]), float(self.values[min(below + 1, self.values.size - 1)])
-        weight = position - below
         return low if low == high else (1 - weight) * low + weight * high
 
 

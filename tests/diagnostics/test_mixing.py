@@ -34,6 +34,13 @@ def test_agrees_with_arviz(shape, chains, length):
     assert ours.mcse == pytest.approx(az.mcse(values).item(), rel=1e-6)
 
 
+@pytest.mark.parametrize("chains, length", [(1, 1001), (3, 667), (1, 101)])
+def test_a_tail_that_ends_on_a_draw_agrees_with_arviz(chains, length):
+    for seed in range(10):
+        values = autoregressive(seed, 0.99, chains, length)
+        assert Chains(values).ess_tail == pytest.approx(az.ess(values, method="tail"), rel=1e-6)
+
+
 @pytest.mark.parametrize("length", range(4, 12))
 def test_the_shortest_chains_agree_with_arviz(length):
     for seed in range(10):
