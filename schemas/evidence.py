@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from schemas.base import JobWarning, Reply, Spec
-from schemas.fields import NUMERIC, Count, Seed, Temperature
+from schemas.fields import NUMERIC, Count, PositiveCount, Seed, Temperature
 from schemas.models import ModelAndData
 
 
@@ -24,8 +24,11 @@ class EvidenceSpec(Spec):
         5.0, description="Rung i of 0..N is at (i / N) ^ power."
     )
     seed: Seed | None = None
-    iterations: Annotated[int, Field(ge=20), NUMERIC] | None = Field(None, description="At each rung.")
-    burn_in: Count | None = Field(None, description="At each rung.")
+    iterations: Annotated[int, Field(ge=20), NUMERIC] | None = Field(
+        None, description="At each rung, shared among the chains."
+    )
+    burn_in: Count | None = Field(None, description="At each rung, in each chain.")
+    chains: PositiveCount = Field(8, description="For a BUGS candidate. A built-in model needs only one.")
 
 
 class Rung(Reply):

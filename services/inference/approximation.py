@@ -1,6 +1,8 @@
 """A rough normal approximation to a model's posterior, for proposals that need a shape to start from."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -9,10 +11,13 @@ from schemas.proposals import Auto
 from services.compiled.frames import Floats
 from services.models.base import POSTERIOR, Model, ModelState
 from services.samplers.chain import Chain
+from services.samplers.chunks import Pulse, burn_in
 from services.samplers.mode import NoMaximum, find_mode
 from services.samplers.step import Clock
 
 PILOT_DRAWS = 100
+
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True)
@@ -29,28 +34,30 @@ def lower_factor(axes: Floats) -> Floats:
     return np.ascontiguousarray(upper.T * np.sign(np.diag(upper)))
 
 
-def pilot(model: Model, seed: int = 0) -> tuple[ModelState, Chain]:
+def pilot(model: Model, pulse: Pulse, seed: int = 0) -> tuple[ModelState, Chain]:
     """A scratch chain that the model's best sampler has brought into the posterior's bulk."""
     clock = Clock(burn_in=min(2 * PILOT_DRAWS, model.default_iterations // 5))
     state = model.start(np.random.SeedSequence(seed), clock, {})
     chain = Chain(clock, state.own_steps(Auto()), state.recorder([]), 1)
-    chain.advance(clock.burn_in)
+    burn_in(chain, pulse)
     return state, chain
 
 
-def _laplace(model: Model, jacobian: bool) -> Normal | None:
+def _laplace(model: Model, jacobian: bool, pulse: Pulse) -> Normal | None:
+    target = pilot(model, pulse)[0].target(POSTERIOR if jacobian else ("prior", "likelihood"))
     try:
-        mode = find_mode(pilot(model)[0].target(POSTERIOR if jacobian else ("prior", "likelihood")))
+        mode = find_mode(target, pulse)
     except NoMaximum:
         return None
     return None if len(mode.at_bound) else Normal(mode.position, lower_factor(mode.axes))
 
 
-def _pilot_moments(model: Model) -> Normal:
-    state, chain = pilot(model)
+def _pilot_moments(model: Model, pulse: Pulse) -> Normal:
+    state, chain = pilot(model, pulse)
     target = state.target()
     draws = np.empty((PILOT_DRAWS, target.dimension))
     for draw in draws:
+        pulse()
         chain.advance(1)
         target.pull()
         draw[:] = target.position
@@ -59,18 +66,25 @@ def _pilot_moments(model: Model) -> Normal:
 
 
 # Every chain of a job shares these. They depend on the model alone, never on a chain or a seed.
-_known: WeakKeyDictionary[Model, dict[str, Normal | None]] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Model, dict[str, Any]] = WeakKeyDictionary()
 
 
-def laplace(model: Model, jacobian: bool = True) -> Normal | None:
-    """At the mode, given one plausible draw of any discrete parameters. None if there is no such mode."""
-    known, key = _known.setdefault(model, {}), f"laplace {jacobian}"
-    if key not in known:
-        known[key] = _laplace(model, jacobian)
-    return known[key]
+@dataclass(frozen=True)
+class Approximations:
+    """Each is found when it is first asked for, which may take long."""
 
+    model: Model
+    pulse: Pulse
 
-def pilot_moments(model: Model) -> Normal:
-    known = _known.setdefault(model, {})
-    known["pilot"] = normal = known.get("pilot") or _pilot_moments(model)
-    return normal
+    def _once(self, key: str, find: Callable[[], Found]) -> Found:
+        known = _known.setdefault(self.model, {})
+        if key not in known:
+            known[key] = find()
+        return known[key]
+
+    def laplace(self, jacobian: bool = True) -> Normal | None:
+        """At the mode, given one plausible draw of any discrete parameters. None if there is no such mode."""
+        return self._once(f"laplace {jacobian}", lambda: _laplace(self.model, jacobian, self.pulse))
+
+    def pilot_moments(self) -> Normal:
+        return self._once("pilot", lambda: _pilot_moments(self.model, self.pulse))

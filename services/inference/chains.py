@@ -1,8 +1,7 @@
 """From a sampling spec to its chains, and what the chains report of themselves."""
 
 import secrets
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from statistics import fmean
 from typing import Any, TypeVar
 
@@ -12,16 +11,16 @@ from schemas.errors import InvalidInput, LimitExceeded, under
 from schemas.fields import MAX_SEED
 from schemas.sampling import ChainSettings, Init, SamplerStep, SampleSpec
 from schemas.settings import Limits
-from services.compiled.frames import Floats
 from services.inference.catalog import bind, with_defaults
 from services.inference.kind import Resources
-from services.inference.proposals import checked_proposal, proposal_steps
+from services.inference.proposals import proposal_steps
+from services.inference.suitability import checked_proposal
 from services.models.base import Model, ModelState
 from services.samplers.chain import Chain, draws_kept
+from services.samplers.chunks import Pulse, no_pulse
 from services.samplers.step import Clock
 
 BYTES_PER_DRAW = 8
-CHUNK_SECONDS = 0.1
 
 Settings = TypeVar("Settings", bound=ChainSettings)
 
@@ -104,25 +103,16 @@ def prepare_sampling(spec: SampleSpec, resources: Resources) -> SampleSpec:
     return settle(spec, model, resources.limits).model_copy(update={"proposal": proposal})
 
 
-def build_chain(model: Model, spec: SampleSpec, index: int) -> tuple[Chain, ModelState]:
+def build_chain(
+    model: Model, spec: SampleSpec, index: int, pulse: Pulse = no_pulse
+) -> tuple[Chain, ModelState]:
     """Chain `index` of a prepared spec, at its start."""
     clock = Clock(burn_in=spec.burn_in)
     init = spec.init[index] if isinstance(spec.init, list) else spec.init
     state = model.start(np.random.SeedSequence(spec.seed, spawn_key=(index,)), clock, init or {})
-    steps = proposal_steps(spec.proposal, model, state)
+    steps = proposal_steps(spec.proposal, model, state, pulse)
     recorder = state.recorder(model.quantities(spec.monitor or model.default_monitor()))
     return Chain(clock, steps, recorder, spec.thin, [state.frame, state.rng]), state
-
-
-def advance_in_chunks(chain: Chain, stop: int, most: int) -> Iterator[Floats]:
-    """Run to iteration `stop`, at most `most` at a time, in chunks brief enough for a cancel to be heard."""
-    chunk = 1
-    while chain.iteration < stop:
-        started = time.perf_counter()
-        block = chain.advance(min(chunk, stop - chain.iteration))
-        if time.perf_counter() - started < CHUNK_SECONDS / 2:
-            chunk = min(2 * chunk, most)
-        yield block
 
 
 def acceptance_rate(chains: Sequence[Chain]) -> float | None:

@@ -15,13 +15,14 @@ from schemas.settings import Limits
 from services.inference.catalog import bind, with_defaults
 from services.inference.chains import BYTES_PER_DRAW, check_iterations, seed_or_fresh
 from services.inference.kind import Kind, Resources, Workspace
-from services.inference.ladder import Ladder, ladder_error
+from services.inference.ladder import Ladder, ladder_error, stepping_stone
 from services.models.base import Model
 from services.models.builtin import BuiltinModel
 from services.samplers.step import Clock
 
 DRAWS_IN_MEMORY = 8  # copies of one rung's log likelihoods that may be alive at once
 LEAST_ESS = 100
+SHORTEST_CHAIN = 20
 TOLERATED_ERROR = {"given": 0.1, "adaptive": 0.5}
 
 
@@ -61,6 +62,11 @@ def _temperatures(spec: EvidenceSpec, limits: Limits) -> list[float] | None:
     return given
 
 
+def _chain_count(spec: EvidenceSpec, model: Model, iterations: int) -> int:
+    """A built-in model's draws are independent, so more chains would tell nothing."""
+    return 1 if isinstance(model, BuiltinModel) else min(spec.chains, iterations // SHORTEST_CHAIN)
+
+
 def prepare(spec: EvidenceSpec, resources: Resources) -> EvidenceSpec:
     limits, count = resources.limits, len(spec.candidates)
     if count > limits.max_comparison_runs:
@@ -70,11 +76,14 @@ def prepare(spec: EvidenceSpec, resources: Resources) -> EvidenceSpec:
     _temperatures(spec, limits)
     spec = spec.model_copy(update={"seed": seed_or_fresh(spec.seed)})
     models = _models(spec, resources)
-    # One chain does the work here, and a built-in model's draws are cheap enough to match the usual four.
+    # A built-in model's draws are cheap enough to match the usual four chains' worth.
     iterations = spec.iterations or min(
         each.default_iterations * (4 if isinstance(each, BuiltinModel) else 1) for each in models
     )
-    burn_in = min(max(iterations // 10, 200), 1000) if spec.burn_in is None else spec.burn_in
+    length = min(iterations // _chain_count(spec, each, iterations) for each in models)
+    burn_in = min(max(length // 10, 200), 1000) if spec.burn_in is None else spec.burn_in
+    if spec.chains > limits.max_chains:
+        raise LimitExceeded(f"{spec.chains:,} chains", "max_chains", limits.max_chains, "/chains")
     check_iterations(iterations, limits, "/iterations")
     check_iterations(burn_in, limits, "/burn_in")
     if (size := DRAWS_IN_MEMORY * BYTES_PER_DRAW * iterations) > limits.max_draws_bytes:
@@ -98,18 +107,17 @@ def prepare(spec: EvidenceSpec, resources: Resources) -> EvidenceSpec:
 
 def _candidate_result(label: str, ladder: Ladder) -> CandidateEvidence:
     stretches = ladder.stretches
-    trapezoid, stone = (
-        sum(each.trapezoid for each in stretches),
-        sum(each.stepping_stone for each in stretches),
-    )
+    trapezoid, total = sum(each.trapezoid for each in stretches), stepping_stone(stretches)
     corrected = trapezoid + sum(each.correction for each in stretches)
     return CandidateEvidence(
         label=label,
-        log_evidence=stone,
-        mcse=math.hypot(*(each.mcse for each in stretches)),
+        log_evidence=total.log_evidence,
+        mcse=total.mcse,
         ladder_error=ladder_error(stretches),
         bounds=(sum(each.left for each in stretches), sum(each.right for each in stretches)),
-        estimates=EvidenceEstimates(trapezoid=trapezoid, corrected_trapezoid=corrected, stepping_stone=stone),
+        estimates=EvidenceEstimates(
+            trapezoid=trapezoid, corrected_trapezoid=corrected, stepping_stone=total.log_evidence
+        ),
         ladder=ladder.rungs,
         probability=None,
     )
@@ -135,6 +143,14 @@ def _candidate_warnings(label: str, model: Model, ladder: Ladder, placed: str) -
             "Rely on log_evidence, "
             "which does not use them, and bear in mind that evidence depends on how vague the prior is.",
         )
+    if stepping_stone(ladder.stretches).chains_disagree:
+        yield (
+            "chains_disagree",
+            f"The chains of {label} give different evidences, as when a posterior has separated modes, so "
+            "its mcse comes from their spread and a mode may have been missed. Raise chains and iterations.",
+        )
+    troubles = {each.code: each.message for state in ladder.states for each in state.warnings()}
+    yield from ((code, f"{label}: {message}") for code, message in troubles.items())
     slow = [each for each in ladder.rungs if (each.ess or math.inf) < LEAST_ESS or each.variance == 0]
     if slow and not (isinstance(model, BuiltinModel) and all(each.variance == 0 for each in slow)):
         yield (
@@ -165,12 +181,12 @@ def evidence(spec: EvidenceSpec, workspace: Workspace) -> EvidenceResult:
             workspace.report(sum(progress) / len(progress))
 
         assert spec.iterations is not None and spec.burn_in is not None
-        seed = np.random.SeedSequence(spec.seed, spawn_key=(index,))
+        model, first = models[index], np.random.SeedSequence(spec.seed, spawn_key=(index,))
+        seeds = [first, *first.spawn(_chain_count(spec, model, spec.iterations) - 1)]
         report(0.0)
         with under(f"/candidates/{index}"), np.errstate(all="ignore"):
-            ladder = Ladder(
-                models[index].start(seed, Clock(burn_in=spec.burn_in), {}), spec.iterations, report
-            )
+            states = [model.start(seed, Clock(burn_in=spec.burn_in), {}) for seed in seeds]
+            ladder = Ladder(states, spec.iterations // len(states), report)
             if temperatures:
                 ladder.follow(temperatures)
             else:

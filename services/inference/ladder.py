@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logsumexp
+from scipy.special import chdtri, logsumexp
 
 from schemas.evidence import Rung
 from schemas.proposals import Auto
-from services.compiled.frames import Floats
+from services.compiled.frames import Floats, saved_arrays
 from services.diagnostics.mixing import mcse_mean
 from services.models.base import ModelState
 from services.samplers.chain import Chain
@@ -23,7 +23,7 @@ POOR_OVERLAP = 0.02
 WIDE_GAP = 5.0
 LOWEST = 1e-300
 FIRST_BURN_INS = 5  # at the top rung, where no neighbour gives the chains a start
-DISAGREEMENT = 2.5  # the chains' spread, over what their own errors explain
+FALSE_ALARMS = 0.002  # how often chains that mix well are taken to disagree
 
 
 @dataclass(frozen=True)
@@ -98,8 +98,9 @@ def stepping_stone(stretches: Sequence[Stretch]) -> Total:
     own = np.sum([each.by_chain for each in stretches], axis=0)
     if len(own) > 1 and np.isfinite(own).all():
         spread = float(own.std(ddof=1)) / math.sqrt(len(own))
-        if spread > DISAGREEMENT * mcse:
+        if (len(own) - 1) * spread**2 > chdtri(len(own) - 1, FALSE_ALARMS) * mcse**2:
             return Total(float(logsumexp(own)) - math.log(len(own)), spread, chains_disagree=True)
+        mcse = max(mcse, spread)
     return Total(sum(each.stepping_stone for each in stretches), mcse)
 
 
@@ -129,7 +130,7 @@ class Ladder:
         """`iterations` is each chain's, at each rung."""
         self.states, self._iterations, self._report = states, iterations, report
         self._values = [
-            array for state in states for array in state.frame.saved_arrays({id(state.rng), id(state.clock)})
+            array for state in states for array in saved_arrays(state.frame, but=(state.rng, state.clock))
         ]
         self._progress = 0.0
         self.rungs: list[Rung] = []

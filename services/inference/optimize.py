@@ -1,7 +1,7 @@
 """Maximum likelihood and the posterior mode. Both are in the parameters' natural coordinates."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +13,12 @@ from services.compiled.frames import Floats, Ints
 from services.inference.approximation import pilot
 from services.inference.catalog import bind, with_defaults
 from services.inference.kind import Kind, Resources, Workspace
-from services.inference.proposals import coordinates
+from services.inference.suitability import coordinates
 from services.models.base import Model, ModelState
 from services.models.builtin import BuiltinModel
 from services.models.gamma import GammaModel
 from services.samplers.chain import Recorder
+from services.samplers.chunks import Pulse
 from services.samplers.mode import QUASI_NEWTON_FROM, Mode, NoMaximum, find_mode
 from services.samplers.step import Clock
 from services.samplers.target import Target
@@ -56,13 +57,13 @@ def prepare(spec: OptimizeSpec, resources: Resources) -> OptimizeSpec:
     return spec.model_copy(update={"model": with_defaults(spec.model, model)})
 
 
-def _starts(model: Model, spec: OptimizeSpec) -> Iterator[ModelState]:
+def _starts(model: Model, spec: OptimizeSpec, pulse: Pulse) -> Iterator[ModelState]:
     init = model.summit(spec.objective == "posterior") if isinstance(model, BuiltinModel) else spec.init
     if init:
         yield model.start(np.random.SeedSequence(0), Clock(burn_in=0), init)
     else:
         for seed in range(STARTS if coordinates(model).dimension < QUASI_NEWTON_FROM else 1):
-            yield pilot(model, seed)[0]
+            yield pilot(model, pulse, seed)[0]
 
 
 def _felt(target: Target) -> Ints:
@@ -77,15 +78,15 @@ def _felt(target: Target) -> Ints:
     return np.flatnonzero(felt)
 
 
-def _climb(model: Model, spec: OptimizeSpec, report: Callable[[], None]) -> list[_Summit]:
+def _climb(model: Model, spec: OptimizeSpec, pulse: Pulse) -> list[_Summit]:
     summits, cause = [], "it does not depend on any parameter"
-    for state in _starts(model, spec):
+    for state in _starts(model, spec, pulse):
         if spec.objective == "likelihood":
             state.set_temperature(1.0)
         target = state.target(("likelihood",) if spec.objective == "likelihood" else ("prior", "likelihood"))
         try:
             if len(free := _felt(target)):
-                summits.append(_Summit(state, target, find_mode(target, free, report)))
+                summits.append(_Summit(state, target, find_mode(target, pulse, free)))
         except NoMaximum as level:
             cause = f"it stays level, keeps rising or is not smooth along {level}"
     if not summits:
@@ -195,7 +196,7 @@ def optimize(spec: OptimizeSpec, workspace: Workspace) -> OptimizeResult:
         covariance=covariance.tolist(),
         log_likelihood=_read(best.state.log_likelihood()).item(),
         information=information,
-        warnings=list(_warnings(summits, model)),
+        warnings=[*best.state.warnings(), *_warnings(summits, model)],
     )
 
 

@@ -11,6 +11,7 @@ from schemas.sampling import SampleResult, SampleSpec, StopReason, Timing, Until
 from schemas.summary import Summary
 from services.diagnostics.summary import summarize, worst_mixing
 from services.draws import ArrayDraws, Draws
+from services.inference.audit import missed_modes
 from services.inference.catalog import bind
 from services.inference.chains import acceptance_rate, build_chain, prepare_sampling, sampler_report
 from services.inference.criteria import compute_criteria
@@ -18,6 +19,7 @@ from services.inference.kind import Cancelled, Interrupted, Kind, Workspace
 from services.inference.runner import Runner
 from services.inference.stopping import checks, unmet_goal
 from services.samplers.chain import Chain, StaleCheckpoint, draws_kept
+from services.samplers.chunks import Pulse
 
 logger = logging.getLogger(__name__)
 
@@ -35,11 +37,14 @@ def run_sampling(
     low, high = share
     sampled = low + (high - low) * (1 - SUMMARY_SHARE) / (2 if spec.criteria else 1)
     summarized = sampled + (high - low) * SUMMARY_SHARE
-    sampling = _Sampling(spec, workspace, run)
+    sampling = _Sampling(spec, workspace, run, lambda: workspace.report(low))
     try:
         reason = sampling.sample(_within(workspace.report, low, sampled))
         started = time.perf_counter()
         summary = sampling.summarize(sampling.draws(), _within(workspace.summarizing, sampled, summarized))
+        missed = missed_modes(sampling.model, spec, summary, lambda: workspace.summarizing(summarized))
+        summary.warnings[:0] = missed
+        summary.converged &= not missed
         result = sampling.result(summary, reason, started)
         if spec.criteria:
             report = _within(workspace.report, summarized, high)
@@ -59,8 +64,9 @@ def _within(report: Callable[[float], None], low: float, high: float) -> Callabl
 
 
 class _Sampling:
-    def __init__(self, spec: SampleSpec, workspace: Workspace, run: int) -> None:
+    def __init__(self, spec: SampleSpec, workspace: Workspace, run: int, pulse: Pulse) -> None:
         self.spec = spec
+        self._pulse = pulse
         self.model = bind(spec.model, spec.data, spec.dataset, workspace, spec.seed)
         self._threads = workspace.threads
         self._quantities = self.model.quantities(spec.monitor or self.model.default_monitor())
@@ -72,7 +78,7 @@ class _Sampling:
         self._runner = Runner(self._chains, self._log, self._threads, bytes_per_iteration, seconds)
 
     def _build_chains(self) -> None:
-        built = [build_chain(self.model, self.spec, index) for index in range(self.spec.chains)]
+        built = [build_chain(self.model, self.spec, index, self._pulse) for index in range(self.spec.chains)]
         self._chains: Sequence[Chain] = [chain for chain, _ in built]
         self._states = [state for _, state in built]
 

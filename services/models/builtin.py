@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import BaseModel
 
+from schemas.base import JobWarning
 from schemas.errors import InvalidInput, LimitExceeded
 from schemas.settings import Limits
 from services.compiled.frames import Floats, Frame, Ints, Routine, Saved, in_turn
@@ -97,6 +98,9 @@ class BuiltinState(ModelState):
     def prior_draw(self) -> Routine:
         return self.model.prior_draw(self)
 
+    def warnings(self) -> list[JobWarning]:
+        return list(self.model.data_warnings)
+
     def certain(self) -> set[str]:
         return self.model.certain(self)
 
@@ -174,9 +178,11 @@ class BuiltinModel(Model):
     example: ClassVar[str]
     conditioned_on: ClassVar[tuple[str, ...]] = ()
     """The data fields that a simulation takes as given."""
+    may_have_several_modes: ClassVar[bool] = False
 
     layout: Layout
     temperature: float = 1.0
+    data_warnings: Sequence[JobWarning] = ()
 
     def __init__(self, options: Any, data: Mapping[str, Any]) -> None:
         check_fields(data, self.data_fields)

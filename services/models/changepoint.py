@@ -27,6 +27,7 @@ from services.models.changepoint_routines import (
     Theta,
 )
 from services.models.layout import Layout, Variable
+from services.models.times import read_times
 from services.samplers.envelope import LABEL
 from services.samplers.step import Step
 
@@ -48,7 +49,7 @@ class ChangepointModel(BuiltinModel):
     options_schema = ChangepointOptions
     data_fields: ClassVar = {
         "counts": "Whole numbers, one for each period.",
-        "times": "Optional. Increasing numbers or ISO dates, one for each count.",
+        "times": "Optional. Numbers, ISO dates or labels, one for each count.",
     }
     prior_notes: ClassVar = {
         "theta": "Uniform on 1..n-1, or on 1..n with allow_no_change.",
@@ -61,12 +62,13 @@ class ChangepointModel(BuiltinModel):
         "lambda1": "The rate up to the change.",
         "lambda2": "The rate after it.",
         "alpha": "The rate of the two rates' prior.",
-        "change_time": "With times: the last time at the first rate. A date is given as a decimal year.",
+        "change_time": "The last of the times at the first rate: a date as a decimal year, a label by place.",
     }
     example = "coal"
     conditioned_on = ("times",)
     proposals = ("auto", "gibbs", *GENERAL_PROPOSALS)
     discrete_parameters = ("theta",)
+    may_have_several_modes = True
 
     def __init__(self, options: ChangepointOptions, data: Mapping[str, Any]) -> None:
         super().__init__(options, data)
@@ -82,9 +84,10 @@ class ChangepointModel(BuiltinModel):
             raise InvalidInput(
                 "a change point needs at least 2 counts, but there is only one", "/data/counts"
             )
-        self.times = None if data.get("times") is None else checks.times(data, "times")
-        if self.times is not None:
-            checks.require_length("times", len(self.times), "counts", len(counts))
+        self.times = None if data.get("times") is None else read_times(data)
+        if self.times:
+            checks.require_length("times", len(self.times.values), "counts", len(counts))
+            self.data_warnings = self.times.warnings()
         self.layout = _layout(len(counts), options, self.times is not None)
         last_theta = int(self.layout.variables["theta"].upper)
         self._series = Counts(length=len(counts), last_theta=last_theta, sums=sums, **dict(options.priors))
@@ -116,7 +119,7 @@ class ChangepointModel(BuiltinModel):
         return Pointwise(length=len(self.counts), counts=self.counts, values=values, result=result)
 
     def derive(self, values: Floats) -> Routine:
-        return Routine() if self.times is None else ChangeTime(times=self.times, values=values)
+        return Routine() if self.times is None else ChangeTime(times=self.times.values, values=values)
 
     def prior_draw(self, state: BuiltinState) -> Routine:
         return in_turn(
@@ -211,7 +214,7 @@ class ChangepointModel(BuiltinModel):
         if size < 2:
             raise InvalidInput("a change point needs at least 2 counts", "/size")
         if data:
-            checks.times(data, "times")
+            read_times(data)
         layout, priors = _layout(size, options, False), options.priors
         with under("/parameters"):
             values = layout.read(parameters, closed=True)

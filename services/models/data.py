@@ -3,7 +3,6 @@
 import json
 import math
 from collections.abc import Collection, Mapping
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -119,29 +118,3 @@ def labels(data: Mapping[str, Any], field: str) -> tuple[Ints, list[Any]]:
     numbers: dict[tuple[bool, Any], int] = {}  # keyed so that true is not taken for 1
     groups = [numbers.setdefault((isinstance(value, bool), value), len(numbers)) for value in values]
     return np.array(groups, np.int64), [label for _, label in numbers]
-
-
-def _decimal_year(text: Any, field: str, position: int) -> float:
-    try:
-        moment = datetime.fromisoformat(f"{text}-01" if len(text) == len("2024-01") else text)
-        moment = moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
-        start, end = datetime(moment.year, 1, 1), datetime(moment.year + 1, 1, 1)
-    except (TypeError, ValueError, OverflowError):
-        detail = (
-            f"value {position + 1} of {field} is {shown(text)}; use all numbers, "
-            "or all dates such as 2024-01-31"
-        )
-        raise InvalidInput(detail, f"/data/{field}/{position}") from None
-    return moment.year + (moment - start) / (end - start)
-
-
-def times(data: Mapping[str, Any], field: str) -> Floats:
-    """Increasing numbers, or ISO 8601 dates as decimal years."""
-    values = listed(data, field)
-    if isinstance(values[0], str):
-        array = np.array([_decimal_year(text, field, i) for i, text in enumerate(values)])
-    else:
-        array = vector(data, field)
-    rising = np.append(True, array[1:] > array[:-1])
-    require(rising, array, field, f"{field} must be strictly increasing, so sort the rows")
-    return array

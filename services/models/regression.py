@@ -59,6 +59,7 @@ class RegressionModel(BuiltinModel):
     example = "regression"
     conditioned_on = ("x",)
     proposals = ("auto", "gibbs", *GENERAL_PROPOSALS)
+    may_have_several_modes = True  # when the prior is at odds with the data
 
     def __init__(self, options: RegressionOptions, data: Mapping[str, Any]) -> None:
         super().__init__(options, data)

@@ -12,6 +12,7 @@ from services.compiled.frames import Floats
 
 VAGUENESS = 1e4  # a default prior's variance, in units of what the data could need
 ROUNDING = 1e-13
+EXACT_FIT_NOISE = 1e-12  # of the variance of y; with none at all the posterior would be improper
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,8 @@ class Reduced:
         with np.errstate(over="ignore"):
             slopes = np.clip(VAGUENESS * y_variance / x_sd**2, 1e-300, 1e300)
             intercept = min(VAGUENESS * y_variance + float(slopes @ self.offsets**2), 1e300)
-        noise = fit.residual_squares / (self.rows - fit.rank) if fit.residual_squares else y_variance
+        spare = self.rows - fit.rank
+        noise = (fit.residual_squares / spare or EXACT_FIT_NOISE * y_variance) if spare > 0 else y_variance
         return {
             "alpha": {"mean": self.y_mean, "variance": intercept},
             "beta": {"mean": 0.0, "variance": slopes.tolist() if len(slopes) > 1 else slopes.item()},

@@ -10,12 +10,14 @@ import numpy as np
 from services.compiled.frames import Floats
 from services.diagnostics.intervals import frequencies
 from services.models import data as fields
+from services.models.times import Times, read_times
 from services.plots.fitted import Fitted, Legend, draw_band, draw_points, some_rows, without_fit
 from services.plots.sketch import (
     RED,
     WIDTH,
     Sketch,
     key,
+    label,
     line,
     whole_numbers,
 )
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_DRAWS = 100_000
+TICKS = 8
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,14 @@ class Change:
 def sketch(fitted: Fitted) -> Sketch:
     counts = fields.vector(fitted.data, "counts")
     is_timed = fitted.data.get("times") is not None
-    times = fields.times(fitted.data, "times") if is_timed else np.arange(1.0, counts.size + 1)
+    given = read_times(fitted.data) if is_timed else Times(np.arange(1.0, counts.size + 1))
+    if not (np.diff(given.values) > 0).all():  # the two rates must lie side by side
+        given = Times(np.arange(1.0, counts.size + 1), [str(each) for each in fitted.data["times"]])
+    times, ticks = given.values, None
+    if given.labels:
+        ticks = {
+            row + 1: label(given.labels[row], 14) for row in range(0, times.size, -(-times.size // TICKS))
+        }
     rows, note = some_rows(counts.size)
     change = None
     if (values := fitted.values(["theta", "lambda1", "lambda2"], MAX_DRAWS)) is None:
@@ -55,7 +65,7 @@ def sketch(fitted: Fitted) -> Sketch:
         )
     x_label = "Time" if is_timed else "Position"
     gap = float(np.median(np.diff(times)))
-    return Sketch(_draw, (times[rows], counts[rows], change, gap, fitted.legend, x_label), note)
+    return Sketch(_draw, (times[rows], counts[rows], change, gap, fitted.legend, x_label, ticks), note)
 
 
 def _draw(
@@ -66,6 +76,7 @@ def _draw(
     gap: float,
     legend: Legend,
     x_label: str,
+    ticks: dict[int, str] | None,
 ) -> None:
     is_estimated = change is not None and legend.band is not None
     figure.set_size_inches(WIDTH, 5 if is_estimated else 3.8)
@@ -77,6 +88,8 @@ def _draw(
     top.set_ylabel(legend.axis("counts", "Count"))
     whole_numbers(top.yaxis)
     bottom.set_xlabel(legend.axis("times", x_label))
+    if ticks:
+        bottom.set_xticks(list(ticks), list(ticks.values()))
     if change:
         for ends, rate in (
             ([change.start, change.at], change.first_rate),

@@ -26,6 +26,14 @@ if TYPE_CHECKING:
 MAX_GROUPS = 40
 
 
+def _levels(fitted: Fitted, count: int) -> Floats | None:
+    """mu and then each group's level, from whichever of alpha and gamma was stored."""
+    alphas, gammas = ([f"{name}[{group + 1}]" for group in range(count)] for name in ("alpha", "gamma"))
+    if (values := fitted.values(["mu", *alphas])) is not None:
+        return np.vstack([values[0], values[0] + values[1:]])
+    return fitted.values(["mu", *gammas])
+
+
 def sketch(fitted: Fitted) -> Sketch:
     y, (groups, labels) = fields.vector(fitted.data, "y"), fields.labels(fitted.data, "group")
     count = min(len(labels), MAX_GROUPS)
@@ -33,10 +41,10 @@ def sketch(fitted: Fitted) -> Sketch:
     picked, note = some_rows(rows.size)
     rows, note = rows[picked], f"{shortfall(count, len(labels), 'groups')} {note}".strip()
     means = overall = None
-    if (values := fitted.values(["mu", *(f"alpha[{group + 1}]" for group in range(count))])) is None:
+    if (values := _levels(fitted, count)) is None:
         note = without_fit("mu", "alpha")
     else:
-        means, overall = fitted.band(values[0] + values[1:]), float(values[0].mean())
+        means, overall = fitted.band(values[1:]), float(values[0].mean())
     names = [label(str(each), 14) for each in labels[:count]]
     return Sketch(_draw, (names, groups[rows], y[rows], means, overall, fitted.legend), note)
 

@@ -5,12 +5,12 @@ be about one standard error long, so that neither units nor correlations matter.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from services.compiled.frames import Floats, Ints
+from services.samplers.chunks import Pulse
 from services.samplers.target import Target
 
 DIFFERENCE = 0.01  # of an axis
@@ -43,13 +43,14 @@ class Mode:
 class _Search:
     """Moves the `free` coordinates of `position`."""
 
-    def __init__(self, target: Target, position: Floats, free: Ints, report: Callable[[], None]) -> None:
-        self.target, self.position, self.free, self.report = target, position, free, report
+    def __init__(self, target: Target, position: Floats, free: Ints, pulse: Pulse) -> None:
+        self.target, self.position, self.free, self.pulse = target, position, free, pulse
         self.bounded = (np.isfinite(target.lower) | np.isfinite(target.upper))[free]
         lengths = np.array([self._length(axis) for axis in np.eye(len(free))])
         self.axes, self.inverse = np.diag(lengths), np.diag(1 / lengths)
 
     def at(self, move: Floats | float) -> tuple[float, Floats]:
+        self.pulse()
         self.target.position[:] = self.position
         self.target.position[self.free] += move
         height, gradient = self.target.density_and_gradient(), self.target.gradient[self.free]
@@ -73,7 +74,6 @@ class _Search:
         return (behind - ahead) / (2 * share) if min(low, high) > -math.inf else np.full(len(axis), np.nan)
 
     def curvature(self, share: float) -> Floats:
-        self.report()
         matrix = self.axes.T @ np.transpose([self._bend(axis, share) for axis in self.axes.T])
         return (matrix + matrix.T) / 2
 
@@ -94,7 +94,6 @@ class _Search:
         lengths = np.diag(self.axes)
 
         def depth(scaled: Floats) -> tuple[float, Floats]:
-            self.report()
             height, gradient = self.at(lengths * scaled)
             return (-height, -lengths * gradient) if height > -math.inf else (1e300, np.zeros(len(scaled)))
 
@@ -163,15 +162,15 @@ class _Search:
         raise NoMaximum([self.target.names[i] for i in self.free[worst]])
 
 
-def find_mode(target: Target, free: Ints | None = None, report: Callable[[], None] = lambda: None) -> Mode:
-    """Climb from the chain's values, which are left at the mode. `report` is called often."""
+def find_mode(target: Target, pulse: Pulse, free: Ints | None = None) -> Mode:
+    """Climb from the chain's values, which are left at the mode."""
     target.pull()
     position, wanted = target.position.copy(), np.arange(target.dimension) if free is None else free
     free, axes, inverse = wanted, np.empty((0, 0)), np.empty((0, 0))
     with np.errstate(all="ignore"):
         try:
             while len(free):
-                search = _Search(target, position, free, report)
+                search = _Search(target, position, free, pulse)
                 search.climb()
                 ways = search.at_bounds()
                 if not ways.any():

@@ -1,11 +1,15 @@
 """Explicit proposals, evidence and optimisation, on BUGS programs whose answers are known."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import expit
 
 from schemas.errors import InvalidInput
+from services.inference.chains import build_chain
+from services.inference.kind import Cancelled
 from tests.models.cases import CASES, GENERAL, PRIOR
 from tests.models.exact import solve
 from tests.models.running import bound, prepared, run_job, sample, worst_error
@@ -84,6 +88,37 @@ def test_evidence(name):
     ).candidates[0]
     assert abs(found.log_evidence - exact()) < 4 * found.mcse < 0.4
     assert found.ladder_error < 0.2
+
+
+def test_the_error_of_evidence_allows_for_separated_modes():
+    candidate = program("y ~ dnorm(m * m, 4) z ~ dnorm(m, 0.1) m ~ dnorm(0, 0.04)", y=25, z=5)
+    m, pdf = np.linspace(-8, 8, 20001), stats.norm.pdf
+    exact = np.log(np.trapezoid(pdf(25, m * m, 0.5) * pdf(5, m, 10**0.5) * pdf(m, 0, 5), m))
+    for seed in range(3):
+        result = run_job({"kind": "evidence", "candidates": [candidate], "seed": seed, "iterations": 2000})
+        found = result.candidates[0]
+        assert abs(found.log_evidence - exact) < 4 * found.mcse
+        assert "chains_disagree" in {warning.code for warning in result.warnings}
+
+
+@pytest.mark.parametrize("kind", ["evidence", "optimize"])
+def test_a_misspelt_outcome_is_reported_by_every_kind(kind):
+    case = program("y ~ dnorm(m, 1) z ~ dnorm(m, 1) m ~ dnorm(0, 1)", y=1, zz=2)
+    spec = {"candidates": [case], "iterations": 400, "seed": 1} if kind == "evidence" else case
+    assert "unused_data" in {warning.code for warning in run_job(spec | {"kind": kind}).warnings}
+
+
+@pytest.mark.parametrize("pulses", [0, 50], ids=["in the pilot run", "in the search for the mode"])
+def test_preparing_a_proposal_can_be_cancelled(pulses):
+    model, spec = bound(CASES["nested"], proposal={"type": "independence", "distribution": "laplace"})
+    count = itertools.count()
+
+    def pulse():
+        if next(count) == pulses:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        build_chain(model, spec, 0, pulse)
 
 
 @pytest.mark.parametrize("objective", ["likelihood", "posterior"])
