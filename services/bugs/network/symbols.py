@@ -31,7 +31,7 @@ class Symbols:
         self._data, self._defined = data, defined
 
     def known_beforehand(self, references: Iterable[Reference]) -> tuple[set[str], set[str]]:
-        """Reads the data that these name. Returns the variables whose values, and whose shapes, are now known."""
+        """Reads the data that these name. Returns the variables of known value, and of known shape."""
         for reference in references:
             if reference.name in self._data:
                 self.find(reference)
