@@ -16,6 +16,7 @@ from services.diagnostics.reading import select
 from services.diagnostics.summary import summarize
 from services.draws import ArrayDraws, Quantity
 from services.inference.kind import Kind, Resources, Workspace
+from services.models.data import pointer_to
 
 MAX_NAME_LENGTH = 200
 LARGEST_COUNT = 2**31
@@ -104,7 +105,7 @@ def _inline(draws: Mapping[str, Sequence[Sequence[float | None]]]) -> ForeignCha
                 raise InvalidInput(
                     f"chains must have one length, but chain {number + 1} of {name[:80]!r} has "
                     f"{len(chain):,} draws and chain 1 has {len(chains[0]):,}",
-                    f"/{name.replace('~', '~0').replace('/', '~1')}/{number}",
+                    f"{pointer_to(name)}/{number}",
                 )
     return ForeignChains({name: np.array(chains, np.float64, ndmin=2) for name, chains in draws.items()})
 

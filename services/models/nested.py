@@ -23,7 +23,7 @@ from services.models.nested_routines import (
     Pointwise,
     Subgroups,
 )
-from services.samplers.step import Step
+from services.samplers.step import Clock, Step
 
 
 def _layout(groups: int, rows: int) -> Layout:
@@ -110,6 +110,18 @@ class NestedModel(BuiltinModel):
 
     def dispersed(self, generator: np.random.Generator) -> Floats:
         return self._from_noise(generator.uniform(-3, 3, self.layout.dimension))
+
+    def start(self, seed: np.random.SeedSequence, clock: Clock, init: Mapping[str, Any]) -> BuiltinState:
+        """The centered form's gamma and eta may be given, and then decide alpha and beta."""
+        levels = {name: value for name, value in init.items() if name.partition("[")[0] in ("gamma", "eta")}
+        state = super().start(seed, clock, {name: init[name] for name in init if name not in levels})
+        count = len(self.labels)
+        given = Layout(Variable("gamma", count), Variable("eta", len(self.y))).read(levels)
+        gamma, eta = np.split(given, [count])
+        mu, alpha, beta = np.split(state.values[: self.layout.dimension], [1, 1 + count])
+        np.copyto(alpha, gamma - mu, where=~np.isnan(gamma))
+        np.copyto(beta, eta - mu - alpha[self.group], where=~np.isnan(eta))
+        return state
 
     def density(self, at: Evaluation) -> Routine:
         return Density(data=self._groups, at=at)

@@ -8,7 +8,7 @@ from services.inference.chains import acceptance_rate, build_chain, sampler_repo
 from services.models.builtin import BuiltinState
 from tests.models.cases import CASES, PAIRS, varied
 from tests.models.exact import solve
-from tests.models.running import bound, sample, worst_error
+from tests.models.running import bound, sample, started, worst_error
 
 TOLERANCE = 4.5  # Monte Carlo errors, over about a thousand comparisons
 
@@ -173,6 +173,13 @@ def test_a_walk_that_never_accepts_stays_exactly_at_its_start():
     assert acceptance_rate(chains) == 0
     assert np.ptp(draws["alpha"]) == np.ptp(draws["beta"]) == 0
     assert (draws["alpha"][0, 0], draws["beta"][0, 0]) == pytest.approx((3, 0.7))
+
+
+def test_a_start_may_be_given_in_the_centered_form():
+    model, state = started(CASES["nested"], {"mu": 1, "gamma": [3, 4, 5], "eta[4]": 9})
+    recorder = state.recorder(model.quantities(["alpha", "beta[4]"]))
+    recorder.refresh()
+    assert recorder.source[recorder.places].tolist() == [2, 3, 4, 4]
 
 
 def test_derived_quantities_follow_from_the_parameters():

@@ -55,7 +55,11 @@ REFUSALS = [
     (MIXTURE | {"init": [{}, {"delta": 1}], "chains": 2}, "/init/1/delta", "between 0 and 1"),
     (MIXTURE | {"init": [{}]}, "/init", "4 chains"),
     (NESTED | {"init": {"alpha": [1, 2]}}, "/init/alpha", "length 3"),
-    (NESTED | {"init": {"eta": 1}}, "/init/eta", "cannot be set"),
+    (
+        varied("changepoint", {"times": [1, 2, 3, 4, 5, 6]}) | {"init": {"change_time": 1}},
+        "/init/change_time",
+        "cannot be set",
+    ),
     (NESTED | {"monitor": ["mu", "alpha[4]"]}, "/monitor/1", "1 to 3"),
     (GAMMA | {"proposal": "gibbs"}, "/proposal", "auto, hybrid, independence, random_walk, slice, nuts"),
     (
