@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from services.bugs.distributions.observed_functions import Interval
+from services.bugs.distributions.observed_functions import Interval, Sum
 from services.bugs.graph.graph import Mask
 from services.bugs.network.network import Network
 from services.bugs.network.terms import LIKELIHOOD, Terms
@@ -18,7 +18,7 @@ def total_likelihood(terms: Terms) -> Sums:
 def observation_nodes(network: Network) -> Mask:
     counted = np.zeros(len(network.family_of_node), np.bool_)
     for family in network.families:
-        counted[family.nodes] = family.observed
+        counted[family.nodes] = family.observed and not isinstance(family.distribution, Sum)
         if isinstance(family.distribution, Interval):
             # The indicator of a time that was itself observed is no further observation.
             counted[family.nodes] = ~network.graph.is_constant(family.parameters[0].slots)

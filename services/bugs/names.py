@@ -26,6 +26,7 @@ def elements_named(network: Network, text: str, pointer: str) -> tuple[Variable,
     match = NAME.fullmatch("".join(text.split()))
     if not match or match[1] not in network.variables:
         advice = suggestion(match[1] if match else text, [*network.variables, "deviance"])
+        advice = "; the job's seed decides every random number" if text.startswith(".RNG") else advice
         raise InvalidInput(f"the program has no variable '{text[:100]}'{advice}", pointer)
     variable, position = network.variables[match[1]], np.zeros((), np.int64)
     spans = match[2].split(",") if match[2] else [""] * len(variable.shape)

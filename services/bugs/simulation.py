@@ -7,11 +7,12 @@ import numpy as np
 
 from schemas.errors import InvalidInput, under
 from schemas.settings import Limits
+from services.bugs.distributions.observed_functions import Interval
 from services.bugs.graph.graph import NONE
 from services.bugs.language.parser import parse
-from services.bugs.language.syntax import Program
+from services.bugs.language.syntax import CODE_POINTER, Call, Program
 from services.bugs.names import given_values
-from services.bugs.network.network import build_network, drawn_values, values_of, with_data_block
+from services.bugs.network.network import Network, build_network, drawn_values, values_of, with_data_block
 from services.bugs.network.ordering import mentions
 from services.bugs.network.variables import as_numbers
 from services.compiled.frames import Floats
@@ -42,6 +43,21 @@ def _childless(program: Program) -> list[str]:
     ]
 
 
+def _censored_times(network: Network, outcomes: list[str]) -> dict[str, tuple[str, Floats]]:
+    """For each time behind a `dinterval`: its indicator, and the values of that at which it is seen."""
+    found = {}
+    for family in network.families:
+        law, indicator = family.relation.value, family.variable
+        if isinstance(family.distribution, Interval) and indicator.name in outcomes and isinstance(law, Call):
+            time = network.variables.get(getattr(law.arguments[0], "name", ""))
+            if time and time.shape == indicator.shape and (time.observed & (time.relation != NONE)).any():
+                found[time.name] = (
+                    indicator.name,
+                    network.graph.value[indicator.slots[time.observed & indicator.observed]],
+                )
+    return found
+
+
 def _plain(values: Floats) -> Any:
     """Nested lists, with whole numbers as integers and null for what is missing."""
     known = np.isfinite(values)
@@ -61,8 +77,14 @@ def simulate(
     program = parse(code, limits)
     known = dict(with_data_block(program, data, limits, int(seed.generate_state(1)[0])))
     network = build_network(program, known, limits)
-    childless = [name for name in _childless(program) if name not in parameters]
+    taken = {*parameters, *(relation.target.name for relation in program.data)}
+    childless = [name for name in _childless(program) if name not in taken]
     outcomes = [name for name in childless if name in data] or childless
+    if not outcomes:
+        detail = "nothing to simulate: each childless stochastic node is a parameter or from the data block"
+        raise InvalidInput(detail, CODE_POINTER)
+    censored = _censored_times(network, outcomes)
+    outcomes += censored
     if given := [network.variables[name] for name in outcomes if name in known]:
         known |= {
             each.name: values_of(network.graph, each, each.observed & (each.relation == NONE))
@@ -84,6 +106,8 @@ def simulate(
         if not np.isfinite(drawn[name].reshape(-1)[network.variables[name].relation != NONE]).all():
             detail = f"the parameters of {name} came out invalid or infinite; give values for them"
             raise InvalidInput(detail, "/parameters")
+    for name, (indicator, seen_when) in censored.items():
+        drawn[name] = np.where(np.isin(drawn[indicator], seen_when), drawn[name], np.nan)
     inputs = {name: _plain(as_numbers(value, name, f"/data/{name}")) for name, value in data.items()}
     return Simulation(
         inputs | {name: _plain(drawn[name]) for name in outcomes},

@@ -64,6 +64,12 @@ def test_simulated_data_can_be_posted_back(service):
     assert fitted["estimate"]["rate"] == pytest.approx(np.mean(made["data"]["y"]))
 
 
+def test_simulated_times_are_censored_as_the_data_were(service):
+    made = service.run(CENSORED | {"kind": "simulate", "parameters": {"rate": 0.4}})["result"]["data"]
+    assert [time is None for time in made["t"]] == [over == 1 for over in made["over"]]
+    assert made["t"] != CENSORED["data"]["t"] and all(time <= 2 for time in made["t"] if time)
+
+
 def test_a_certain_node_and_a_still_indicator_do_not_count_against_convergence(service):
     body = "z ~ dbern(0.5)  y ~ dnorm(mu + 50 * z, 1)  mu ~ dnorm(0, 1)  far <- step(mu - 20)"
     assert service.run(spec(body, {"y": 0}, monitor=["z", "mu", "far"], seed=1, init={"z": 0}))["result"][
