@@ -45,7 +45,7 @@ def plot_names(
     names: list[str] = []
     if has_result:
         names += OF_MATRICES.get(operation or "", []) if kind == "matrix" else OF_RESULTS.get(kind, [])
-    if quantities and model not in (None, "bugs"):
+    if quantities and model:
         names.append("data")
     if quantities:
         names += OF_CHAINS

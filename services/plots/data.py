@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from schemas.errors import under
+from services.bugs.model import BugsModel
 from services.compiled.frames import Floats
 from services.diagnostics.reading import select
 from services.inference.catalog import model_data
-from services.plots import fit_changepoint, fit_distribution, fit_nested, fit_regression
+from services.plots import fit_changepoint, fit_distribution, fit_nested, fit_program, fit_regression
 from services.plots.fitted import Fitted, posterior_values, true_values
 from services.plots.sketch import (
     BLUE,
@@ -45,7 +46,10 @@ def sketch(source: Source) -> Sketch:
         data = model_data(spec.model, spec.data, spec.dataset, source.job.resources)
         columns = {field: value for field, value in spec.data.items() if isinstance(value, str)}
         fitted = Fitted(spec.model, data, posterior_values(source), spec.interval, columns)
-        return BY_MODEL[spec.model.name](fitted)
+        if spec.model.name in BY_MODEL:
+            return BY_MODEL[spec.model.name](fitted)
+        model = BugsModel(spec.model.code, data, source.job.resources.limits, spec.seed)
+        return fit_program.sketch(fitted, model)
     result = source.job.result or {}
     if spec.model.name in BY_MODEL:
         return BY_MODEL[spec.model.name](

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import stats
 
+from services.bugs.predictive import Replicas
 from services.inference.chains import build_chain
-from tests.bugs.programs import assert_mean, posterior, spec
+from tests.bugs.programs import assert_mean, model, posterior, spec
 from tests.bugs.quadrature import COUNTS, Y
 from tests.models.running import bound
 
@@ -51,12 +52,22 @@ def test_draws_survive_chunks_and_checkpoints_under_every_rule():
     assert len({step.method for step in chain.steps}) >= 8
 
 
+def test_replicas_follow_the_likelihood_at_the_given_values():
+    network = model(
+        "for (i in 1:5) { y[i] ~ dnorm(i * mu, 4) T(0,) }  mu ~ dnorm(0, 1)", y=[1, 2, None, 4, 5]
+    ).network
+    replicas = Replicas(network, network.variables["y"], most=2)
+    assert replicas.needed == ["mu"] and replicas.observed.tolist() == [1, 5]
+    for mean, drawn in zip((0.1, 0.5), replicas.draw(np.full((1, 1000), 0.1)), strict=True):
+        assert_mean(drawn[None], stats.truncnorm(-2 * mean, np.inf, mean, 0.5).mean())
+
+
 def test_starts_are_dispersed_and_init_is_honoured():
     body = "for (i in 1:5) { y[i] ~ dnorm(mu, tau) }  mu ~ dnorm(0, 1.0E-6)  tau ~ dgamma(0.001, 0.001)"
-    model, prepared = bound(spec(body, {"y": Y}), init={"mu": 7})
+    built, prepared = bound(spec(body, {"y": Y}), init={"mu": 7})
     starts = []
     for index in range(4):
-        recorder = build_chain(model, prepared, index)[1].recorder(model.quantities(["mu", "tau"]))
+        recorder = build_chain(built, prepared, index)[1].recorder(built.quantities(["mu", "tau"]))
         recorder.refresh()
         starts.append(recorder.source.copy())
     mus, taus = np.array(starts).T

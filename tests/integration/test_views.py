@@ -145,10 +145,12 @@ def test_the_data_plot_says_when_it_lacks_the_draws_for_a_fit(service, client):
     assert "The fit is not shown" in svg(client, service.run(COAL | {"monitor": ["alpha"]}), "data")
 
 
-def test_a_bugs_job_has_a_data_plot_only_if_it_simulated(service, client):
+def test_a_bugs_job_plots_its_data_under_the_fit_or_as_simulated(service, client):
     model = {"name": "bugs", "code": "model { mu ~ dnorm(0, 1)\n for (i in 1:n) { y[i] ~ dnorm(mu, 1) } }"}
     sampled = service.run({"model": model, "data": {"n": 6, "y": Y}} | SMALL)
-    assert "data" not in sampled["links"]["plots"]
+    assert "predictive interval" in svg(client, sampled, "data")
+    unmonitored = service.run(sampled["spec"] | {"monitor": ["deviance"]})
+    assert "needs draws of mu" in svg(client, unmonitored, "data")
     figure = svg(client, service.run({"kind": "simulate", "model": model, "data": {"n": 6}}), "data")
     assert ">y<" in figure and ">n<" not in figure
 

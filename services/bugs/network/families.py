@@ -76,6 +76,10 @@ class Family:
         return Value(self.graph, self.variable.slots[self.elements].reshape(len(self), *shape))
 
     @property
+    def parameters_by_row(self) -> list[Value]:
+        return [value.broadcast(len(self), *value.shape[1:]) for value in self.parameters]
+
+    @property
     def restricted(self) -> bool:
         return bool(self.lower or self.upper)
 
@@ -160,16 +164,22 @@ def _starting_centre(family: Family, parameters: list[Value]) -> Value:
     return ifelse(Value(family.graph, family.graph.modesty), modest, typical) if vague.any() else typical
 
 
-def _scalar_coordinates(family: Family, parameters: list[Value]) -> Coordinates:
-    distribution, graph = family.distribution, family.graph
-    if family.limits is not None and distribution.draw_unconstrained and not family.restricted:
+def natural_draw(family: Family) -> Value:
+    """New values for the nodes, from their distribution."""
+    distribution, parameters = family.distribution, family.parameters_by_row
+    if isinstance(distribution, Univariate) and family.restricted:
+        return distribution.draw_between(family.lower, family.upper, *parameters)
+    return distribution.draw(*parameters)
+
+
+def _scalar_coordinates(family: Family) -> Coordinates:
+    distribution, graph, parameters = family.distribution, family.graph, family.parameters_by_row
+    if family.limits is None:
+        draw = natural_draw(family)
+    elif distribution.draw_unconstrained and not family.restricted:
         draw = distribution.draw_unconstrained(*parameters)
     else:
-        if isinstance(distribution, Univariate) and (family.restricted or distribution.draw_unconstrained):
-            draw = distribution.draw_between(family.lower, family.upper, *parameters)
-        else:
-            draw = distribution.draw(*parameters)
-        draw = draw if family.limits is None else unconstrained(draw, *family.limits.T)
+        draw = unconstrained(natural_draw(family), *family.limits.T)
     if family.limits is None:
         free = free_slots(draw, None if distribution.discrete else distribution.typical(*parameters))[:, None]
         return Coordinates(free, free)
@@ -191,13 +201,12 @@ def _scalar_coordinates(family: Family, parameters: list[Value]) -> Coordinates:
 
 def _with_coordinates(family: Family) -> Family:
     missing = ~family.variable.observed[family.elements[0]]
-    parameters = [value.broadcast(len(family), *value.shape[1:]) for value in family.parameters]
     if isinstance(family.distribution, Multivariate):
         if not (missing.all() or family.distribution.may_be_partly_observed):
             raise family.fault(0, "this distribution cannot be partly observed")
-        family.coordinates = family.distribution.coordinates(missing, *parameters)
+        family.coordinates = family.distribution.coordinates(missing, *family.parameters_by_row)
     else:
-        family.coordinates = _scalar_coordinates(family, parameters)
+        family.coordinates = _scalar_coordinates(family)
     family.bound_coordinates()
     return family
 

@@ -63,17 +63,23 @@ class Network:
             names[group] = self.families[numbers[group[0]]].variable.names(elements)
         return names.tolist()
 
-    def short_names(self, free: Ints) -> list[str]:
-        """The elements that these coordinates decide, or just the variable if that is all its unknowns."""
+    def _elements_of(self, free: Ints) -> dict[Variable, Ints]:
+        """The elements that these coordinates decide."""
         nodes = np.unique(self.nodes_of(free))
         chosen: dict[Variable, list[Ints]] = {}
         for group in groups(self.family_of_node[nodes]):
             family = self.families[self.family_of_node[nodes[group[0]]]]
             elements = family.elements[nodes[group] - family.first_node]
             chosen.setdefault(family.variable, []).append(elements[~family.variable.observed[elements]])
+        return {variable: np.sort(np.concatenate(parts)) for variable, parts in chosen.items()}
+
+    def element_names(self, free: Ints) -> list[str]:
+        return [name for variable, each in self._elements_of(free).items() for name in variable.names(each)]
+
+    def short_names(self, free: Ints) -> list[str]:
+        """Like `element_names`, with just the variable's name where that is all of it."""
         names = []
-        for variable, parts in chosen.items():
-            elements = np.sort(np.concatenate(parts))
+        for variable, elements in self._elements_of(free).items():
             whole = len(elements) == (variable.slots != NONE).sum()
             names += [variable.name] if whole else variable.names(elements)
         return names

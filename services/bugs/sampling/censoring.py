@@ -37,7 +37,7 @@ class Censored:
 
     @property
     def parameters(self) -> list[Value]:
-        return [value.broadcast(len(self.family))[self.rows] for value in self.family.parameters]
+        return [value[self.rows] for value in self.family.parameters_by_row]
 
     def log_masses(self) -> Terms:
         assert isinstance(self.family.distribution, Univariate)
@@ -53,7 +53,7 @@ class Censored:
 
 def _candidates(network: Network, seen: Family) -> Iterator[Censored]:
     assert isinstance(seen.distribution, Interval)
-    times, cuts = (value.broadcast(len(seen), *value.shape[1:]) for value in seen.parameters)
+    times, cuts = seen.parameters_by_row
     for family in network.families:
         if family.limits is None or family.restricted:
             continue
