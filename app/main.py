@@ -4,13 +4,14 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import Depends, FastAPI
 from fastapi_offline import FastAPIOffline
 
 from app import openapi
 from app.guards import DOCS_ASSETS, Guards
 from app.keys import KeyRing
 from app.problems import add_problem_handlers
+from app.query import WithoutBlankParameters, refuse_misspelt_parameters
 from app.routes import ROUTERS
 from services.jobs.service import Service
 
@@ -21,6 +22,7 @@ def create_app(service: Service) -> FastAPI:
         title="Chainyard",
         summary="Bayesian sampling jobs: post a spec, then read the summary, the draws and the plots.",
         version=version("chainyard"),
+        dependencies=[Depends(refuse_misspelt_parameters)],
         static_url=DOCS_ASSETS,
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
         generate_unique_id_function=lambda route: route.name,
@@ -30,6 +32,7 @@ def create_app(service: Service) -> FastAPI:
     for router in ROUTERS:
         app.include_router(router)
     add_problem_handlers(app)
+    app.add_middleware(WithoutBlankParameters)
     app.add_middleware(Guards, settings=service.settings, keys=keys)
     inferred = app.openapi
 

@@ -8,6 +8,7 @@ from fastapi.responses import StreamingResponse
 from starlette.datastructures import UploadFile
 
 from app.dependencies import OwnerDep, ServiceDep
+from app.query import Cursor, PageSize
 from schemas.datasets import DatasetInfo, DatasetList, UploadOptions
 from schemas.errors import InvalidInput
 from services.datasets.writing import json_chunks
@@ -62,10 +63,8 @@ async def upload_dataset(
 @router.get("/v1/datasets")
 def list_datasets(
     shelf: ShelfDep,
-    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
-    cursor: Annotated[
-        str | None, Query(pattern="^[0-9]{1,18}$", description="A page's `next_cursor`.")
-    ] = None,
+    limit: PageSize = 100,
+    cursor: Cursor = None,
 ) -> DatasetList:
     """Newest first."""
     return shelf.page(cursor, limit)

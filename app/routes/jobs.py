@@ -12,6 +12,7 @@ from fastapi.sse import EventSourceResponse, ServerSentEvent
 
 from app.dependencies import JobDep, OwnerDep, ServiceDep
 from app.job_views import outline_of, progress_of, whole_job
+from app.query import Cursor, PageSize
 from schemas.jobs import LIVE, Extension, Job, JobPage, Status
 from schemas.problems import Conflict, NotFound
 from schemas.validation import validated
@@ -23,7 +24,6 @@ from storage.jobs import JobRow
 router = APIRouter(tags=["jobs"])
 
 CANCEL_WAIT_SECONDS = 3
-MOST_LISTED = 1000
 ACCEPTED: dict[int | str, dict[str, Any]] = {
     200: {"model": Job, "description": "The job is done, within `wait`."},
     202: {"model": Job, "description": "The job is queued or running; `Location` is its address."},
@@ -72,10 +72,8 @@ def list_jobs(
     service: ServiceDep,
     owner: OwnerDep,
     status: Status | None = None,
-    limit: Annotated[int, Query(ge=1, le=MOST_LISTED)] = 50,
-    cursor: Annotated[
-        str | None, Query(pattern="^[0-9]{1,18}$", description="A page's `next_cursor`.")
-    ] = None,
+    limit: PageSize = 50,
+    cursor: Cursor = None,
 ) -> JobPage:
     """Newest first, without specs or results."""
     rows = service.newest(owner, status, None if cursor is None else int(cursor), limit + 1)

@@ -26,11 +26,13 @@ def list_models() -> ModelList:
     return _models()
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def alive() -> Health:
     return Health()
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
 def ready(service: ServiceDep) -> Health:
     """503, with the reason, unless jobs can run."""

@@ -154,3 +154,25 @@ def test_metrics_count_the_queue_and_the_durations(service, client):
     assert value('chainyard_job_duration_seconds_count{kind="sample"}') == count + 1
     assert value("chainyard_queue_depth") == 0
     assert client.get("/readyz").status_code == 200
+
+
+def test_a_blank_query_parameter_is_one_not_given(service, client):
+    draws = service.run(QUICK)["links"]["draws"]
+    assert client.get(f"{draws}?format=&parameters=&thin=&burn_in=").json() == client.get(draws).json()
+    assert client.get("/v1/jobs?status=&limit=&cursor=").json()["jobs"]
+
+
+def test_a_misspelt_query_parameter_is_refused_with_the_nearest_name(service, client):
+    draws = service.run(QUICK)["links"]["draws"]
+    for reply, meant in [
+        (client.get(f"{draws}?burnin=true"), "burn_in"),
+        (client.get("/v1/jobs?staus=failed"), "status"),
+        (client.post("/v1/datasets?delimeter=tab", content="y\n1\n"), "delimiter"),
+    ]:
+        assert reply.status_code == 422
+        assert f"did you mean '{meant}'" in reply.json()["detail"]
+    assert client.get(f"{draws}?_=1700000000").status_code == 200
+
+
+def test_health_checks_answer_head(client):
+    assert [client.head(path).status_code for path in ("/healthz", "/readyz")] == [200, 200]
