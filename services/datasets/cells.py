@@ -12,6 +12,7 @@ from schemas.datasets import ReadOptions
 from schemas.errors import InvalidInput
 from services.datasets.dataset import Columns, text_column
 from services.datasets.dates import as_iso_dates
+from services.datasets.notations import common_unit, unformatted
 from services.datasets.numbers import (
     MARKS,
     MISSING,
@@ -47,12 +48,19 @@ def interpret(
 ) -> Columns:
     """A column such as 1,234 takes its decimal mark from the columns that leave no doubt."""
     columns: Columns = {}
-    doubtful: dict[str, str] = {}
+    doubtful: dict[str, tuple[str, NDArray[Any]]] = {}
     seen: set[str] = set()
+    percentages: list[str] = []
     for name, column in written.items():
         cells = list(map(str.strip, column.tolist()))
         present = [cell for cell in cells if cell not in MISSING]
-        marks = [mark for mark in fitting_marks(present) if options.decimal in (None, mark)]
+        marks = _marks(present, options)
+        if not marks and (formatted := _without_format(name, present, options, notes)):
+            digits, unit = formatted
+            cells, present = [digits.get(cell, cell) for cell in cells], [digits[cell] for cell in present]
+            column, marks = text_column(cells), _marks(present, options)
+            if unit == "%":
+                percentages.append(name)
         if not marks:
             columns[name] = _non_numeric(name, cells, present, options, notes)
             continue
@@ -62,22 +70,46 @@ def interpret(
             if len(marks) == 1:
                 seen.add(marks[0])
             else:
-                doubtful[name] = next(cell for cell in present if "." in cell or "," in cell)
-        elif CODE.search(lines) and len(set(present)) > len(set(parse_numbers(present, marks[0]))):
+                doubtful[name] = next(cell for cell in present if "." in cell or "," in cell), column
+        elif name not in percentages and _has_codes(present, lines):
             notes.append(f"Column {name!r} stays text: as numbers, different codes in it would be equal.")
             columns[name] = _text(cells)
 
     evidence = next(iter(seen)) if len(seen) == 1 else None
-    for name, example in doubtful.items():
+    for name, (example, column) in doubtful.items():
         decimal = evidence or _usual_decimal(name, example, delimiter, is_mixed=len(seen) > 1)
-        columns[name] = parse_numbers(list(map(str.strip, written[name].tolist())), decimal)
+        columns[name] = parse_numbers(list(map(str.strip, column.tolist())), decimal)
         if "," in example or decimal == "comma" or (not evidence and delimiter != "comma"):
             other = "comma" if decimal == "point" else "point"
             value = parse_numbers([example], decimal)[0]
             notes.append(f"In column {name!r}, {example} is read as {value:g}; if not, add decimal={other}.")
     if "comma" in seen:
         notes.append("Decimal mark: comma" + (" in some columns, point in others." if len(seen) > 1 else "."))
-    return columns
+    return columns | {name: columns[name] / 100 for name in percentages}
+
+
+def _marks(present: list[str], options: ReadOptions) -> list[str]:
+    return [mark for mark in fitting_marks(present) if options.decimal in (None, mark)]
+
+
+def _has_codes(present: list[str], lines: str) -> bool:
+    return bool(CODE.search(lines)) and len(set(present)) > len(set(parse_numbers(present, "point")))
+
+
+def _without_format(
+    name: str, present: list[str], options: ReadOptions, notes: list[str]
+) -> tuple[dict[str, str], str] | None:
+    """Each cell's bare digits, and the column's unit, if it is numbers in some format."""
+    if not is_number(present[0]):
+        return None
+    amounts = {cell: unformatted(cell) for cell in dict.fromkeys(present)}
+    digits = {cell: amount.digits for cell, amount in amounts.items()}
+    unit = common_unit(list(amounts.values()))
+    if unit is None or not _marks(list(digits.values()), options):
+        return None
+    example = next(cell for cell in digits if digits[cell] != cell)
+    notes.append(f"In column {name!r}, {example} is read as {digits[example]}{' / 100' * (unit == '%')}.")
+    return digits, unit
 
 
 def _usual_decimal(name: str, example: str, delimiter: str | None, is_mixed: bool) -> str:

@@ -13,7 +13,7 @@ MONTHS = [
 MONTH_NUMBERS = {name[:length]: n for n, name in enumerate(MONTHS, 1) for length in (3, 4, len(name))}
 CLOCK = (
     r"(?:(?:T|,? +)(?P<hour>\d\d?)(?P<rest>:\d\d(?::\d\d(?:\.\d+)?)?)"
-    r" ?(?P<half>[AP]M)?(?P<zone>Z|[-+][\d:]+)?)?"
+    r" ?(?P<half>[AP]M)?(?P<zone>Z|UTC|GMT|[-+][\d:]+)?)?"
 )
 YEAR = r"(?P<year>\d{4}|\d\d)"
 LAYOUTS = [
@@ -23,6 +23,7 @@ LAYOUTS = [
         r"(?P<day>\d\d?)\. ?(?P<month>\d\d?)\. ?(?P<year>\d{4}|(?<=\d\d\.\d\d\.)\d\d)",
         rf"(?P<day>\d\d?)[- ](?P<month>[a-z]{{3,9}})\.?[- ]{YEAR}",
         rf"(?P<month>[a-z]{{3,9}})\.? (?P<day>\d\d?),? {YEAR}",
+        r"(?P<month>[a-z]{3,9})\.?[- ](?P<year>\d{4})\Z",
         r"(?P<first>\d\d?)[-/](?P<second>\d\d?)[-/](?P<year>\d{4}|(?<=/)\d\d)",
     )
 ]
@@ -65,14 +66,15 @@ def _iso(parts: dict[str, str], order: str) -> str:
     if "first" in parts:
         day, month = (parts["first"], parts["second"])[:: 1 if order == "dmy" else -1]
     else:
-        day, month = parts["day"], parts["month"]
+        day, month = parts.get("day", "1"), parts["month"]
     year = int(parts["year"])
     if len(parts["year"]) == 2:
         year = FIRST_TWO_DIGIT_YEAR + (year - FIRST_TWO_DIGIT_YEAR) % 100
     text = date(year, int(month) if month.isdigit() else MONTH_NUMBERS[month.lower()], int(day)).isoformat()
     if not parts["hour"]:
-        return text
+        return text if "first" in parts or "day" in parts else text.removesuffix("-01")
     hour = int(parts["hour"])
     if parts["half"]:
         hour = hour % 12 + 12 * (parts["half"].upper() == "PM")
-    return f"{text}T{time.fromisoformat(f'{hour:02}' + parts['rest'] + (parts['zone'] or '')).isoformat()}"
+    zone = "Z" if (parts["zone"] or "").isalpha() else parts["zone"] or ""
+    return f"{text}T{time.fromisoformat(f'{hour:02}' + parts['rest'] + zone).isoformat()}"

@@ -10,7 +10,7 @@ from schemas.errors import InvalidInput
 from schemas.settings import Limits
 from services.datasets.cells import interpret
 from services.datasets.dataset import Columns, is_text
-from services.datasets.heading import SAMPLE_ROWS, is_names, trimmed
+from services.datasets.heading import SAMPLE_ROWS, counts_up, is_names, trimmed
 from services.datasets.numbers import MISSING, is_number
 from services.datasets.rows import COMMENT, SEPARATORS, Row, Splitter, split_line
 from services.datasets.table import line_list, read_table
@@ -19,6 +19,7 @@ EXCEL_HINT = re.compile(r'"?sep=([\t;|,])"?[\t;|,]*\n')
 QUOTED_COMMA = re.compile(r'\d,\d{3}"$', re.MULTILINE)
 FIRST_TWO_LINES = re.compile(r"\n*+(.++)\n(?=(.++)\n\s*+\S)")
 MOST_ROWS_SEARCHED = 10_000
+FEWEST_YEARS, FEWEST_ROW_NUMBERS = 3, 8
 NO_LINE_ENDS = "The file has no line ends. If curl sent it, use --data-binary, since -d removes them."
 
 
@@ -139,13 +140,16 @@ def _is_one_column(whole: list[Row], split: list[Row], delimiter: str, options: 
     parts = [split_line(line, delimiter) for line in body if is_number(line)]
     widths = {len(each) for each in parts}
     heading = split[start - 1].cells if start else []
-    if len(heading) > 1 and len(heading) in widths:
+    is_csv_header = delimiter == "comma" and len(heading) > 1 and ", " not in lines[start - 1]
+    if is_csv_header or (len(heading) > 1 and len(heading) in widths):
         return False
     if len(parts) < (len(body) / 2 if len(heading) == 1 else len(body)) or not all(
         map(_is_whole, lines[:start])
     ):
         return False
-    if options.decimal == "comma" or widths == {1} or any(re.match(r"0\d", each[-1]) for each in parts):
+    has_unit = not all(is_number(cell) for each in parts for cell in each)
+    has_leading_zero = any(re.match(r"0\d", each[-1]) for each in parts)
+    if options.decimal == "comma" or widths == {1} or has_unit or has_leading_zero:
         return True
     if heading:
         may_be_row_names = len(parts) > 1 and all(each[0] == str(n) for n, each in enumerate(parts, 1))
@@ -153,12 +157,21 @@ def _is_one_column(whole: list[Row], split: list[Row], delimiter: str, options: 
             return True
     elif 1 in widths and delimiter == "comma":
         return True
-    elif widths != {2} or delimiter == "whitespace" or options.decimal or any("." in line for line in body):
+    elif widths != {2} or delimiter == "whitespace" or options.decimal or _are_pairs(parts):
         return False
     raise InvalidInput(
         f"the file is ambiguous: {body[0]!r} on line {whole[start].line} may be one number or two. "
         f"Add delimiter=none for one column, or delimiter={delimiter} for two"
     )
+
+
+def _are_pairs(pairs: list[list[str]]) -> bool:
+    """Shown by a point, or by years or row numbers in front. 1,5 2,5 3,5 count up too, as midpoints do."""
+    if any("." in cell for pair in pairs for cell in pair):
+        return True
+    firsts, seconds = zip(*pairs, strict=True)
+    fewest = FEWEST_YEARS if len(firsts[0]) == len("1851") else FEWEST_ROW_NUMBERS
+    return len(pairs) >= fewest and counts_up(list(firsts)) and len(set(seconds)) > 1
 
 
 def _is_whole(line: str) -> bool:

@@ -7,7 +7,7 @@ from statistics import mode
 
 from schemas.datasets import ReadOptions
 from schemas.errors import InvalidInput
-from services.datasets.numbers import MISSING, is_number
+from services.datasets.numbers import MISSING, is_bare_number, is_number
 from services.datasets.rows import SPREADSHEET_ERROR, Row
 
 SAMPLE_ROWS = 200
@@ -23,6 +23,8 @@ class Heading:
     names: list[str] | None = None
     left_out: list[Row] = field(default_factory=list)
     has_row_names: bool = False
+    remarks: int = 0
+    """How many columns at the right hold only text, so that a row may end before them."""
 
 
 def trimmed(cells: list[str]) -> list[str]:
@@ -33,15 +35,19 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 def is_names(cells: list[str]) -> bool:
+    """Beside a word, `2.5%` may be a name."""
     cells = trimmed(cells)
-    return not any(map(is_number, cells)) and not MISSING.issuperset(cells)
+    has_word = any(cell not in MISSING and not is_number(cell) for cell in cells)
+    return has_word and not any(map(is_bare_number, cells))
 
 
 def find_heading(sample: list[Row], options: ReadOptions) -> Heading:
     """`sample` is the first rows that are not blank."""
     rows = [Row(row.line, trimmed(row.cells)) for row in sample]
     later = rows[len(rows) // 2 :]
-    values = [row.cells for row in reversed(later) if not is_names(row.cells)]
+    values = [
+        row.cells for row in reversed(later) if any(map(is_number, row.cells)) or not is_names(row.cells)
+    ]
     width = mode(map(len, values)) if values else max(len(row.cells) for row in later)
     numeric = [i for i in range(width) if _is_numeric([cells[i] for cells in values if i < len(cells)])]
     if options.header is False:
@@ -68,7 +74,18 @@ def find_heading(sample: list[Row], options: ReadOptions) -> Heading:
     elif len(sample[index].cells) >= width:
         filled = max(len(row.cells) for row in rows[index:])
         names = names + [""] * (min(filled, len(sample[index].cells)) - len(names))
-    return Heading(len(names), index + 1 + has_units, names, left_out, has_row_names)
+    start = index + 1 + has_units
+    return Heading(
+        len(names), start, names, left_out, has_row_names, _count_remarks(rows[start:], len(names))
+    )
+
+
+def _count_remarks(rows: list[Row], width: int) -> int:
+    for count, index in enumerate(reversed(range(width))):
+        filled = [row.cells[index] for row in rows if index < len(row.cells) and row.cells[index]]
+        if MISSING.issuperset(filled) or any(map(is_number, filled)):
+            return count
+    return 0
 
 
 def _is_numeric(cells: list[str]) -> bool:
@@ -141,7 +158,7 @@ def _count_titles(rows: list[Row], width: int) -> int:
     return len(rows) - 1
 
 
-def _counts_up(cells: list[str]) -> bool:
+def counts_up(cells: list[str]) -> bool:
     is_whole = all(cell.isascii() and cell.isdigit() and len(cell) <= 4 for cell in cells)
     return len(cells) > 1 and is_whole and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
 
@@ -156,7 +173,7 @@ def _names_or_values(row: Row) -> InvalidInput:
 def _refuse_half_numeric(row: Row, numeric: list[int]) -> None:
     """Taking a first row of values with one slip in it for names would lose it."""
     numbers = list(filter(is_number, row.cells))
-    if len(numbers) >= _has_text(row, numeric) and not _counts_up(numbers):
+    if len(numbers) >= _has_text(row, numeric) and not counts_up(numbers):
         raise _names_or_values(row)
 
 
@@ -164,7 +181,7 @@ def _refuse_numeric_names(rows: list[Row]) -> None:
     """Years, or the 0, 1, 2 that pandas writes, may be names."""
     first = rows[0].cells
     labels = first if is_number(first[0]) else first[1:]
-    if len(rows) < 2 or not _counts_up(labels) or _counts_up(rows[1].cells[-len(labels) :]):
+    if len(rows) < 2 or not counts_up(labels) or counts_up(rows[1].cells[-len(labels) :]):
         return
     has_fractions = any("." in cell for cell in rows[1].cells)
     if not first[0] or 1800 < int(labels[0]) < 2200 or (labels[0] == "0" and has_fractions):

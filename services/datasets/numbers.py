@@ -6,6 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from services.datasets.notations import unformatted
+
 MISSING = frozenset(
     {"", ".", "NA", "N/A", "n/a", "na", "#N/A", "<NA>", "NaN", "nan", "-nan", "NAN", "null", "NULL", "None"}
 )
@@ -29,6 +31,10 @@ LINES_OF_NUMBERS = {
 
 
 def is_number(cell: str) -> bool:
+    return is_bare_number(cell) or is_bare_number(unformatted(cell).digits)
+
+
+def is_bare_number(cell: str) -> bool:
     return bool(NUMBER["point"].fullmatch(cell) or NUMBER["comma"].fullmatch(cell))
 
 
@@ -51,7 +57,13 @@ def parse_numbers(cells: Sequence[str], decimal: str) -> NDArray[np.float64]:
 
 
 def first_non_number(cells: Sequence[str]) -> int | None:
-    """The first cell that is no number under the decimal mark that suits most of them."""
+    """The first cell that is no number; or, if only their units differ, the first that has one."""
+    index = _first_misfit([unformatted(cell).digits for cell in cells])
+    return _first_misfit(cells) if index is None else index
+
+
+def _first_misfit(cells: Sequence[str]) -> int | None:
+    """Under the decimal mark that suits most of the cells."""
     faults = [
         [index for index, cell in enumerate(cells) if cell not in MISSING and not pattern.fullmatch(cell)]
         for pattern in NUMBER.values()

@@ -11,7 +11,7 @@ from schemas.datasets import ReadOptions
 from schemas.errors import InvalidInput
 from schemas.settings import Limits
 from services.datasets.cells import as_cell
-from services.datasets.dataset import Columns, is_text, text_column
+from services.datasets.dataset import MATRIX, Columns, default_name, is_text, text_column
 from services.datasets.json_data import MAX_DIMENSIONS, unique_keys
 from services.datasets.r_syntax import Call, Node, Parser
 from services.datasets.sizes import check_cells, check_columns
@@ -31,9 +31,14 @@ LISTS = ("list", "data.frame")
 
 def read_r_data(text: str, limits: Limits, options: ReadOptions, notes: list[str]) -> Columns:
     statements = Parser(text, limits).statements()
+    builder = Builder(limits, options.order)
+    if len(statements) == 1 and statements[0][0] is None and _members(statements[0][1]) is None:
+        notes.append("Format: one R value, as dput writes it.")
+        builder.place = "named list"  # with no name to go by, only R's own spelling tells an array's order
+        array = builder.value(statements[0][1])
+        return {MATRIX if array.ndim > 1 else default_name(0): array}
     is_bugs = any(name is None for name, _ in statements)
     notes.append("Format: BUGS list(...) data." if is_bugs else "Format: R dump.")
-    builder = Builder(limits, options.order)
     pairs: list[tuple[str, Array]] = []
     for name, node in statements:
         members = _members(node)

@@ -19,6 +19,7 @@ TOKEN = re.compile(
     r"""|(?P<quoted>"(?:[^"\\]|\\.)*+"|'(?:[^'\\]|\\.)*+'|`[^`]*+`)|<-|[=(),:]"""
 )
 PLAIN_VECTOR = re.compile(rf"c\s*\(((?:\s*+(?:{NUMBER}|NA)\s*+,)*+\s*+(?:{NUMBER}|NA)\s*+)\)")
+POINTER = re.compile(r"<pointer: [^<>]*>")  # dput writes one for a data.table, and for readr's tibbles
 NAMING = re.compile(r"\s*(?:<-|=)")
 CONSTANTS = {"TRUE": 1.0, "T": 1.0, "FALSE": 0.0, "F": 0.0, "Inf": np.inf, "-Inf": -np.inf} | dict.fromkeys(
     ("NA", "NaN", "NA_real_", "NA_integer_", "NA_character_"), np.nan
@@ -66,6 +67,9 @@ class Parser:
             self.r_spellings += "L" in vector[1]
             self._spend(vector[1].count(",") + 1)
             return np.fromiter(map(float, vector[1].replace("L", "").replace("NA", "nan").split(",")), float)
+        if pointer := POINTER.match(self.text, self.position):
+            self.position = pointer.end()
+            return np.empty(0)
         token = TOKEN.match(self.text, self.position)
         if not token or not token.lastgroup:
             raise self._expected("a value")

@@ -34,7 +34,7 @@ JSON_START = re.compile(
     r"""(?:\{|\[\s*(?:[\[\]{"]|(?:[-\d.eE+]+|null|true|false|NaN)\s*(?:,|\]\s*\Z)))"""
 )
 R_NAME = r"""(?:[^\W\d][\w.]*+|\.[\w.]++|"[^"\n]++"|'[^'\n]++'|`[^`\n]++`)"""
-R_START = re.compile(rf"(?:list|structure)\s*\(|{R_NAME}\s*(?:<-|=\s*[\w.]+\s*\()")
+R_START = re.compile(rf"(?:list|structure)\s*\(|c\([^()]*+\)\s*\Z|{R_NAME}\s*(?:<-|=\s*[\w.]+\s*\()")
 BUGS_TITLE = re.compile(r"\s*+(\w[\w :]{0,60}?)\s+(?=list\s*\(\s*[\w.]+\s*=)")
 R_SCALAR = re.compile(rf"{R_NAME}\s*=\s*[-+.\deEL:]++[ \t]*+(?:[;\n#]|\Z)")
 MAX_NOTES = 40

@@ -1,6 +1,5 @@
 """From rows of cells, out of a text file or a sheet, to named columns of cells."""
 
-import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -15,12 +14,12 @@ from schemas.errors import InvalidInput
 from schemas.settings import Limits
 from services.datasets.dataset import ROW_NAMES, Columns, default_name, text_column
 from services.datasets.heading import SAMPLE_ROWS, Heading, find_heading, is_names, trimmed
-from services.datasets.numbers import MISSING, fitting_marks, is_number, parse_numbers
+from services.datasets.numbers import MISSING, is_number
 from services.datasets.rows import Row
 from services.datasets.sizes import check_cells, check_columns
+from services.datasets.totals import without_totals
 
 CELLS_IN_A_BLOCK = 100_000
-TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
 
 
 def read_table(
@@ -50,14 +49,24 @@ def read_table(
     if body.footer:
         notes.append(f"Text below the table left out: {line_list([row.line for row in body.footer])}.")
 
-    names = heading.names
-    if names is None:
-        offered = [] if options.header is False else trimmed(names_above(first_line))
-        names = offered if len(offered) == heading.width and is_names(offered) else [""] * heading.width
-        notes.append("Names: from the comment above." if any(names) else "No header: columns are V1, V2, ...")
+    names = heading.names or _names_from_above(heading, options, names_above(first_line))
+    if not names and options.header is None and len(grid) == 1 and _is_series(grid[0].tolist()):
+        notes.append("The one line of numbers is read as the column V1; header=false would keep it a row.")
+        return {default_name(0): grid[0]}
+    if not heading.names:
+        notes.append("Names: from the comment above." if names else "No header: columns are V1, V2, ...")
     if heading.has_row_names:
         _check_row_names(list(map(str.strip, grid[:, 0].tolist())), heading.width, quotes_row_names)
-    return _named(names, _without_total(grid, notes), heading, notes)
+    return _named(names or [""] * heading.width, without_totals(grid, notes), heading, notes)
+
+
+def _names_from_above(heading: Heading, options: ReadOptions, offered: list[str]) -> list[str] | None:
+    names = trimmed(offered)
+    return names if options.header is not False and len(names) == heading.width and is_names(names) else None
+
+
+def _is_series(cells: list[str]) -> bool:
+    return len(cells) > 2 and all(cell in MISSING or is_number(cell) for cell in map(str.strip, cells))
 
 
 def line_list(lines: Sequence[int]) -> str:
@@ -126,13 +135,13 @@ class Body:
         width = self.heading.width
         rows, self.footer = [*self.footer, row], []
         for each in rows:
-            if len(trimmed(each.cells)) > width or len(each.cells) < width:
+            if len(trimmed(each.cells)) > width or len(each.cells) < width - self.heading.remarks:
                 raise self._ragged(each)
         self.blanks += gap
         if self.keeps_blanks:
             check_cells(count + len(gap) * width, self.limits)
             rows = sorted(rows + [Row(line, [""] * width) for line in gap])
-        return [cell for each in rows for cell in each.cells[:width]]
+        return [cell for each in rows for cell in (each.cells + [""] * self.heading.remarks)[:width]]
 
     def _is_footnote(self, filled: list[str], length: int, is_apart: bool) -> bool:
         if is_number(filled[0]) or filled[0] in MISSING:
@@ -149,20 +158,6 @@ class Body:
             "Write a missing value as NA and quote a cell that contains the delimiter; "
             "or settle the layout with delimiter=, skip= or header="
         )
-
-
-def _without_total(grid: NDArray[Any], notes: list[str]) -> NDArray[Any]:
-    if len(grid) < 3 or not TOTAL.fullmatch(label := grid[-1, 0].strip()):
-        return grid
-    for column in grid.T[1:]:
-        cells = [cell for cell in map(str.strip, column.tolist()) if cell not in MISSING]
-        for mark in fitting_marks(cells) if cells else []:
-            *values, total = parse_numbers(cells, mark).tolist()
-            if np.isclose(sum(values), total, rtol=1e-3, atol=0):
-                notes.append(f"The last row, {label!r}, is left out: it is the sum of the others.")
-                return grid[:-1]
-    notes.append(f"The last row is labelled {label!r}, but is kept: it is not the sum of the others.")
-    return grid
 
 
 def _named(names: list[str], grid: NDArray[Any], heading: Heading, notes: list[str]) -> Columns:

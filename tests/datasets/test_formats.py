@@ -98,6 +98,23 @@ def test_an_array_that_either_may_have_written_needs_its_order(text):
     assert values(text, order="column") == {"Y": BY_COLUMN}
 
 
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("c(4, 5,\n4, NA)\n", {"V1": [4, 5, 4, None]}),
+        ("c(a = 1, b = 2)", {"V1": [1, 2]}),
+        ('structure(c(4, 5), tsp = c(1851, 1852, 1), class = "ts")', {"V1": [4, 5]}),
+        ("structure(1:6, dim = 2:3)", {"matrix": [[1, 3, 5], [2, 4, 6]]}),
+        (
+            'structure(list(x = 1:2), class = "data.table", .internal.selfref = <pointer: 0x55d0>)',
+            {"x": [1, 2]},
+        ),
+    ],
+)
+def test_what_dput_writes(text, expected):
+    assert values(text) == expected
+
+
 def test_a_bugs_list_with_rectangular_data():
     text = "Data\nlist(N = 2)\nx[] a[,2,1] a[,1,2]\n1 2 3\nNA 5 6\nEND\n"
     assert values(text) == {"N": 2, "x": [1, None], "a": [[[None, 3], [2, None]], [[None, 6], [5, None]]]}

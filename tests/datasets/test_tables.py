@@ -46,6 +46,7 @@ ORDINARY = {
     "stray spaces": (CLEAN.replace(",", " , "), "comma"),
     "footnote": (CLEAN + "\nSource: the survey\n", "below the table"),
     "total": (CLEAN + "Total,1241,\n", "sum of the others"),
+    "statistics": (CLEAN + "Mean,413.7,\nSD,681.1,\n", "mean of the others"),
     "markdown": (f"```csv\n{CLEAN}```\n", "comma"),
     "write.table": (
         '"site" "n" "x"\n"1" "Zürich" 1200 -1.5\n"2" "São Paulo" 34 2500.25\n"3" "Malmö" 7 0.125\n',
@@ -113,6 +114,13 @@ def test_an_ordinary_file_gives_the_values_of_a_clean_one(content, noted):
         ),
         ('g,y\n"a\n# b",1\nc,2\n', {"g": ["a\n# b", "c"], "y": [1, 2]}),
         ("g,y\n07,TRUE\n7,FALSE\n", {"g": ["07", "7"], "y": [1, 0]}),
+        ("x,y,\n1,2\n3,4\n", {"x": [1, 3], "y": [2, 4]}),
+        ("x,y,note\n1,2,hi\n3,4\n5,6\n", {"x": [1, 3, 5], "y": [2, 4, 6], "note": ["hi", None, None]}),
+        ("1851,4\n1852,5\n1853,4\n", {"V1": [1851, 1852, 1853], "V2": [4, 5, 4]}),
+        ("4, 5, NA, 1\n", {"V1": [4, 5, None, 1]}),
+        ("mean,2.5%,97.5%\n2,1,3\n", {"mean": [2], "2.5%": [1], "97.5%": [3]}),
+        ("A,$5\nB,$6\n", {"V1": ["A", "B"], "V2": [5, 6]}),
+        ("g,y\na,1\nb,2\nMean,7\n", {"g": ["a", "b", "Mean"], "y": [1, 2, 7]}),
         ("g,y\n1_0,1\n2,2\n", {"g": ["1_0", "2"], "y": [1, 2]}),
         ("g,y\na,1\nb,2\nTotal,7\n", {"g": ["a", "b", "Total"], "y": [1, 2, 7]}),
     ],
@@ -133,6 +141,8 @@ def test_layouts(content, expected):
             ["2024/01/02 12:05 AM", "2024-01-02T08:00:01Z"],
             ["2024-01-02T00:05:00", "2024-01-02T08:00:01+00:00"],
         ),
+        (["Jan 2024", "February-2024"], ["2024-01", "2024-02"]),
+        (["2024-01-02 08:00:00 UTC"], ["2024-01-02T08:00:00+00:00"]),
         (["2024-02-30", "2024-03-01"], ["2024-02-30", "2024-03-01"]),
     ],
 )
@@ -191,7 +201,37 @@ def test_legacy_code_pages(encoding, labels):
     )
 
 
+@pytest.mark.parametrize(
+    ("written", "expected"),
+    [
+        (["$5.50", "$1,200.00", "-$3", "($4.00)", "7", "NA"], [5.5, 1200, -3, -4, 7, None]),
+        (["5,50 €", "-1.200,00\u00a0€"], [5.5, -1200]),
+        (["12%", "-50 %"], [0.12, -0.5]),
+        (["12,5%", "50%"], [0.125, 0.5]),
+        (["1.5-", "2"], [-1.5, 2]),
+        (["'1'", "'2.5'"], [1, 2.5]),
+        (['="1"', '="2"'], [1, 2]),
+        (["1D-3", "2.5D+02"], [0.001, 250]),
+        (["\uff0d\uff11\uff0e\uff15", "2"], [-1.5, 2]),
+    ],
+)
+def test_formatted_numbers(written, expected):
+    assert values("g;y\n" + "".join(f"a;{cell}\n" for cell in written))["y"] == expected
+    assert values("\n".join(["y", *written])) == {"y": expected}
+    assert values("\n".join(written)) == {"V1": expected}
+
+
+@pytest.mark.parametrize(
+    ("written", "row"), [(["$5", "€6"], 1), (["12", "5%"], 2), (["4", "(0.5)"], 2), (["$5", "$6", "free"], 3)]
+)
+def test_numbers_of_unclear_meaning_stay_text(written, row):
+    content = "g;y\n" + "".join(f"a;{cell}\n" for cell in written)
+    assert values(content)["y"] == written
+    assert f"since row {row} is" in " ".join(read(content).notes)
+
+
 def test_other_options():
+    assert values("4 5 6\n", header=False) == {"V1": [4], "V2": [5], "V3": [6]}
     assert values("y\n1\n\n3\n\n", blank_rows="missing") == {"y": [1, None, 3]}
     assert values("2 2\n1 2\n3 4\n", skip=1) == {"V1": [1, 3], "V2": [2, 4]}
     assert values("g,y\nŁódź,1\n".encode("iso8859_2"), encoding="iso8859_2")["g"] == ["Łódź"]
@@ -214,6 +254,8 @@ def test_other_options():
         ("a,b\n1,5,2,5\n3,5,4,5\n", "2 names"),
         ("a,b\n1,2,3\n4,5,6\n", "one name fewer"),
         ("a,b\n1,2,3\n", "one name fewer"),
+        ("a,b,c\n1,2\n3,4\n", "line 2"),
+        ("1,5\n2,5\n3,5\n4,5\n5,5\n6,5\n7,5\n8,5\n", "ambiguous"),
         ("a,a\n1,2\n", "two columns are named 'a'"),
         ('a,b\n1,2\n3,"x\n4,5\n', "line 3 is never closed"),
         ("g,y\nété à Noël,1\n".encode() + b"\xe9,2\n", "0xe9 on line 3"),
