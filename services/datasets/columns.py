@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schemas.errors import InvalidInput, suggestion, under
+from schemas.validation import pointer_to
 from services.datasets.dataset import ROW_NAMES, Dataset, is_text, missing_in, plain_values
 from services.datasets.numbers import first_non_number
 
@@ -30,7 +31,7 @@ def resolve(
     for field, value in data.items():
         if not isinstance(value, str) and (field in labels or dataset is None or not _is_names(value)):
             continue
-        with under("/" + field.replace("~", "~0").replace("/", "~1")):
+        with under(pointer_to([field])):
             if dataset is None:
                 raise InvalidInput(f"{value[:80]!r} would name a column, but the spec has no 'dataset'")
             if not isinstance(value, str):

@@ -10,7 +10,7 @@ from schemas.errors import InvalidInput
 from schemas.settings import Limits
 from services.datasets.cells import interpret
 from services.datasets.dataset import Columns, is_text
-from services.datasets.heading import SAMPLE_ROWS, counts_up, is_names, trimmed
+from services.datasets.heading import SAMPLE_ROWS, UNIT, counts_up, is_names, trimmed
 from services.datasets.numbers import MISSING, is_number
 from services.datasets.rows import COMMENT, SEPARATORS, Row, Splitter, split_line
 from services.datasets.table import line_list, read_table
@@ -142,7 +142,12 @@ def _is_one_column(whole: list[Row], split: list[Row], delimiter: str, options: 
     heading = split[start - 1].cells if start else []
     is_csv_header = delimiter == "comma" and len(heading) > 1 and ", " not in lines[start - 1]
     if is_csv_header or (len(heading) > 1 and len(heading) in widths):
-        return False
+        may_be_one_name = delimiter == "comma" and not is_csv_header and _is_name_and_unit(heading)
+        if not may_be_one_name or len(parts) < len(body) or (widths == {2} and _are_pairs(parts)):
+            return False
+        if options.decimal:
+            return options.decimal == "comma"
+        raise _one_or_two(whole[start], delimiter)
     if len(parts) < (len(body) / 2 if len(heading) == 1 else len(body)) or not all(
         map(_is_whole, lines[:start])
     ):
@@ -159,10 +164,19 @@ def _is_one_column(whole: list[Row], split: list[Row], delimiter: str, options: 
         return True
     elif widths != {2} or delimiter == "whitespace" or options.decimal or _are_pairs(parts):
         return False
-    raise InvalidInput(
-        f"the file is ambiguous: {body[0]!r} on line {whole[start].line} may be one number or two. "
+    raise _one_or_two(whole[start], delimiter)
+
+
+def _one_or_two(row: Row, delimiter: str) -> InvalidInput:
+    return InvalidInput(
+        f"the file is ambiguous: {row.cells[0]!r} on line {row.line} may be one number or two. "
         f"Add delimiter=none for one column, or delimiter={delimiter} for two"
     )
+
+
+def _is_name_and_unit(heading: list[str]) -> bool:
+    """As in `Weight, kg`, the usual heading where the decimal mark is a comma."""
+    return len(heading) == 2 and len(heading[0]) > 2 and bool(heading[1] and UNIT.fullmatch(heading[1]))
 
 
 def _are_pairs(pairs: list[list[str]]) -> bool:

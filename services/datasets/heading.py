@@ -54,6 +54,8 @@ def find_heading(sample: list[Row], options: ReadOptions) -> Heading:
         index = None
     elif options.header or options.skip is not None:
         index = 0 if options.header or _has_text(rows[0], numeric) or not numeric else None
+    elif _are_percentile_names(rows):
+        index = 0
     else:
         index = _find_names(rows, width, numeric)
 
@@ -86,6 +88,12 @@ def _count_remarks(rows: list[Row], width: int) -> int:
         if MISSING.issuperset(filled) or any(map(is_number, filled)):
             return count
     return 0
+
+
+def _are_percentile_names(rows: list[Row]) -> bool:
+    """Whether the first row is like `5%, 50%, 95%`, above numbers that are no percentages."""
+    first, *others = (sum(cell.endswith("%") and is_number(cell) for cell in row.cells) for row in rows)
+    return first > 1 and bool(others) and not any(others) and len(rows[0].cells) == len(rows[1].cells)
 
 
 def _is_numeric(cells: list[str]) -> bool:

@@ -14,7 +14,7 @@ FORMATTED = [
         # Brackets mean a loss only on money. Elsewhere they may hold a standard error or a label.
         rf"(?P<minus>\()(?P<unit>{CURRENCY})\s*+(?P<digits>{DIGITS})\)",
         rf"(?P<unit>{CURRENCY})\s*+(?P<minus>\()(?P<digits>{DIGITS})\)",
-        rf"(?P<digits>{DIGITS})(?P<minus>-)",
+        rf"(?!0-)(?P<digits>{DIGITS})(?P<minus>-)",  # 0-, 5-, 10- are age groups
         rf"'(?P<digits>{DIGITS})'",
         rf'="(?P<digits>{DIGITS})"',
     )

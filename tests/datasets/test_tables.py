@@ -46,6 +46,7 @@ ORDINARY = {
     "stray spaces": (CLEAN.replace(",", " , "), "comma"),
     "footnote": (CLEAN + "\nSource: the survey\n", "below the table"),
     "total": (CLEAN + "Total,1241,\n", "sum of the others"),
+    "unlabelled total": (CLEAN + ",1241,2498.875\n", "sum of the others"),
     "statistics": (CLEAN + "Mean,413.7,\nSD,681.1,\n", "mean of the others"),
     "markdown": (f"```csv\n{CLEAN}```\n", "comma"),
     "write.table": (
@@ -119,6 +120,10 @@ def test_an_ordinary_file_gives_the_values_of_a_clean_one(content, noted):
         ("1851,4\n1852,5\n1853,4\n", {"V1": [1851, 1852, 1853], "V2": [4, 5, 4]}),
         ("4, 5, NA, 1\n", {"V1": [4, 5, None, 1]}),
         ("mean,2.5%,97.5%\n2,1,3\n", {"mean": [2], "2.5%": [1], "97.5%": [3]}),
+        ("q,5%,95%\na,1,2\n", {"q": ["a"], "5%": [1], "95%": [2]}),
+        ("age,n\n0-,4\n5-,6\n", {"age": ["0-", "5-"], "n": [4, 6]}),
+        ("x,y\n1,0\n2,1\n3,0\n,1\n", {"x": [1, 2, 3, None], "y": [0, 1, 0, 1]}),
+        ("dose, count\n1,5\n7,2\n", {"dose": [1, 7], "count": [5, 2]}),
         ("A,$5\nB,$6\n", {"V1": ["A", "B"], "V2": [5, 6]}),
         ("g,y\na,1\nb,2\nMean,7\n", {"g": ["a", "b", "Mean"], "y": [1, 2, 7]}),
         ("g,y\n1_0,1\n2,2\n", {"g": ["1_0", "2"], "y": [1, 2]}),
@@ -161,6 +166,7 @@ def test_dates(written, expected):
         ),
         ("y\n1,234\n987\n", "decimal", {"point": {"y": [1234, 987]}, "comma": {"y": [1.234, 987]}}),
         ("1,5\n2,5\n", "delimiter", {"none": {"V1": [1.5, 2.5]}, "comma": {"V1": [1, 2], "V2": [5, 5]}}),
+        ("Mass, kg\n7,5\n", "delimiter", {"none": {"Mass, kg": [7.5]}, "comma": {"Mass": [7], "kg": [5]}}),
         ("d\n01/02/2024\n", "dates", {"dmy": {"d": ["2024-02-01"]}, "mdy": {"d": ["2024-01-02"]}}),
         (
             "g,y\n#1,5\nb,6\n",
