@@ -12,7 +12,6 @@ from tests.integration.specs import (
     ENDLESS,
     QUICK,
     assert_undisturbed,
-    lasting,
     undisturbed,
     until_it_has_draws,
 )
@@ -113,18 +112,29 @@ def test_deleting_a_running_job_frees_its_worker(service):
     service.run(QUICK)
 
 
+def events_of(service, job):
+    with service.client.stream("GET", job["links"]["events"]) as reply:
+        assert reply.headers["content-type"].startswith("text/event-stream")
+        for line in reply.iter_lines():
+            if line.startswith("event: "):
+                name = line.removeprefix("event: ")
+            elif line.startswith("data: "):
+                yield name, json.loads(line.removeprefix("data: "))
+
+
 def test_events_report_progress_with_an_estimate_and_then_the_end(service):
-    job = service.submit(lasting(2.5)[0])
-    reply = service.client.get(job["links"]["events"])
-    assert reply.headers["content-type"].startswith("text/event-stream")
-    lines = reply.text.splitlines()
-    names = [line.removeprefix("event: ") for line in lines if line.startswith("event: ")]
-    events = [json.loads(line.removeprefix("data: ")) for line in lines if line.startswith("data: ")]
-    assert names == ["progress"] * (len(events) - 1) + ["done"]
-    shares = [event["progress"] for event in events]
+    job, names, shares = service.submit(ENDLESS), [], []
+    for name, event in events_of(service, job):
+        names.append(name)
+        shares.append(event["progress"])
+        if 0 < event["progress"] < 1 and event["seconds_left"]:
+            cancel(service, job)
+    assert names == ["progress"] * (len(names) - 1) + ["done"]
     assert shares == sorted(shares)
-    assert any(0 < event["progress"] < 1 and event["seconds_left"] for event in events)
-    assert (events[-1]["status"], events[-1]["progress"]) == ("succeeded", 1)
+    assert event["status"] == "cancelled"
+
+    *_, (name, event) = events_of(service, service.submit(QUICK))
+    assert (name, event["status"], event["progress"]) == ("done", "succeeded", 1)
 
 
 def test_retries_with_one_key_get_one_job_and_another_spec_is_refused(client):

@@ -24,7 +24,7 @@ MATRIX = {"kind": "matrix", "operation": "lu", "a": [[2, 1], [1, 3]]}
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     """Its limits keep short any valid spec that is generated."""
-    with Server(tmp_path_factory.mktemp("fuzz"), max_iterations=100_000, max_chains=4) as server:
+    with Server(tmp_path_factory.mktemp("fuzz"), max_iterations=100_000, max_chains=8) as server:
         yield server
 
 

@@ -6,11 +6,10 @@ import sqlite3
 import sys
 from contextlib import closing
 
-import numpy as np
 import psutil
 import pytest
 
-from tests.integration.specs import ENDLESS, QUICK, assert_undisturbed, lasting, until_it_has_draws
+from tests.integration.specs import ENDLESS, QUICK, assert_undisturbed, until_it_has_draws
 from tests.servers import Server, eventually
 
 
@@ -28,8 +27,7 @@ def is_gone(process):
 
 
 def test_a_job_resumes_after_a_killed_worker_a_killed_service_and_a_clean_shutdown(server):
-    spec, expected = lasting(2.5)
-    job = server.submit(spec)
+    job = server.submit(ENDLESS)
     length = until_it_has_draws(server, job)
     server.workers()[0].kill()
     eventually(lambda: server.get(job)["attempts"] == 2)
@@ -40,10 +38,14 @@ def test_a_job_resumes_after_a_killed_worker_a_killed_service_and_a_clean_shutdo
         eventually(lambda worker=worker: is_gone(worker), 10)
         server.start()
         length = until_it_has_draws(server, job, more_than=length - 1)
-    job = server.wait(job)
-    assert (job["status"], job["attempts"]) == ("succeeded", 4)
+    until_it_has_draws(server, job, more_than=length)
+    assert server.get(job)["attempts"] == 4
     assert server.log().count(f"job={job['id']} resuming at iteration") == 3
-    np.testing.assert_equal(server.draws(job), expected)
+    server.client.post(f"{job['links']['self']}/cancel")
+    job = server.wait(job)
+    job = server.client.post(f"{job['links']['self']}/extend?wait=300", json={"iterations": 10}).json()
+    assert job["status"] == "succeeded"
+    assert_undisturbed(server, job)
 
 
 def test_the_process_that_workers_are_forked_from_is_replaced_too(server):
