@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from services.bugs.distributions.observed_functions import Interval, Sum
+from services.bugs.distributions.observed_functions import Interval, ObservedFunction
 from services.bugs.graph.graph import Mask
+from services.bugs.graph.walks import joined
 from services.bugs.network.network import Network
 from services.bugs.network.terms import LIKELIHOOD, Terms
 from services.bugs.sampling.posterior import Posterior
@@ -18,11 +19,21 @@ def total_likelihood(terms: Terms) -> Sums:
 def observation_nodes(network: Network) -> Mask:
     counted = np.zeros(len(network.family_of_node), np.bool_)
     for family in network.families:
-        counted[family.nodes] = family.observed and not isinstance(family.distribution, Sum)
+        counted[family.nodes] = family.observed
         if isinstance(family.distribution, Interval):
             # The indicator of a time that was itself observed is no further observation.
             counted[family.nodes] = ~network.graph.is_constant(family.parameters[0].slots)
     return counted
+
+
+def mere_constraints(posterior: Posterior) -> list[str]:
+    """Observed variables whose likelihood, given the unknowns, is one wherever it is not zero."""
+    counted = observation_nodes(posterior.network)
+    counted[joined(each.observations for each in posterior.censored)] = False
+    functions = [
+        each for each in posterior.network.families if isinstance(each.distribution, ObservedFunction)
+    ]
+    return [family.variable.name for family in functions if counted[family.nodes].any()]
 
 
 def pointwise_likelihood(posterior: Posterior) -> Sums:

@@ -12,7 +12,7 @@ from services.bugs.distributions.observed_functions import Sum
 from services.bugs.graph.walks import joined
 from services.bugs.language.parser import parse
 from services.bugs.language.syntax import CODE_POINTER, Program, references
-from services.bugs.likelihood import observation_nodes
+from services.bugs.likelihood import mere_constraints, observation_nodes
 from services.bugs.names import defined, elements_named, starting_coordinates
 from services.bugs.network.network import Network, build_network, with_data_block
 from services.bugs.network.ordering import mentions
@@ -84,6 +84,8 @@ class BugsModel(Model):
             if each.distribution.discrete and posterior.informative[each.nodes].any()
         ]
         self.discrete_parameters = tuple(dict.fromkeys(family.variable.name for family in discrete))
+        for name in mere_constraints(posterior)[:1]:
+            self.no_criteria = f"{name} only constrains unobserved nodes, so it has no likelihood of its own"
         for family in self.network.families:
             if (
                 family.censored

@@ -48,7 +48,8 @@ def warnings(findings: Sequence[Finding], draws: Draws, divergences: int, step: 
         yield JobWarning(
             code="divergences",
             message=f"{divergences:,} of the transitions after burn-in diverged, so part of the posterior "
-            "may have been missed. Try a longer burn-in, a non-centred parameterisation or firmer priors.",
+            "may have been missed. Try a longer burn-in, a higher target_acceptance, firmer priors, or the "
+            "proposal gibbs or slice.",
         )
     moving = [each for each in findings if each.motion is Motion.MOVING]
     yield from _disagreement([each for each in moving if each.rhat >= MAX_RHAT])

@@ -69,8 +69,9 @@ def settle(spec: Settings, model: Model, limits: Limits, runs: int = 1) -> Setti
     """Check the settings against the model and the limits, and fill in their defaults."""
     if spec.chains > limits.max_chains:
         raise LimitExceeded(f"{spec.chains:,} chains", "max_chains", limits.max_chains, "/chains")
-    if spec.criteria and not model.observations:
-        raise InvalidInput("WAIC and LOO need observed data, and this model has none", "/criteria")
+    if spec.criteria and (model.no_criteria or not model.observations):
+        reason = model.no_criteria or "they need observed data, and this model has none"
+        raise InvalidInput(f"WAIC and LOO cannot be computed: {reason}", "/criteria")
     check_iterations(spec.burn_in, limits, "/burn_in")
     monitor = spec.monitor or model.default_monitor()
     width = runs * len(model.quantities(monitor))

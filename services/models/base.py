@@ -79,6 +79,8 @@ class Model(ABC):
     default_iterations: int = 10_000
     improper_prior: str | None = None
     """Why the prior has no finite mass, if it has none."""
+    no_criteria: str | None = None
+    """Why the pointwise likelihood cannot be used for WAIC and LOO, if it cannot."""
     data_scaled_prior: bool = False
     discrete_parameters: tuple[str, ...] = ()
 

@@ -6,12 +6,13 @@ from typing import Any, Literal
 import numpy as np
 
 from services.compiled.frames import Floats, Routine, Saved, in_turn
+from services.compiled.jit import compiled
 from services.compiled.lowering import call
 from services.compiled.rng import Rng
 from services.compiled.vectors import copy
 from services.samplers.adaptation import DENSE_UP_TO, Tuner, tune
 from services.samplers.metric import adaptive_metric
-from services.samplers.slice import slice_routine
+from services.samplers.rescue import slices_along
 from services.samplers.step import Clock, Step, tuning
 from services.samplers.target import Target
 from services.samplers.trajectory import Trajectory
@@ -20,8 +21,9 @@ from services.samplers.trajectory import Trajectory
 FIRST_DEPTH = 4
 DRAWS_PER_DEPTH = 25
 PROBES = 4
-# Where this share of burn-in's trajectories meets a wall, the first few coordinates are sliced as well.
-BLOCKED_ONE_IN, SLICED = 20, 16
+# Where this share of burn-in's trajectories is in trouble, slices run beside NUTS, along so many axes.
+TROUBLED_ONE_IN, SLICED_AXES = 20, 16
+LONG_TRAJECTORY = 127
 CAUTION, MOST_CAUTIOUS = 0.5, 0.99
 
 
@@ -32,8 +34,11 @@ class Nuts(Routine):
     max_depth: int
     exclusive: int
     cautious: int
-    along_walls: Routine
-    blocked: Saved[int] = 0
+    may_give_way: int
+    slices: Routine
+    troubles: Saved[int] = 0
+    given_way: Saved[int] = 0
+    sliced: Saved[int] = 0
     evaluated: Saved[int] = 0
     transitions: Saved[int] = 0
     steps: Saved[int] = 0
@@ -41,6 +46,9 @@ class Nuts(Routine):
 
     def run(self) -> float:
         clock, trajectory, size = self.clock, self.trajectory, self.trajectory.metric.size
+        if self.given_way:
+            self.sliced += 1
+            return call(self.slices)
         if not (self.exclusive and self.evaluated):
             copy(trajectory.trial, trajectory.position, size)
             trajectory.log_density = call(trajectory.density)
@@ -51,23 +59,33 @@ class Nuts(Routine):
             trajectory.depth_limit = min(self.max_depth, FIRST_DEPTH + clock.iteration // DRAWS_PER_DEPTH)
         acceptance = call(trajectory)
         copy(trajectory.position, trajectory.trial, size)
-        if self.blocked * BLOCKED_ONE_IN > min(clock.iteration, clock.burn_in):
-            call(self.along_walls)
+        if self.troubles * TROUBLED_ONE_IN > min(clock.iteration, clock.burn_in):
+            call(self.slices)
             self.evaluated = 0
         if tuning(clock):
-            self.blocked += trajectory.blocked
-            if self.cautious and trajectory.diverged and 4 * clock.iteration > clock.burn_in:
-                trajectory.tuner.target += CAUTION * (MOST_CAUTIOUS - trajectory.tuner.target)
-            tune(trajectory.tuner, acceptance, clock.iteration + 1 == clock.burn_in)
-            call(self.learn)
+            _tune(self, acceptance)
         else:
+            self.given_way = self.may_give_way and trajectory.diverged
             clock.proposed += 1
             clock.accepted += acceptance
-            clock.divergences += trajectory.diverged
+            clock.divergences += trajectory.diverged - self.given_way
             self.transitions += 1
             self.steps += trajectory.steps
             self.cut_short += trajectory.cut_short
         return 0.0
+
+
+@compiled
+def _tune(self: Nuts, acceptance: float) -> None:
+    clock, trajectory = self.clock, self.trajectory
+    diverged = self.cautious and trajectory.diverged and 4 * clock.iteration > clock.burn_in
+    if diverged:
+        trajectory.tuner.target += CAUTION * (MOST_CAUTIOUS - trajectory.tuner.target)
+    self.troubles += trajectory.blocked or diverged or (self.cautious and trajectory.steps >= LONG_TRAJECTORY)
+    last = clock.iteration + 1 == clock.burn_in
+    self.given_way = last and self.may_give_way and 4 * self.troubles > clock.burn_in
+    tune(trajectory.tuner, acceptance, last)
+    call(self.learn)
 
 
 def _evaluate(target: Target, position: Floats) -> tuple[float, Floats]:
@@ -116,11 +134,6 @@ def _first_step_size(
     return 0.1  # the start itself is at fault; another step of the sweep may yet move it
 
 
-def _slices(target: Target, rng: Rng, clock: Clock) -> Routine:
-    places = np.arange(min(target.dimension, SLICED))[:, None]
-    return slice_routine(rng, clock, target.density, target.position, places)
-
-
 def nuts_step(
     target: Target,
     rng: Rng,
@@ -131,11 +144,14 @@ def nuts_step(
     metric: Literal["auto", "diagonal", "dense"] = "auto",
     dense_block: int = 0,
     cautious: bool = False,
+    may_give_way: bool = False,
 ) -> Step:
     """The chain must be at its start: the first metric and step size are found there.
 
     Where the metric is not dense throughout, it is so over the first `dense_block` coordinates.
-    If `cautious`, each divergence in the later part of burn-in raises the target acceptance.
+    If `cautious`, each divergence in the later part of burn-in raises the target acceptance, and
+    frequent trouble brings in slices. If it `may_give_way`, slices along every axis replace NUTS for
+    good after a troubled burn-in, or at the first divergence, which is then not counted.
     """
     size, generator = target.dimension, np.random.default_rng(0)
     if size == 0:
@@ -167,6 +183,7 @@ def nuts_step(
         candidate=np.zeros(2 * size),
         scratch=np.zeros(size),
     )
+    axes = size if may_give_way else min(size, SLICED_AXES)
     nuts = Nuts(
         clock=clock,
         trajectory=trajectory,
@@ -174,7 +191,8 @@ def nuts_step(
         max_depth=max_depth,
         exclusive=target.exclusive,
         cautious=cautious,
-        along_walls=_slices(target, rng, clock) if target.walled else Routine(),
+        may_give_way=may_give_way,
+        slices=slices_along(learnt, axes, target, rng, clock) if cautious or target.walled else Routine(),
     )
 
     def settings() -> dict[str, Any]:
@@ -185,6 +203,6 @@ def nuts_step(
             "metric": ("dense" if dense else "partly dense") if learnt.dense else "diagonal",
             "mean_leapfrog_steps": nuts.steps / transitions,
             "share_at_max_depth": nuts.cut_short / transitions,
-        }
+        } | ({"share_left_to_slices": nuts.sliced / (nuts.sliced + transitions)} if may_give_way else {})
 
     return Step(in_turn(target.pull, nuts, target.push), "nuts", target.names, settings)

@@ -1,6 +1,7 @@
 """Starts, checkpoints, and a program that uses the odd corners of the language."""
 
 import numpy as np
+import pytest
 from scipy import stats
 
 from services.bugs.predictive import Replicas
@@ -60,6 +61,35 @@ def test_replicas_follow_the_likelihood_at_the_given_values():
     assert replicas.needed == ["mu"] and replicas.observed.tolist() == [1, 5]
     for mean, drawn in zip((0.1, 0.5), replicas.draw(np.full((1, 1000), 0.1)), strict=True):
         assert_mean(drawn[None], stats.truncnorm(-2 * mean, np.inf, mean, 0.5).mean())
+
+
+@pytest.mark.parametrize(
+    ("body", "data", "middle"),
+    [
+        ("x ~ dnorm(0, 1.0E-4)  for (i in 1:4) { y[i] ~ dt(x, 100, 1) }", {"y": [0, 0.1, 60, 60.1]}, 30),
+        (
+            "x ~ dbern(0.02)  b ~ dmnorm(c(0, 0), ifelse(x, 0.1, 1.0E10) * M)  y ~ dnorm(b[1], 1)",
+            {"y": 4.4, "M": [[1, 0], [0, 1]]},
+            0.5,
+        ),
+        ("x ~ dbern(0.2)  b ~ dnorm(0, 1.0E-8)  y ~ dpois(exp(50 * x * b))", {"y": 300}, 0.5),
+    ],
+    ids=["a vague mean", "a rare indicator", "a gate on a vague slope"],
+)
+def test_chains_start_in_different_modes(body, data, middle):
+    draws, _ = posterior(body, data, burn_in=100, iterations=20)
+    assert 0 < (draws["x"][:, -1] > middle).sum() < 4
+
+
+def test_a_mixture_far_from_its_vague_priors_keeps_both_components():
+    body = """
+        for (i in 1:40) { z[i] ~ dcat(c(1, 1))  y[i] ~ dnorm(m[z[i]], tau) }
+        for (k in 1:2) { m[k] ~ dnorm(0, 1.0E-8) }  tau ~ dgamma(0.001, 0.001)
+    """
+    y = np.random.default_rng(1).normal(np.repeat([540, 560], 20))
+    draws, _ = posterior(body, {"y": y.tolist()}, monitor=["m"], iterations=1000)
+    assert_mean(draws["m[1]"], y[:20].mean())
+    assert_mean(draws["m[2]"], y[20:].mean())
 
 
 def test_starts_are_dispersed_and_init_is_honoured():

@@ -157,6 +157,30 @@ def test_nuts_does_not_diverge_at(likelihood, log_density):
     assert_mean(draws["a"], expectation(a, exact - (b + 1) ** 2 / 2))
 
 
+def test_a_long_order_constraint_starts_unaided():
+    body = "for (i in 1:14) { x[i] ~ dnorm(0, 1) }  for (i in 1:13) { one[i] ~ dbern(step(x[i + 1] - x[i])) }"
+    draws, _ = posterior(body, {"one": [1] * 13}, burn_in=0, iterations=1)
+    assert (np.diff(list(draws.values()), axis=0) > 0).all()
+
+
+def test_nuts_gives_way_to_slices_in_a_long_flat_tail():
+    body = """
+        for (i in 1:5) { p[i] ~ dbeta(mode * extra + 1, (1 - mode) * extra + 1)  y[i] ~ dbin(p[i], 10) }
+        mode ~ dbeta(1, 1)  extra ~ dgamma(0.05, 0.05)  log.extra <- log(extra)
+    """
+    y = [2, 7, 8, 5, 9]
+    draws, chains = sample(spec(body, {"y": y}), monitor=["mode", "log.extra"])
+    mode, log_extra = np.meshgrid(*grid((0, 1)), np.linspace(-400, 8, 4081))
+    a, b = mode * np.exp(log_extra) + 1, (1 - mode) * np.exp(log_extra) + 1
+    log_density = 0.05 * (log_extra - np.exp(log_extra)) + total(
+        lambda k: special.betaln(a + k, b + 10 - k) - special.betaln(a, b), y
+    )
+    assert not any(chain.clock.divergences for chain in chains)
+    assert any(chain.steps[-1].settings()["share_left_to_slices"] for chain in chains)
+    assert_mean(draws["mode"], expectation(mode, log_density))
+    assert_mean(draws["log.extra"], expectation(log_extra, log_density))
+
+
 def test_a_growth_curve_with_vague_priors_starts_unaided():
     body = """
         for (i in 1:30) { y[i] ~ dnorm(top / (1 + exp(shift - exp(log.rate) * x[i])), 1) }

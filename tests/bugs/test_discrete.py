@@ -112,6 +112,13 @@ def test_an_indicator_moves_with_the_child_that_pins_it():
     assert_mean(draws["z[3]"], special.expit(np.log(9) - 3))
 
 
+def test_a_redraw_that_makes_its_child_invalid_is_rejected():
+    draws, methods = posterior(
+        "z ~ dbern(0.5)  u ~ dlogis(0, 1 - 2 * z)  y ~ dnorm(u, 0.01)", {"y": 1}, iterations=500
+    )
+    assert "joint_redraw" in methods and not draws["z"].any()
+
+
 def test_indicators_that_share_their_data_are_redrawn_in_turn():
     body = """
         for (k in 1:12) { g[k] ~ dbern(0.3)  b[k] ~ dnorm(0, ifelse(g[k], 1, 1.0E10)) }

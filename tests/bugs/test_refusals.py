@@ -111,6 +111,11 @@ def test_an_index_that_may_leave_its_range_is_warned_of():
     assert [warning.code for warning in built.network.warnings] == ["index_range"]
 
 
+def test_criteria_are_refused_where_an_observation_is_only_a_constraint():
+    with pytest.raises(InvalidInput, match="over only constrains"):
+        posterior("m ~ dexp(1)  n ~ dpois(m)  over ~ dinterval(n, 3)", {"over": 1}, criteria=True)
+
+
 def test_a_misspelt_outcome_is_warned_of():
     warnings = model("mu ~ dnorm(0, 1)  y ~ dnorm(mu, 1)", Y=1).network.warnings
     assert [warning.code for warning in warnings] == ["unused_data", "no_observations"]

@@ -19,6 +19,8 @@ from services.samplers.nuts import nuts_step
 from services.samplers.step import Step
 
 SMALL_FAMILY = 8
+# Coordinates, and coordinates times terms, up to which a sweep of slices can stand in for NUTS.
+MOST_TO_SLICE, MOST_SLICING_WORK = 100, 50_000
 
 
 def movable(posterior: Posterior) -> Ints:
@@ -91,12 +93,15 @@ def nuts_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
     target = StandardizedTarget(posterior, free, [*layers, *fields])
 
     # Where other samplers change the density between trajectories, the step must suit all its shapes.
-    alone = posterior.among(posterior.parents(posterior.terms_with(free).slots), free).all()
+    terms = posterior.terms_with(free)
+    alone = posterior.among(posterior.parents(terms.slots), free).all()
     options: dict[str, Any] = {
         "target_acceptance": 0.9 if alone else 0.94,
         "dense_block": block,
         "cautious": True,
     }
+
+    options["may_give_way"] = len(free) <= MOST_TO_SLICE and len(free) * len(terms) <= MOST_SLICING_WORK
 
     def step(context: Context) -> Step:
         density, learn = target.bind(context)

@@ -61,16 +61,21 @@ class Repair:
         units = units[(first_use[units] == np.arange(len(units))[:, None]).all(axis=1)]
         return units[independent_units(posterior.graph, posterior.order, units)]
 
-    def _proposed(
-        self, free: Ints, values: Floats, distance: float, generator: np.random.Generator
-    ) -> Floats:
+    def _proposed(self, free: Ints, state: Floats, distance: float, generator: np.random.Generator) -> Floats:
         graph, count = self.posterior.graph, len(free)
+        values = state[graph.place[free]]
         whole, low, high = graph.whole[free], graph.low[free], graph.high[free]
         furthest = np.where(self.transformed[free], 0.5, np.log10(3 + distance) + 0.5)
         reach = 10 ** generator.uniform(np.where(whole, -0.5, -3), furthest)
         steps = generator.choice([-1, 1], count) * np.where(whole, np.ceil(reach), reach)
         shrunk = ~whole & (generator.random(count) < 0.2)
         proposed = np.where(shrunk, values * generator.random(count) ** 4, values + steps)
+        # Just beside a sibling is where an order constraint is met.
+        siblings = self.posterior.network.families[self.posterior.network.families_of(free[:1])[0]].free
+        beside = state[graph.place[generator.choice(siblings.reshape(-1), count)]] + generator.normal(
+            0, 0.01, count
+        )
+        proposed = np.where(~whole & self.wanders[free] & (generator.random(count) < 0.7), beside, proposed)
         anywhere = np.floor(low + generator.random(count) * (high - low + 1))
         return np.clip(np.where(whole & (high - low < 20), anywhere, proposed), low, high)
 
@@ -89,7 +94,7 @@ class Repair:
                 continue
             places = graph.place[units]
             before = values[places]
-            proposed = self._proposed(units[:, 0], before[:, 0], distance, generator)
+            proposed = self._proposed(units[:, 0], values, distance, generator)
             values[places[:, 1]] -= proposed - before[:, 0]
             values[places[:, 0]] = proposed
             evaluate()

@@ -1,25 +1,25 @@
 """Starting values, found unaided: a prior draw held near typical values, then mended if need be."""
 
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from schemas.errors import InvalidInput
 from services.bugs.distributions.observed_functions import Sum
 from services.bugs.graph.walks import joined, marked
+from services.bugs.sampling.dealing import Dealer
 from services.bugs.sampling.forward import redrawing
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.repair import Repair
 from services.bugs.sampling.sampler import Context
 from services.bugs.sampling.search import roots_to_search, search
-from services.bugs.sampling.switches import switches
 from services.bugs.tape.tape import Sums, Tape
-from services.compiled.frames import Floats, Ints
+from services.compiled.frames import Floats, Ints, Routine
 
 # How far an unconstrained coordinate may start from its typical value. A large predictor in an
 # exponent needs one of the small ones.
 SPREADS = (2.0, 0.5, 0.1, 1e-2, 1e-4, 1e-8)
-TO_MEND = ((0.5, True), (1e-4, False), (np.inf, False))
+TO_MEND = ((0.5, True, True), (1e-4, False, False), (np.inf, False, False))  # spread, modest, dealing
 
 
 class Starter:
@@ -27,7 +27,7 @@ class Starter:
         self.posterior = posterior
         self.density = Tape(posterior.graph, Sums.of_all(posterior.terms.weights, posterior.terms.slots))
         self.roots = roots_to_search(posterior)
-        self.switches = joined(units[:, 0] for units in switches(posterior))
+        self.dealer = Dealer(posterior)
         self._draws: dict[bytes, Tape] = {}
 
     @cached_property
@@ -71,19 +71,23 @@ class Starter:
     def __call__(self, context: Context, given: Ints, numbers: Floats, seed: np.random.SeedSequence) -> None:
         """Fill the chain's values, with the coordinates `given` at `numbers`."""
         graph, values, generator = self.posterior.graph, context.values, np.random.default_rng(seed)
-        # Across the chains each switch starts at each of its values, so R-hat sees one that is stuck.
-        dealt = self.switches[~self.posterior.among(self.switches, given)]
-        turns = np.random.default_rng(0).integers(2**20, size=len(dealt)) + sum(seed.spawn_key)
-        held = graph.low[dealt] + turns % (graph.high[dealt] - graph.low[dealt] + 1)
-        draw = context.bound(self._draw_all_but(joined([given, dealt]))).routine("pull", "push")
+        dealt, hand = self.dealer.deal(sum(seed.spawn_key), generator)
+        open_to_deal = ~self.posterior.among(dealt, given)
+        dealt, hand = dealt[open_to_deal], hand[open_to_deal]
         density = context.bound(self.density).routine("pull", "evaluate")
         free = self.posterior.free_of(lambda family: True)
         values[graph.place[given]] = numbers
 
-        def attempt(spread: float, modest: bool) -> float:
+        @cache
+        def redraw(dealing: bool) -> Routine:
+            return context.bound(self._draw_all_but(joined([given, dealt]) if dealing else given)).routine(
+                "pull", "push"
+            )
+
+        def attempt(spread: float, modest: bool, dealing: bool = True) -> float:
             values[graph.place[[graph.spread, graph.modesty]]] = spread, modest
-            values[graph.place[dealt]] = held
-            draw()
+            values[graph.place[dealt]] = hand
+            redraw(dealing)()
             values[graph.place[graph.spread]] = np.inf
             lost = free[~np.isfinite(values[graph.place[free]])]
             values[graph.place[lost]] = np.clip(0, graph.low[lost], graph.high[lost])
@@ -99,8 +103,8 @@ class Starter:
                 if not np.isfinite(density()):
                     values[:] = plain
             return
-        for spread, modest in TO_MEND:
-            attempt(spread, modest)
+        for settings in TO_MEND:
+            attempt(*settings)
             broken = self.repair(context, given, generator)
             if not len(broken):
                 return

@@ -16,9 +16,9 @@ from services.bugs.sampling.slicing import fixed_sums
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Ints, Routine, in_turn
 from services.compiled.jit import compiled
-from services.compiled.lowering import call, shifted
+from services.compiled.lowering import call
 from services.compiled.rng import exponential
-from services.compiled.vectors import copy, total
+from services.compiled.vectors import copy
 from services.samplers.step import Step
 
 MOST_VALUES, MOST_CHILDREN = 8, 64
@@ -30,6 +30,7 @@ class Redraw(Routine):
     scores: Floats
     position: Floats
     proposals: Floats
+    priors: Floats  # each unit's own log density at its proposal, which its parameters may make invalid
     rounds: int
     lanes: int
     width: int
@@ -44,7 +45,7 @@ class Redraw(Routine):
             call(self.density)
             for lane in range(self.lanes):
                 gain = self.scores[lane] - self.before[lane]
-                drawn = np.isfinite(total(shifted(self.position, (first + lane) * self.width), self.width))
+                drawn = np.isfinite(self.priors[first + lane])
                 if not (drawn and -exponential(self.context.rng) < gain < np.inf):
                     _exchange(self, first + lane)
         return 0.0
@@ -93,7 +94,7 @@ def _units(posterior: Posterior, family: Family, single: Ints) -> list[Ints]:
     ]
 
 
-def switches(posterior: Posterior) -> list[Ints]:
+def _switches(posterior: Posterior) -> list[Ints]:
     """Small discrete nodes with unobserved children in other variables, each in a row with those."""
     single = posterior.free_of(lambda family: not (family.distribution.rank or family.censored))
     single = single[~posterior.among(single, joined(fixed_sums(posterior)))]
@@ -104,11 +105,13 @@ def switches(posterior: Posterior) -> list[Ints]:
 
 
 def _sampler(posterior: Posterior, batch: Batch) -> Sampler:
-    free = batch.units.reshape(-1)
-    draws, names = (
-        Tape(posterior.graph, Sums.of_each(free), redrawn=np.sort(free)),
-        posterior.network.short_names(free),
-    )
+    free, own = batch.units.reshape(-1), posterior.own_terms(batch.units)
+    unit_of = np.zeros(len(posterior.informative), np.int64)
+    unit_of[posterior.network.nodes_of(batch.units)] = np.arange(len(batch.units))[:, None]
+    targets = joined([np.arange(len(free)), len(free) + unit_of[own.nodes]])
+    weights = np.concatenate([np.ones(len(free)), own.weights])
+    sums = Sums(len(free) + len(batch.units), targets, weights, joined([free, own.slots]))
+    draws, names = Tape(posterior.graph, sums, redrawn=np.sort(free)), posterior.network.short_names(free)
 
     def step(context: Context) -> Step:
         tape, proposal = context.bound(batch.tape), context.bound(draws)
@@ -118,6 +121,7 @@ def _sampler(posterior: Posterior, batch: Batch) -> Sampler:
             scores=tape.outputs,
             position=tape.position,
             proposals=proposal.outputs,
+            priors=proposal.outputs[len(free) :],
             rounds=len(batch.units) // batch.lanes,
             lanes=batch.lanes,
             width=batch.units.shape[1],
@@ -133,7 +137,7 @@ def _sampler(posterior: Posterior, batch: Batch) -> Sampler:
 
 def switch_samplers(posterior: Posterior) -> list[Sampler]:
     samplers = []
-    for units in switches(posterior):
+    for units in _switches(posterior):
         below = posterior.terms[~np.isin(posterior.terms.nodes, posterior.network.nodes_of(units))]
         samplers += [_sampler(posterior, batch) for batch in batches(posterior, units, below)]
     return samplers
