@@ -75,7 +75,11 @@ def measure(name: str, workload: Workload, peers_python: str, server: Server) ->
     if workload.builtin:
         runs["built in"] = typical(lambda: run_chainyard(workload.builtin_spec()))
     for peer in JAGS if shutil.which("jags") and shutil.which("Rscript") else ():
-        runs[peer] = run_jags(workload.bugs_spec(), glm=peer != "JAGS")
+        tries = [run_jags(workload.bugs_spec(), glm=peer != "JAGS")]
+        tries += [
+            run_jags(workload.bugs_spec(), glm=peer != "JAGS") for _ in range(2) if tries[0].seconds < 3
+        ]
+        runs[peer] = min(tries, key=lambda run: run.seconds)
     for peer in GRADIENT:
         job = workload.lengths() | {"name": name, "data": workload.data, "stan": workload.stan}
         runs[peer] = run_gradient_sampler(peers_python, peer, job)

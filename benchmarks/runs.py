@@ -33,10 +33,11 @@ class Run:
 
 def run_chainyard(document: dict[str, Any]) -> Run:
     """Preparation is all that precedes the first sweep: the check at submission and the worker's set-up."""
+    resources = Scratch()
     submitted = time.perf_counter()
-    spec = prepare_sampling(SampleSpec.model_validate(document), Scratch())
+    spec = prepare_sampling(SampleSpec.model_validate(document), resources)
     started = time.perf_counter()
-    model = bind(spec.model, spec.data, None, Scratch(), spec.seed)
+    model = bind(spec.model, spec.data, None, resources, spec.seed)
     chains = [build_chain(model, spec, index)[0] for index in range(spec.chains)]
     prepared = time.perf_counter()
     draws = []

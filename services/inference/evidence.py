@@ -74,7 +74,8 @@ def prepare(spec: EvidenceSpec, resources: Resources) -> EvidenceSpec:
             f"{count:,} candidates", "max_comparison_runs", limits.max_comparison_runs, "/candidates"
         )
     _temperatures(spec, limits)
-    spec = spec.model_copy(update={"seed": seed_or_fresh(spec.seed)})
+    chains = spec.chains if "chains" in spec.model_fields_set else min(spec.chains, limits.max_chains)
+    spec = spec.model_copy(update={"seed": seed_or_fresh(spec.seed), "chains": chains})
     models = _models(spec, resources)
     # A built-in model's draws are cheap enough to match the usual four chains' worth.
     iterations = spec.iterations or min(
