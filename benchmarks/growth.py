@@ -7,12 +7,13 @@ Each figure is from HTTP request to stored summary on one thread, with the worke
 
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.workloads import WORKLOADS
+from benchmarks.workloads import WORKLOADS, Workload
 from tests.servers import Server
 
 
@@ -27,22 +28,21 @@ def measure(server: Server, spec: dict[str, Any]) -> str:
     return f"{seconds:.3g} s, {peak / 1024:.0f} MiB"
 
 
+def row(server: Server, name: str, as_spec: Callable[[Workload], dict[str, Any]]) -> str:
+    usual = WORKLOADS[name](np.random.default_rng(1))
+    larger = WORKLOADS[name](np.random.default_rng(1), 10 * usual.data["n"])
+    specs = as_spec(usual), as_spec(larger), as_spec(usual) | {"iterations": 10 * usual.iterations}
+    return " | ".join(measure(server, spec) for spec in specs)
+
+
 def main() -> None:
     print("| workload | as it is | 10x the data | 10x the draws |\n| --- | ---: | ---: | ---: |")
     with tempfile.TemporaryDirectory() as folder, Server(Path(folder), threads=1) as server:
-        for label, form in (("built in", "builtin_spec"), ("BUGS", "bugs_spec")):
-            for name, make in WORKLOADS.items():
-                usual = make(np.random.default_rng(1))
-                if usual.builtin or label == "BUGS":
-                    spec, larger = (
-                        getattr(each, form)()
-                        for each in (usual, make(np.random.default_rng(1), 10 * usual.data["n"]))
-                    )
-                    longer = spec | {"iterations": 10 * spec["iterations"]}
-                    print(
-                        f"| {name}, {label} | {' | '.join(measure(server, each) for each in (spec, larger, longer))} |",
-                        flush=True,
-                    )
+        for name, make in WORKLOADS.items():
+            if make(np.random.default_rng(1)).builtin:
+                print(f"| {name}, built in | {row(server, name, Workload.builtin_spec)} |", flush=True)
+        for name in WORKLOADS:
+            print(f"| {name}, BUGS | {row(server, name, Workload.bugs_spec)} |", flush=True)
 
 
 if __name__ == "__main__":
