@@ -91,7 +91,7 @@ def row(variants: list[Variant]) -> list[str]:
     return [
         str(len(variants)),
         against,
-        f"{max(gaps):.2f}" + " (differs)" * (max(gaps) >= TOLERANCE),
+        f"{max(gaps):.2f}" + (" (differs)" if max(gaps) >= TOLERANCE else ""),
         f"{min(map(ess_bulk, draws)):,.0f}",
         f"{max(map(rhat, draws)):.3f}",
         str(sum(run.divergences for run in runs)),

@@ -13,19 +13,16 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.runs import watch_memory
 from benchmarks.workloads import WORKLOADS, Workload
 from tests.servers import Server
 
 
 def measure(server: Server, spec: dict[str, Any]) -> str:
     server.run(spec | {"iterations": 10, "burn_in": 10})  # loads its kernels
-    status = Path(f"/proc/{server.workers()[-1].pid}/status")
-    status.with_name("clear_refs").write_text("5")  # resets the peak
-    started = time.perf_counter()
+    peak, started = watch_memory(server.workers()[-1].pid), time.perf_counter()
     server.run(spec)
-    seconds = time.perf_counter() - started
-    peak = next(int(line.split()[1]) for line in status.read_text().splitlines() if line.startswith("VmHWM"))
-    return f"{seconds:.3g} s, {peak / 1024:.0f} MiB"
+    return f"{time.perf_counter() - started:.3g} s, {peak():.0f} MiB"
 
 
 def row(server: Server, name: str, as_spec: Callable[[Workload], dict[str, Any]]) -> str:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,12 @@ class Run:
     """Of sampling, burn-in included, summed over chains. For Chainyard alone, the set-up counts too."""
     prepare_seconds: float = 0.0
     divergences: int = 0
+
+
+def watch_memory(pid: int) -> Callable[[], float]:
+    """Gives the process's peak resident memory from now on, in MiB. Linux only."""
+    Path(f"/proc/{pid}/clear_refs").write_text("5")
+    return lambda: int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def run_chainyard(document: dict[str, Any]) -> Run:

@@ -1,21 +1,24 @@
-"""What the service adds to sampling: a restart, a request's latency, a cancel, and a second core.
+"""What a second core gives a job, and how soon a cancel takes.
 
-python -m benchmarks.service
+usage: python -m benchmarks.service
+
+Virtual cores may share a physical one, so two separate services, each running half the chains, show
+the most that this machine has to give.
 """
 
 import statistics
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from services.inference.examples import load_examples
 from tests.integration.specs import ENDLESS, QUICK, until_it_has_draws
 from tests.servers import Server
 
-SMALL = QUICK | {"chains": 4, "iterations": 10_000, "monitor": ["theta", "lambda1", "lambda2"]}
-LONG = QUICK | {"chains": 4, "iterations": 3_000_000, "thin": 100}
+LONG = QUICK | {"chains": 4, "iterations": 6_000_000, "thin": 100}
+REPEATS = 9
 
 
 def timed(action: Callable[[], Any]) -> tuple[float, Any]:
@@ -24,35 +27,33 @@ def timed(action: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - started, value
 
 
-def request_to_result(server: Server, title: str, spec: dict[str, Any], repeats: int) -> float:
-    runs = [timed(lambda: server.client.post("/v1/jobs?wait=300", json=spec)) for _ in range(repeats)]
-    seconds = statistics.median(seconds for seconds, _ in runs)
-    timings = [reply.json()["result"]["timing"] for _, reply in runs]
-    parts = ", ".join(
-        f"{name} {statistics.median(each[name] for each in timings):.4f}" for name in timings[0]
-    )
-    print(f"{title}: {1000 * seconds:,.1f} ms from request to result ({parts})", flush=True)
-    return seconds
+def speed_ups(first: Server, second: Server, threaded: Server) -> tuple[float, float, float]:
+    """The seconds on one thread, and its ratios to two threads and to two services."""
+    alone, half = timed(lambda: first.run(LONG))[0], LONG | {"chains": 2}
+    together = timed(lambda: threaded.run(LONG))[0]
+    apart = timed(lambda: list(map(Server.wait, (first, second), [first.submit(half), second.submit(half)])))[
+        0
+    ]
+    return alone, alone / together, alone / apart
 
 
 def main(folder: Path) -> None:
-    nested = load_examples()["nested"] | {"monitor": None}
-    with Server(folder, threads=1) as server:
-        server.run(SMALL)  # compiles, if need be
-        request_to_result(server, "change point, 4 x 10,000", SMALL, 31)
-        request_to_result(server, "nested normal, 4 x 10,000", nested, 11)
-        one = request_to_result(server, "a long run on one thread", LONG, 3)
-    server = Server(folder, threads=2)
-    try:
-        print(f"restart to first result: {timed(lambda: server.start().run(SMALL))[0]:.2f} s")
-        two = request_to_result(server, "a long run on two threads", LONG, 3)
-        print(f"two threads against one: {one / two:.2f}x")
+    with ExitStack() as stack:
+        servers = [
+            stack.enter_context(Server(Path(tempfile.mkdtemp(dir=folder)), threads=n)) for n in (1, 1, 2)
+        ]
+        for server in servers:
+            server.run(QUICK)  # loads its kernels
+        rounds = [speed_ups(*servers) for _ in range(REPEATS)]
+        titles = ("seconds on one thread", "two threads against one", "two services against one")
+        for title, figures in zip(titles, zip(*rounds, strict=True), strict=True):
+            print(
+                f"{title}: median {statistics.median(figures):.2f}, from {min(figures):.2f} to {max(figures):.2f}"
+            )
         job = server.submit(ENDLESS)
         until_it_has_draws(server, job)
         seconds, reply = timed(lambda: server.client.post(f"{job['links']['self']}/cancel"))
         print(f"cancel to {reply.json()['status']}: {seconds:.2f} s")
-    finally:
-        server.close()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """The whole summary beside ArviZ's ESS, R-hat and MCSE, on the same draws and one core.
 
-usage: python benchmarks/summary.py
+usage: python -m benchmarks.summary
 """
 
 import sys

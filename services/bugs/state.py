@@ -11,7 +11,7 @@ from services.bugs.graph.walks import ancestors, dependents
 from services.bugs.plan import DEVIANCE, Plan
 from services.bugs.sampling.sampler import Context
 from services.bugs.tape.tape import Tape
-from services.compiled.frames import Floats, Ints, Routine
+from services.compiled.frames import Floats, Ints, Routine, unshared
 from services.compiled.rng import seeded
 from services.draws import Quantity
 from services.models.base import POSTERIOR, ModelState, Part
@@ -39,10 +39,11 @@ class BugsState(ModelState):
         self.frame = Context(
             rng=self.rng,
             clock=clock,
-            values=np.ones(size),
-            doubts=np.full(size, np.nan),
-            failures=np.zeros(size),
+            values=unshared(size),
+            doubts=unshared(size),
+            failures=unshared(size),
         )
+        self.frame.values[:], self.frame.doubts[:] = 1, np.nan
         self._tempered = False
         self._recorded: list[str] = []
         with plan.lock, np.errstate(all="ignore"):

@@ -19,6 +19,7 @@ Whatever must survive from one iteration to the next is declared `Saved`, and is
 """
 
 import ctypes
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import Annotated, Any, ClassVar, TypeVar, dataclass_transform, get_args, get_origin
@@ -38,7 +39,17 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 _ELEMENTS: dict[Any, type] = {Floats: np.float64, Ints: np.int64}
+_PADDING = 16  # elements: two cache lines, since they are fetched in pairs
 _ENTRY_POINT = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p)
+
+
+def unshared(shape: int | tuple[int, ...], dtype: type = np.float64) -> Any:
+    """Zeros with cache lines of their own, for whatever a chain writes as it runs.
+
+    Small arrays lie side by side in memory, and two chains that write to one line take turns at it.
+    """
+    size = shape if isinstance(shape, int | np.integer) else math.prod(shape)
+    return np.zeros(size + 2 * _PADDING, dtype)[_PADDING:-_PADDING].reshape(shape)
 
 
 class _Field:
@@ -111,7 +122,7 @@ class Frame(_Declared):
         values = self.defaults | values
         if values.keys() != self.fields.keys():
             raise TypeError(f"{type(self).__name__}: missing or unknown {values.keys() ^ self.fields.keys()}")
-        self.words = np.zeros(len(self.fields), np.int64)
+        self.words = unshared(len(self.fields), np.int64)
         self.reals = self.words.view(np.float64)
         self.address: int = self.words.ctypes.data
         self.held: dict[str, Any] = {}  # keeps alive whatever the words point to

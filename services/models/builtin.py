@@ -11,7 +11,7 @@ from pydantic import BaseModel
 from schemas.base import JobWarning
 from schemas.errors import InvalidInput, LimitExceeded
 from schemas.settings import Limits
-from services.compiled.frames import Floats, Frame, Ints, Routine, Saved, in_turn
+from services.compiled.frames import Floats, Frame, Ints, Routine, Saved, in_turn, unshared
 from services.compiled.jit import inlined
 from services.compiled.lowering import call
 from services.compiled.rng import seeded
@@ -85,8 +85,9 @@ class BuiltinState(ModelState):
         self.temperature = model.temperature
         # The recorder writes natural values after the layout's, so that it can read both from one array.
         self._bounded = np.flatnonzero(np.isfinite(model.layout.lower))
-        self._recorded = np.concatenate([values, np.zeros(len(self._bounded))])
+        self._recorded = unshared(len(values) + len(self._bounded))
         self.values = self._recorded[: len(values)]
+        self.values[:] = values
         self.frame = Values(values=self.values)
 
     def own_steps(self, proposal: Any) -> list[Step]:
@@ -120,7 +121,7 @@ class BuiltinState(ModelState):
 
     def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
         layout, nothing = self.model.layout, Routine()
-        gradient = np.zeros(layout.dimension)
+        gradient = unshared(layout.dimension)
         return Target(
             names=layout.names,
             lower=layout.lower,
@@ -159,7 +160,7 @@ class BuiltinState(ModelState):
         return Recorder(in_turn(*routines), self._recorded, moved[places])
 
     def log_likelihood(self, pointwise: bool = False) -> Recorder:
-        result = np.zeros(len(self.model.outcomes) if pointwise else 1)
+        result = unshared(len(self.model.outcomes) if pointwise else 1)
         if pointwise:
             routine = self.model.pointwise(self.values, result)
         else:

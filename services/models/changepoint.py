@@ -10,7 +10,7 @@ from scipy.special import gammaln, xlogy
 
 from schemas.errors import InvalidInput, under
 from schemas.models import ChangepointOptions
-from services.compiled.frames import Floats, Routine, in_turn
+from services.compiled.frames import Floats, Routine, in_turn, unshared
 from services.models import data as checks
 from services.models.base import Simulation
 from services.models.builtin import GENERAL_PROPOSALS, BuiltinModel, BuiltinState, Evaluation
@@ -128,7 +128,7 @@ class ChangepointModel(BuiltinModel):
         )
 
     def discrete_steps(self, state: BuiltinState) -> list[Step]:
-        weights = np.empty(self._series.last_theta)
+        weights = unshared(self._series.last_theta)
         theta = Theta(
             rng=state.rng,
             counts=self._series,

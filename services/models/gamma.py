@@ -10,7 +10,7 @@ from scipy.special import polygamma
 
 from schemas.errors import InvalidInput, under
 from schemas.models import GammaOptions
-from services.compiled.frames import Floats, Routine, in_turn
+from services.compiled.frames import Floats, Routine, in_turn, unshared
 from services.models import data as checks
 from services.models.base import Simulation
 from services.models.builtin import GENERAL_PROPOSALS, BuiltinModel, BuiltinState, Evaluation
@@ -96,7 +96,7 @@ class GammaModel(BuiltinModel):
 
     def _tabulate(self, temperature: float) -> Envelope:
         # The log marginal is concave in alpha, with curvature at most (m + 2) / alpha^2.
-        data, point = self._tempered(temperature), np.zeros(1)
+        data, point = self._tempered(temperature), unshared(1)
         return step_envelope(
             Marginal(data=data, values=point), point, self._rough_log_alpha(data), data.weight + 2
         )

@@ -11,7 +11,7 @@ from scipy.special import expit
 from schemas.errors import InvalidInput, under
 from schemas.models import MixtureOptions
 from services.compiled.elementary import LOG_2_PI
-from services.compiled.frames import Floats, Frame, Routine
+from services.compiled.frames import Floats, Frame, Routine, unshared
 from services.compiled.jit import compiled, reordered
 from services.compiled.lowering import shifted
 from services.compiled.rng import Rng, logit_beta
@@ -181,7 +181,7 @@ class MixtureModel(BuiltinModel):
 
     def _tabulate(self, temperature: float) -> Envelope:
         # With its Jacobian the log density is concave in delta, so it has one mode.
-        point, priors = np.zeros(1), self.options.priors
+        point, priors = unshared(1), self.options.priors
         sharpness = (priors.a + priors.b + temperature * len(self.y)) / 4
         return step_envelope(self._posterior(point, temperature), point, self._rough_logit, sharpness)
 

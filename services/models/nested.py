@@ -9,7 +9,7 @@ import numpy as np
 from schemas.errors import InvalidInput, under
 from schemas.models import NestedOptions
 from services.compiled.elementary import LOG_2_PI
-from services.compiled.frames import Floats, Routine
+from services.compiled.frames import Floats, Routine, unshared
 from services.models import data as checks
 from services.models.base import Simulation
 from services.models.builtin import GENERAL_PROPOSALS, BuiltinModel, BuiltinState, Evaluation
@@ -151,7 +151,7 @@ class NestedModel(BuiltinModel):
                 shrinkage=shrinkage,
                 sds=sds,
                 values=state.values,
-                sums=np.zeros(data.count),
+                sums=unshared(data.count),
             )
         shrinkage, sd = _shrink(data.vb, ve)
         lower = Subgroups(rng=state.rng, data=data, shrinkage=shrinkage, sd=sd, values=state.values)

@@ -11,7 +11,7 @@ from schemas.errors import InvalidInput, LimitExceeded, under
 from schemas.models import RegressionOptions, RegressionPriors
 from schemas.settings import Limits
 from services.compiled.elementary import LOG_2_PI
-from services.compiled.frames import Floats, Routine, in_turn
+from services.compiled.frames import Floats, Routine, in_turn, unshared
 from services.models import data as checks
 from services.models.base import Simulation
 from services.models.builtin import GENERAL_PROPOSALS, BuiltinModel, BuiltinState, Evaluation
@@ -154,7 +154,7 @@ class RegressionModel(BuiltinModel):
     def _tabulate(self, temperature: float) -> Envelope:
         # A prior at odds with the data can give several modes. Every term but the linear one rises,
         # and bends no faster than it rises, so none of them is sharper than that term's power.
-        point, power = np.zeros(1), self._data.shape + temperature * len(self.y) / 2
+        point, power = unshared(1), self._data.shape + temperature * len(self.y) / 2
         turning = self._turning_range(temperature, power)
         return step_envelope(
             Marginal(form=self._directions(temperature), point=point), point, turning[0], power, turning

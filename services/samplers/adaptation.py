@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from services.compiled.frames import Floats, Frame, Saved
+from services.compiled.frames import Floats, Frame, Saved, unshared
 from services.compiled.jit import compiled
 from services.compiled.lowering import shifted
 from services.compiled.vectors import add_scaled, fill
@@ -59,8 +57,8 @@ class Moments(Frame):
 
 
 def moments(size: int, dense: bool) -> Moments:
-    products = np.zeros(size * size if dense else size)
-    return Moments(size=size, dense=dense, mean=np.zeros(size), products=products, deviation=np.zeros(size))
+    products = unshared(size * size if dense else size)
+    return Moments(size=size, dense=dense, mean=unshared(size), products=products, deviation=unshared(size))
 
 
 @compiled

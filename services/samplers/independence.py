@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from services.compiled.frames import Floats, Routine
+from services.compiled.frames import Floats, Routine, unshared
 from services.compiled.lowering import call
 from services.compiled.rng import Rng, gamma, logit_beta, normal
 from services.compiled.vectors import add_scaled, dot
@@ -95,7 +95,7 @@ def laplace_step(target: Target, rng: Rng, clock: Clock, mode: Floats, factor: F
         centre=mode,
         factor=np.ascontiguousarray(factor),
         position=target.position,
-        noise=np.zeros(size),
+        noise=unshared(size),
     )
     settings = {"distribution": "laplace", "degrees_of_freedom": DEGREES_OF_FREEDOM}
     return Step(metropolis(target, rng, clock, propose), "independence", target.names, lambda: settings)

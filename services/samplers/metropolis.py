@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from services.compiled.frames import Floats, Routine, Saved, in_turn
+from services.compiled.frames import Floats, Routine, Saved, in_turn, unshared
 from services.compiled.lowering import call
 from services.compiled.rng import Rng, exponential
 from services.compiled.vectors import copy
@@ -78,6 +76,6 @@ def metropolis(
         tuned=tuner is not None,
         learn=learn or Routine(),
         exclusive=target.exclusive,
-        previous=np.zeros(target.dimension),
+        previous=unshared(target.dimension),
     )
     return in_turn(target.pull, test, target.push)

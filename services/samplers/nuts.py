@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from services.compiled.frames import Floats, Routine, Saved, in_turn
+from services.compiled.frames import Floats, Routine, Saved, in_turn, unshared
 from services.compiled.jit import compiled
 from services.compiled.lowering import call
 from services.compiled.rng import Rng
@@ -157,9 +157,10 @@ def nuts_step(
     if size == 0:
         return Step(Routine(), "nuts", ())
     target.pull()
-    start = target.position.copy()
+    start, gradient = unshared((2, size))
+    start[:] = target.position
     with np.errstate(all="ignore"):
-        density, gradient = _evaluate(target, start)
+        density, gradient[:] = _evaluate(target, start)
         scales = _first_scales(target, start, gradient, generator)
         step_size = _first_step_size(target, start, density, gradient, scales, generator)
     target.position[:] = start
@@ -178,10 +179,10 @@ def nuts_step(
         position=start,
         gradient=gradient,
         walled=target.walled,
-        ends=np.zeros(6 * size),
-        stack=np.zeros(3 * size * (max_depth + 2)),
-        candidate=np.zeros(2 * size),
-        scratch=np.zeros(size),
+        ends=unshared(6 * size),
+        stack=unshared(3 * size * (max_depth + 2)),
+        candidate=unshared(2 * size),
+        scratch=unshared(size),
     )
     axes = size if may_give_way else min(size, SLICED_AXES)
     nuts = Nuts(

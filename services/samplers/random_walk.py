@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from services.compiled.frames import Floats, Routine
+from services.compiled.frames import Floats, Routine, unshared
 from services.compiled.rng import Rng, gamma, normal, uniform
 from services.compiled.vectors import add_scaled, copy
 from services.samplers.adaptation import Moments, Tuner, forget, moments, observe, restart
@@ -104,8 +104,8 @@ def random_walk_step(
         shape=shape,
         tuner=tuner,
         position=target.position,
-        noise=np.zeros(size),
-        step=np.zeros(size),
+        noise=unshared(size),
+        step=unshared(size),
     )
 
     def covariance() -> Floats:

@@ -5,7 +5,7 @@ A slice finds its own step at each point, so walls, cliffs and long flat tails d
 
 import numpy as np
 
-from services.compiled.frames import Floats, Routine, in_turn
+from services.compiled.frames import Floats, Routine, in_turn, unshared
 from services.compiled.lowering import call
 from services.compiled.rng import Rng
 from services.compiled.vectors import add_scaled, copy, fill
@@ -41,7 +41,7 @@ class AlongAxes(Routine):
 
 def slices_along(metric: Metric, axes: int, target: Target, rng: Rng, clock: Clock) -> Routine:
     """Moves the target's position along the first few axes."""
-    origin, offsets = np.zeros((2, target.dimension))
+    origin, offsets = unshared((2, target.dimension))
     anchor = Anchor(size=target.dimension, position=target.position, origin=origin, offsets=offsets)
     density = AlongAxes(anchor=anchor, metric=metric, density=target.density)
     return in_turn(anchor, slice_routine(rng, clock, density, offsets, np.arange(axes)[:, None]))

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from services.compiled.frames import Floats, Ints, Routine, Saved, in_turn
+from services.compiled.frames import Floats, Ints, Routine, Saved, in_turn, unshared
 from services.compiled.jit import compiled
 from services.compiled.lowering import call
 from services.compiled.rng import Rng, exponential, uniform
@@ -138,8 +138,8 @@ def slice_routine(
 ) -> Slice:
     """Update `values[places]`, where `places` has a row for each round and a column for each lane."""
     rounds, lanes = places.shape
-    phases, steps_left, steps_right = np.zeros((3, lanes), np.int64)
-    origins, partner_origins, heights, offsets, lefts, rights, fractions = np.zeros((7, lanes))
+    phases, steps_left, steps_right = unshared((3, lanes), np.int64)
+    origins, partner_origins, heights, offsets, lefts, rights, fractions = unshared((7, lanes))
     return Slice(
         rng=rng,
         clock=clock,

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from services.compiled.frames import Floats, Frame, Routine, in_turn
+from services.compiled.frames import Floats, Frame, Routine, in_turn, unshared
 from services.compiled.lowering import call
 from services.samplers.target import Target
 from services.samplers.transforms import constrained, unconstrained
@@ -64,7 +64,7 @@ class Inward(Routine):
 
 
 def _viewed(target: Target, orthogonal: bool) -> Target:
-    outer, pulled_inner, pulled_outer = np.zeros((3, target.dimension))
+    outer, pulled_inner, pulled_outer = unshared((3, target.dimension))
     view = View(
         size=target.dimension,
         orthogonal=orthogonal,

@@ -18,7 +18,7 @@ from services.bugs.sampling.linear import Entries, linearize
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler, store
 from services.bugs.tape.tape import Sums, Tape
-from services.compiled.frames import Floats, Ints, Routine
+from services.compiled.frames import Floats, Ints, Routine, unshared
 from services.compiled.jit import compiled
 from services.compiled.lowering import call, shifted
 from services.compiled.rng import gamma, log_gamma, logit_beta, normal
@@ -144,7 +144,7 @@ def _sampler(posterior: Posterior, free: Ints, sums: Sums, method: str, draw: ty
             width=width,
             coefficients=bound.outputs,
             places=places,
-            scratch=np.zeros(4 * width),
+            scratch=unshared(4 * width),
         )
         return Step(routine, method, names)
 

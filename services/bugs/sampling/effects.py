@@ -14,7 +14,7 @@ from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context
 from services.bugs.sampling.standardization import Change, Conversions, Effects, log_jacobian, positions_in
 from services.bugs.tape.tape import Sums, Tape
-from services.compiled.frames import Floats, Frame, Ints, Routine, in_turn
+from services.compiled.frames import Floats, Frame, Ints, Routine, in_turn, unshared
 from services.compiled.jit import compiled
 from services.compiled.lowering import call
 from services.compiled.vectors import copy
@@ -111,7 +111,7 @@ class IndependentEffects(Effects):
                 differentiate_priors=tape.routine("differentiate"),
                 priors=tape.outputs,
                 prior_slopes=tape.seeds,
-                centres=np.zeros(change.count),
+                centres=unshared(change.count),
             )
             standardize = in_turn(tape.routine("pull"), Standardize(layer=layer))
             return Conversions(standardize, Unstandardize(layer=layer), ChainRule(layer=layer))

@@ -11,7 +11,7 @@ from services.bugs.sampling.lanes import Batch, batches
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
 from services.compiled.elementary import exp
-from services.compiled.frames import Floats, Ints, Routine, in_turn
+from services.compiled.frames import Floats, Ints, Routine, in_turn, unshared
 from services.compiled.jit import compiled
 from services.compiled.lowering import call, shifted
 from services.compiled.rng import uniform
@@ -106,7 +106,7 @@ def _sampler(posterior: Posterior, batch: Batch) -> Sampler:
 
     def step(context: Context) -> Step:
         tape = context.bound(batch.tape)
-        peaks, totals, kept = np.zeros((3, batch.lanes))
+        peaks, totals, kept = unshared((3, batch.lanes))
         context.doubts[places] = np.nan_to_num(context.doubts[places])
         routine = Enumerate(
             context=context,
@@ -120,7 +120,7 @@ def _sampler(posterior: Posterior, batch: Batch) -> Sampler:
             choices=choices,
             lows=lows,
             highs=highs,
-            weights=np.zeros(choices * batch.lanes),
+            weights=unshared(choices * batch.lanes),
             peaks=peaks,
             totals=totals,
             kept=kept,

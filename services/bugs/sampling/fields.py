@@ -6,8 +6,6 @@ Then u = inv(L') (inv(L) (g + b) + z).
 
 from collections.abc import Callable
 
-import numpy as np
-
 from services.bugs.graph.walks import NOTHING, joined
 from services.bugs.network.families import Family
 from services.bugs.network.variables import Variable
@@ -23,7 +21,7 @@ from services.bugs.sampling.sparse_cholesky import (
 )
 from services.bugs.sampling.standardization import Change, Conversions, Effects, log_jacobian, positions_in
 from services.bugs.tape.tape import Tape
-from services.compiled.frames import Floats, Frame, Ints, Routine, in_turn
+from services.compiled.frames import Floats, Frame, Ints, Routine, in_turn, unshared
 from services.compiled.jit import compiled
 from services.compiled.lowering import call
 from services.compiled.vectors import copy
@@ -144,7 +142,7 @@ class CorrelatedEffects(Effects):
                 differentiate_prior=prior.routine("evaluate", "differentiate"),
                 prior_position=prior.position,
                 prior_gradient=prior.gradient,
-                shift=np.zeros(change.count),
+                shift=unshared(change.count),
             )
             whiten = in_turn(matrix.routine("pull"), prior.routine("pull"), Whiten(field=field))
             return Conversions(whiten, Colour(field=field), WhitenGradient(field=field))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from services.compiled.frames import Floats, Frame, Ints
+from services.compiled.frames import Floats, Frame, Ints, unshared
 from services.compiled.jit import compiled, kernel
 
 SMALLEST_PIVOT = 1e-13  # as a share of its diagonal entry; below this it is rounding error
@@ -63,8 +63,8 @@ class Pattern:
             row_starts=np.searchsorted(rows[by_row], edges),
             row_entries=by_row,
             row_columns=columns[by_row],
-            entries=np.zeros(len(rows)),
-            work=np.zeros(self.size),
+            entries=unshared(len(rows)),
+            work=unshared(self.size),
         )
 
 

@@ -16,7 +16,7 @@ from services.bugs.graph.walks import joined
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context
 from services.compiled.elementary import log
-from services.compiled.frames import Floats, Frame, Ints, Routine, Saved, in_turn
+from services.compiled.frames import Floats, Frame, Ints, Routine, Saved, in_turn, unshared
 from services.compiled.jit import compiled
 from services.compiled.lowering import call
 from services.compiled.rng import uniform
@@ -142,8 +142,8 @@ class StandardizedTarget:
         target = replace(context.bound(self._density).target(self._names), walled=self._walled)
         learners: list[Routine] = []
         for places, planned, prior_tape in self._layers:
-            position, gradient = np.zeros((2, target.dimension))
-            curvatures, slopes, scales, scratch, steps = np.zeros((5, len(places)))
+            position, gradient = unshared((2, target.dimension))
+            curvatures, slopes, scales, scratch, steps = unshared((5, len(places)))
             change = Change(
                 dimension=target.dimension,
                 position=position,

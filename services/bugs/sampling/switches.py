@@ -14,7 +14,7 @@ from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
 from services.bugs.sampling.slicing import fixed_sums
 from services.bugs.tape.tape import Sums, Tape
-from services.compiled.frames import Floats, Ints, Routine, in_turn
+from services.compiled.frames import Floats, Ints, Routine, in_turn, unshared
 from services.compiled.jit import compiled
 from services.compiled.lowering import call
 from services.compiled.rng import exponential
@@ -125,7 +125,7 @@ def _sampler(posterior: Posterior, batch: Batch) -> Sampler:
             rounds=len(batch.units) // batch.lanes,
             lanes=batch.lanes,
             width=batch.units.shape[1],
-            before=np.zeros(batch.lanes),
+            before=unshared(batch.lanes),
         )
         sweep = in_turn(
             proposal.routine("pull", "evaluate"), tape.routine("pull"), routine, tape.routine("push")

@@ -10,7 +10,7 @@ from services.bugs.graph.graph import NONE, Graph
 from services.bugs.graph.walks import NOTHING, ancestors, dependents, marked
 from services.bugs.tape import instructions as moves
 from services.bugs.tape.assembler import COLUMNS, STATE, Assembler
-from services.compiled.frames import Floats, Ints, Routine
+from services.compiled.frames import Floats, Ints, Routine, unshared
 from services.compiled.rng import Rng, seeded
 from services.samplers.target import Target
 
@@ -111,7 +111,7 @@ class Tape:
 class BoundTape:
     def __init__(self, tape: Tape, state: Floats, rng: Rng) -> None:
         self._tape, self._state, self._rng = tape, state, rng
-        self._memory = np.zeros(2 * tape._size)
+        self._memory = unshared(2 * tape._size)
         values, adjoints = self._memory.reshape(2, -1)
         for offset, numbers in tape._constants:
             values[tape._below + offset :][: len(numbers)] = numbers
