@@ -47,9 +47,8 @@ def main(folder: Path) -> None:
         rounds = [speed_ups(*servers) for _ in range(REPEATS)]
         titles = ("seconds on one thread", "two threads against one", "two services against one")
         for title, figures in zip(titles, zip(*rounds, strict=True), strict=True):
-            print(
-                f"{title}: median {statistics.median(figures):.2f}, from {min(figures):.2f} to {max(figures):.2f}"
-            )
+            spread = f"from {min(figures):.2f} to {max(figures):.2f}"
+            print(f"{title}: median {statistics.median(figures):.2f}, {spread}")
         job = server.submit(ENDLESS)
         until_it_has_draws(server, job)
         seconds, reply = timed(lambda: server.client.post(f"{job['links']['self']}/cancel"))

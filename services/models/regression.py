@@ -67,7 +67,6 @@ class RegressionModel(BuiltinModel):
         self.x, self.layout = _predictors(data)
         checks.require_length("x", len(self.x), "y", len(self.y))
         self.temperature = options.temperature
-        self.slope_names = list(self.layout.names[1:-1])
         self._reduced = reduced = Reduced(self.y, self.x, options.center)
         self.x_centre = reduced.x_mean - reduced.offsets
         self._fit = reduced.least_squares()
