@@ -24,7 +24,7 @@ from services.diagnostics.mixing import ess_bulk, rhat
 
 TOLERANCE = 0.15  # of a posterior sd: the examples' own test
 LENGTHS = {"seed": 1, "chains": 4, "burn_in": 1000, "iterations": 5000}
-JAGS_LENGTHS = {"chains": 2, "burn_in": 10_000, "iterations": 50_000}
+JAGS_LENGTHS = {"chains": 2, "burn_in": 2000, "iterations": 10_000}
 READ_BENCHMARK = """
 source(commandArgs(TRUE)[1])
 if (!is.matrix(benchstats)) benchstats <- t(benchstats)
@@ -62,10 +62,14 @@ class Variant:
         return LENGTHS | {"model": model, "data": self.read("data in"), "monitor": monitor}
 
     def from_jags(self) -> Reference:
-        """JAGS gets the example's starting values, and a long run."""
+        """JAGS gets the starting values that come with the example, and ten times as long if it is quick."""
         stochastic = set(re.findall(r"([\w.]+)\s*(?:\[[^~\n]*\])?\s*~", self.program.read_text()))
-        init = {name: value for name, value in self.read("parameters in").items() if name in stochastic}
-        draws = run_jags(self.spec() | JAGS_LENGTHS | {"init": init}, glm=False).draws
+        init = {
+            name: value for name, value in self.read("(?:parameters|inits) in").items() if name in stochastic
+        }
+        spec = self.spec() | JAGS_LENGTHS | {"init": init}
+        run = run_jags(spec, glm=False)
+        draws = (run_jags(spec | {"iterations": 100_000}, glm=False) if run.seconds < 15 else run).draws
         return {name: (each.mean(), each.std()) for name, each in draws.items()}
 
     def from_benchmark(self) -> Reference:
