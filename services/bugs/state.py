@@ -71,7 +71,7 @@ class BugsState(ModelState):
         target = self.frame.bound(plan.density(parts, self._tempered)).target(
             plan.network.coordinate_names(free)
         )
-        alone = len(free) == len(plan.posterior().free_of(lambda family: True))
+        alone = len(free) == len(plan.posterior().free)
         with plan.lock:
             walled = plan.posterior().is_walled(free)
         return replace(
@@ -100,7 +100,7 @@ class BugsState(ModelState):
 
     def warnings(self) -> list[Any]:
         network = self._plan.network
-        free = self._plan.posterior().free_of(lambda family: True)
+        free = self._plan.posterior().free
         failed = free[self.frame.failures[self._graph.place[free]] > 0]
         if not len(failed):
             return network.warnings
@@ -117,7 +117,7 @@ class BugsState(ModelState):
         slots = np.array([self._slots[name] for name in self._recorded], np.int64)
         slots[slots == DEVIANCE] = graph.one
         with self._plan.lock:
-            free = self._plan.posterior().free_of(lambda family: True)
+            free = self._plan.posterior().free
             places, sweeps = graph.place[free], max(self.clock.iteration - self.clock.burn_in, 1)
             enumerated = np.isfinite(frame.doubts[places])
             stuck = free[(frame.values[places] == self._start[places]) & ~enumerated & ~graph.whole[free]]

@@ -16,6 +16,7 @@ from services.bugs.distributions.observed_functions import Sum
 from services.bugs.graph.algebra import is_continuous
 from services.bugs.graph.graph import NONE, Graph, groups
 from services.bugs.graph.values import Value
+from services.bugs.graph.walks import joined
 from services.bugs.language.syntax import CODE_POINTER, Program
 from services.bugs.network.builder import Builder
 from services.bugs.network.evaluator import RandomIndex
@@ -154,7 +155,7 @@ def values_of(graph: Graph, variable: Variable, wanted: Any) -> Floats:
 
 def drawn_values(graph: Graph, variables: list[Variable], seed: np.random.SeedSequence) -> dict[str, Floats]:
     """One forward simulation of whole variables, with NaN for undefined elements."""
-    slots = np.concatenate([np.empty(0, np.int64), *(variable.slots for variable in variables)])
+    slots = joined(variable.slots for variable in variables)
     numbers = np.where(slots == NONE, np.nan, graph.value[slots])
     unknown = (slots != NONE) & ~graph.is_constant(slots)
     if unknown.any():

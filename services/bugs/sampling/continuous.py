@@ -47,17 +47,15 @@ def _locating(posterior: Posterior, free: Ints) -> Ints:
 
 def _with_companions(posterior: Posterior, rest: Ints) -> Ints:
     """Adds nodes that have exact draws but would drag: co-parents and parents of those that have none."""
-    network, terms, smooth = posterior.network, posterior.terms, movable(posterior)
+    network, smooth = posterior.network, movable(posterior)
     smooth = smooth[~posterior.among(smooth, posterior.rough)]
     few = posterior.free_of(lambda family: len(family) <= SMALL_FAMILY and not family.distribution.rank)
     normal = posterior.free_of(lambda family: family.distribution.gaussian)
 
     def parents_of(nodes: Ints, eligible: Ints) -> Ints:
-        is_node = np.zeros(len(posterior.informative), np.bool_)
-        is_node[nodes] = True
-        found = posterior.parents(terms.slots[is_node[terms.nodes]])
+        found = posterior.parents(posterior.terms_of(nodes).slots)
         return found[
-            ~is_node[network.nodes_of(found)]
+            ~np.isin(network.nodes_of(found), nodes)
             & posterior.among(found, eligible)
             & posterior.among(found, smooth)
         ]

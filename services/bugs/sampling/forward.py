@@ -52,6 +52,6 @@ def _from_priors(posterior: Posterior, free: Ints) -> Sampler:
 
 def forward_samplers(posterior: Posterior) -> list[Sampler]:
     censored = joined(each.free for each in posterior.censored)
-    free = posterior.free_of(lambda family: True, informative=False)
+    free = posterior.simulated
     parts = ((_within_intervals, censored), (_from_priors, free[~posterior.among(free, censored)]))
     return [make(posterior, slots) for make, slots in parts if len(slots)]

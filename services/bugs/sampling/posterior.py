@@ -56,13 +56,13 @@ class Posterior:
             self.terms = replace(self.terms, slots=times(self.graph, powers, self.terms.slots))
         self.order = ancestors(self.graph, self.terms.slots)
         self.latent = [family for family in network.families if family.free.size]
+        self.free = self.free_of(lambda family: True)
+        self.simulated = joined(each.free[~self.informative[each.nodes]] for each in self.latent)
+        """The coordinates of the informative nodes, and of the others."""
 
-    def free_of(self, wanted: Callable[[Family], Any], informative: bool = True) -> Ints:
-        """The coordinates of the informative nodes (or the others) in some families."""
-        chosen = [
-            each.free[self.informative[each.nodes] == informative] for each in self.latent if wanted(each)
-        ]
-        return joined(chosen)
+    def free_of(self, wanted: Callable[[Family], Any]) -> Ints:
+        """The coordinates of the informative nodes in some families."""
+        return joined(each.free[self.informative[each.nodes]] for each in self.latent if wanted(each))
 
     def changing_with(self, free: Ints) -> Mask:
         return dependents(self.graph, self.order, free)
@@ -70,11 +70,12 @@ class Posterior:
     def terms_with(self, free: Ints) -> Terms:
         return self.terms[self.changing_with(free)[self.terms.slots]]
 
+    def terms_of(self, nodes: Ints) -> Terms:
+        return self.terms[np.isin(self.terms.nodes, nodes)]
+
     def own_terms(self, free: Ints) -> Terms:
         """The prior terms of the nodes that these coordinates belong to."""
-        is_node = np.zeros(len(self.informative), np.bool_)
-        is_node[self.network.nodes_of(free)] = True
-        return self.terms[is_node[self.terms.nodes]]
+        return self.terms_of(self.network.nodes_of(free))
 
     def parents(self, slots: Ints) -> Ints:
         """The coordinates that these slots are computed from."""

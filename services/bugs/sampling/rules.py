@@ -46,7 +46,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
 
 def assign(posterior: Posterior, scheme: str) -> Sequence[Sampler]:
     """One sweep, in order. Nodes with no data below them come last, so that they see the new values."""
-    unclaimed = posterior.free_of(lambda family: True)
+    unclaimed = posterior.free
     samplers: list[Sampler] = []
     for rule in RULES[scheme]:
         if len(unclaimed):

@@ -80,7 +80,7 @@ def search(
 ) -> None:
     """Move the roots to a good fit, and the nodes below them near to where that centres them."""
     graph, values, terms = posterior.graph, context.values, posterior.terms
-    free = posterior.free_of(lambda family: True)
+    free = posterior.free
     below = context.bound(redrawing(posterior, free[~posterior.among(free, joined([roots, given]))]))
     terms = terms[(terms.parts == LIKELIHOOD) | np.isin(terms.nodes, posterior.network.nodes_of(roots))]
     fit = context.bound(Tape(graph, Sums.of_all(terms.weights, terms.slots)))

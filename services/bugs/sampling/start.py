@@ -36,9 +36,7 @@ class Starter:
 
     def _draw_all_but(self, given: Ints) -> Tape:
         if given.tobytes() not in self._draws:
-            free = np.concatenate(
-                [self.posterior.free_of(lambda family: True, side) for side in (True, False)]
-            )
+            free = joined([self.posterior.free, self.posterior.simulated])
             self._draws[given.tobytes()] = redrawing(self.posterior, free[~self.posterior.among(free, given)])
         return self._draws[given.tobytes()]
 
@@ -60,13 +58,12 @@ class Starter:
         network, terms = self.posterior.network, self.posterior.terms
         node = terms.nodes[np.isin(terms.slots, broken)].min()
         family = network.families[network.family_of_node[node]]
+        row = node - family.first_node
         if self.posterior.among(self.posterior.parents(broken), given).any():
-            return InvalidInput(
-                f"init makes this impossible: {family.fault(node - family.first_node, '').detail[:-2]}",
-                "/init",
-            )
+            where = f"{family.relation.target.place}: {family.describe(row)}"
+            return InvalidInput(f"init makes this impossible: {where}", "/init")
         detail = "no values of the unknowns were found that make this possible; check the data, or give init"
-        return family.fault(node - family.first_node, detail)
+        return family.fault(row, detail)
 
     def __call__(self, context: Context, given: Ints, numbers: Floats, seed: np.random.SeedSequence) -> None:
         """Fill the chain's values, with the coordinates `given` at `numbers`."""
@@ -75,7 +72,7 @@ class Starter:
         open_to_deal = ~self.posterior.among(dealt, given)
         dealt, hand = dealt[open_to_deal], hand[open_to_deal]
         density = context.bound(self.density).routine("pull", "evaluate")
-        free = self.posterior.free_of(lambda family: True)
+        free = self.posterior.free
         values[graph.place[given]] = numbers
 
         @cache
