@@ -18,7 +18,7 @@ from services.bugs.network.network import Network, build_network, with_data_bloc
 from services.bugs.network.ordering import mentions
 from services.bugs.network.terms import LIKELIHOOD
 from services.bugs.plan import DEVIANCE, Plan
-from services.bugs.sampling.slicing import fixed_sums
+from services.bugs.sampling.continuous.slicing import fixed_sums
 from services.bugs.state import BugsState
 from services.compiled.frames import Floats
 from services.draws import Quantity

@@ -9,12 +9,12 @@ import numpy as np
 from services.bugs.likelihood import pointwise_likelihood, total_likelihood
 from services.bugs.network.network import Network
 from services.bugs.network.terms import FENCE, JACOBIAN, LIKELIHOOD, PRIOR
-from services.bugs.sampling.continuous import movable
-from services.bugs.sampling.forward import redrawing
+from services.bugs.sampling.continuous.blocks import movable
+from services.bugs.sampling.exact.forward import redrawing
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.rules import assign
 from services.bugs.sampling.sampler import Sampler
-from services.bugs.sampling.start import Starter
+from services.bugs.sampling.starting.start import Starter
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Ints
 from services.models.base import Part

@@ -34,6 +34,13 @@ class ModelState(ABC):
     def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
         """The sum of these parts of the log density, up to a constant."""
 
+    def marginal_target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
+        """Like `target`, with as many of the discrete parameters as possible summed out.
+
+        Its `push` draws those back from their exact conditional. It is `exclusive` if none is left.
+        """
+        return self.target(parts)
+
     def other_steps(self) -> list[Step]:
         """Updates for whatever `target` leaves out, such as a discrete parameter."""
         return []

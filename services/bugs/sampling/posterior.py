@@ -16,7 +16,7 @@ from services.bugs.network.families import Family
 from services.bugs.network.network import Network
 from services.bugs.network.terms import LIKELIHOOD, Terms
 from services.bugs.operations.arithmetic import MULTIPLY, SUPPORTED, VALID
-from services.bugs.sampling.censoring import censored_times, integrated
+from services.bugs.sampling.exact.censoring import censored_times, integrated
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Ints
 

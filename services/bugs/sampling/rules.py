@@ -6,16 +6,16 @@ import numpy as np
 
 from services.bugs.graph.graph import Mask
 from services.bugs.graph.walks import joined, marked
-from services.bugs.sampling.conjugate import conjugate_samplers
-from services.bugs.sampling.continuous import nuts_samplers
-from services.bugs.sampling.enumeration import enumeration_samplers
-from services.bugs.sampling.forward import forward_samplers
-from services.bugs.sampling.gaussian import gaussian_samplers
+from services.bugs.sampling.continuous.blocks import nuts_samplers
+from services.bugs.sampling.continuous.rescaling import rescaling_samplers
+from services.bugs.sampling.continuous.slicing import slice_samplers, sum_keeping_samplers
+from services.bugs.sampling.discrete.enumeration import enumeration_samplers
+from services.bugs.sampling.discrete.switches import switch_samplers
+from services.bugs.sampling.exact.conjugate import conjugate_samplers
+from services.bugs.sampling.exact.forward import forward_samplers
+from services.bugs.sampling.exact.gaussian import gaussian_samplers
 from services.bugs.sampling.posterior import Posterior
-from services.bugs.sampling.rescaling import rescaling_samplers
 from services.bugs.sampling.sampler import Sampler
-from services.bugs.sampling.slicing import slice_samplers, sum_keeping_samplers
-from services.bugs.sampling.switches import switch_samplers
 
 Rule = Callable[[Posterior, Mask], list[Sampler]]
 """Samplers for those of the unclaimed coordinates that the rule can take."""

@@ -7,12 +7,12 @@ import numpy as np
 
 from services.bugs.graph.graph import Mask
 from services.bugs.graph.walks import SHARED, joined, owners
-from services.bugs.sampling.effects import independent_layers
-from services.bugs.sampling.fields import correlated_effects
+from services.bugs.sampling.continuous.effects import independent_layers
+from services.bugs.sampling.continuous.fields import correlated_effects
+from services.bugs.sampling.continuous.slicing import fixed_sums
+from services.bugs.sampling.continuous.standardization import StandardizedTarget, stacked
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
-from services.bugs.sampling.slicing import fixed_sums
-from services.bugs.sampling.standardization import StandardizedTarget, stacked
 from services.compiled.frames import Ints, in_turn
 from services.samplers.adaptation import DENSE_UP_TO
 from services.samplers.nuts import nuts_step

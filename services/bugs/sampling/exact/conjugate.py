@@ -14,7 +14,7 @@ from services.bugs.graph.graph import NONE, Mask
 from services.bugs.network.families import Family
 from services.bugs.network.terms import JACOBIAN
 from services.bugs.operations.matrices import factor_in_place, invert_factored
-from services.bugs.sampling.linear import Entries, linearize
+from services.bugs.sampling.analysis.linear import Entries, linearize
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler, store
 from services.bugs.tape.tape import Sums, Tape

@@ -8,7 +8,7 @@ import numpy as np
 from services.bugs.distributions.multivariate import Multinomial
 from services.bugs.distributions.observed_functions import Sum
 from services.bugs.graph.graph import Mask, groups
-from services.bugs.sampling.lanes import Batch, batches
+from services.bugs.sampling.analysis.lanes import Batch, batches
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
 from services.compiled.frames import Ints, in_turn

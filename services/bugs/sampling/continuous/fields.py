@@ -9,17 +9,23 @@ from collections.abc import Callable
 from services.bugs.graph.walks import NOTHING, joined
 from services.bugs.network.families import Family
 from services.bugs.network.variables import Variable
-from services.bugs.sampling.posterior import Posterior
-from services.bugs.sampling.precision import Precision, Quadratic, quadratic_form, sparse_precision
-from services.bugs.sampling.sampler import Context
-from services.bugs.sampling.sparse_cholesky import (
+from services.bugs.sampling.analysis.precision import Precision, Quadratic, quadratic_form, sparse_precision
+from services.bugs.sampling.analysis.sparse_cholesky import (
     Factor,
     factorize,
     multiply_transposed,
     solve_backward,
     solve_forward,
 )
-from services.bugs.sampling.standardization import Change, Conversions, Effects, log_jacobian, positions_in
+from services.bugs.sampling.continuous.standardization import (
+    Change,
+    Conversions,
+    Effects,
+    log_jacobian,
+    positions_in,
+)
+from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.sampler import Context
 from services.bugs.tape.tape import Tape
 from services.compiled.frames import Floats, Frame, Ints, Routine, in_turn, unshared
 from services.compiled.jit import compiled

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from services.bugs.graph.graph import Mask
+from services.bugs.sampling.analysis.precision import Quadratic, quadratic_form, sparse_precision
+from services.bugs.sampling.analysis.sparse_cholesky import Factor, factorize, solve_backward, solve_forward
 from services.bugs.sampling.posterior import Posterior
-from services.bugs.sampling.precision import Quadratic, quadratic_form, sparse_precision
 from services.bugs.sampling.sampler import Context, Sampler
-from services.bugs.sampling.sparse_cholesky import Factor, factorize, solve_backward, solve_forward
 from services.bugs.tape.tape import Tape
 from services.compiled.frames import Floats, Ints, Routine
 from services.compiled.lowering import call

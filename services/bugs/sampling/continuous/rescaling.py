@@ -6,12 +6,12 @@ Given its effects a scale near zero can hardly move, and given the scale neither
 import numpy as np
 
 from services.bugs.graph.walks import joined
-from services.bugs.sampling.continuous import SMALL_FAMILY, movable
-from services.bugs.sampling.effects import independent_layers
-from services.bugs.sampling.fields import correlated_effects
+from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, movable
+from services.bugs.sampling.continuous.effects import independent_layers
+from services.bugs.sampling.continuous.fields import correlated_effects
+from services.bugs.sampling.continuous.standardization import Effects, StandardizedTarget, stacked
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
-from services.bugs.sampling.standardization import Effects, StandardizedTarget, stacked
 from services.compiled.frames import Ints, in_turn
 from services.samplers.slice import slice_routine
 from services.samplers.step import Step

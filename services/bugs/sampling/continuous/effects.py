@@ -10,9 +10,15 @@ import numpy as np
 
 from services.bugs.graph.walks import joined, marked
 from services.bugs.network.families import Family
+from services.bugs.sampling.continuous.standardization import (
+    Change,
+    Conversions,
+    Effects,
+    log_jacobian,
+    positions_in,
+)
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context
-from services.bugs.sampling.standardization import Change, Conversions, Effects, log_jacobian, positions_in
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Frame, Ints, Routine, in_turn, unshared
 from services.compiled.jit import compiled

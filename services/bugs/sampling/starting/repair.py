@@ -9,9 +9,9 @@ import numpy as np
 from services.bugs.graph.graph import Mask
 from services.bugs.graph.walks import NOTHING, independent_units, joined, marked, owners
 from services.bugs.operations.arithmetic import SUPPORTED, VALID
+from services.bugs.sampling.continuous.slicing import fixed_sums
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context
-from services.bugs.sampling.slicing import fixed_sums
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Ints
 

@@ -9,10 +9,10 @@ import numpy as np
 from services.bugs.graph.graph import NONE
 from services.bugs.graph.walks import joined, labelled
 from services.bugs.network.families import Family
-from services.bugs.sampling.lanes import Batch, batches
+from services.bugs.sampling.analysis.lanes import Batch, batches
+from services.bugs.sampling.continuous.slicing import fixed_sums
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
-from services.bugs.sampling.slicing import fixed_sums
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Ints, Routine, in_turn, unshared
 from services.compiled.jit import compiled

@@ -9,7 +9,7 @@ import numpy as np
 from services.bugs.graph.walks import ancestors, joined
 from services.bugs.network.terms import LIKELIHOOD
 from services.bugs.operations.arithmetic import DIVIDE, MULTIPLY, POWER
-from services.bugs.sampling.forward import redrawing
+from services.bugs.sampling.exact.forward import redrawing
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context
 from services.bugs.tape.tape import Sums, Tape

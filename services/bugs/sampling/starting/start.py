@@ -7,12 +7,12 @@ import numpy as np
 from schemas.errors import InvalidInput
 from services.bugs.distributions.observed_functions import Sum
 from services.bugs.graph.walks import joined, marked
-from services.bugs.sampling.dealing import Dealer
-from services.bugs.sampling.forward import redrawing
+from services.bugs.sampling.exact.forward import redrawing
 from services.bugs.sampling.posterior import Posterior
-from services.bugs.sampling.repair import Repair
 from services.bugs.sampling.sampler import Context
-from services.bugs.sampling.search import roots_to_search, search
+from services.bugs.sampling.starting.dealing import Dealer
+from services.bugs.sampling.starting.repair import Repair
+from services.bugs.sampling.starting.search import roots_to_search, search
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Ints, Routine
 

@@ -11,9 +11,9 @@ from services.bugs.graph.graph import NONE
 from services.bugs.graph.values import Value
 from services.bugs.graph.walks import joined
 from services.bugs.network.families import Family, unconstrained
-from services.bugs.sampling.linear import Entries, linearize
+from services.bugs.sampling.analysis.linear import Entries, linearize
+from services.bugs.sampling.continuous.slicing import fixed_sums
 from services.bugs.sampling.posterior import Posterior
-from services.bugs.sampling.slicing import fixed_sums
 from services.compiled.frames import Floats, Ints
 
 MOST_VALUES, MOST_LOCATIONS, MOST_OBSERVATIONS = 1024, 64, 2000

@@ -7,7 +7,7 @@ import numpy as np
 from services.bugs.distributions.discrete import Categorical
 from services.bugs.graph.graph import Mask, groups
 from services.bugs.network.terms import FENCE
-from services.bugs.sampling.lanes import Batch, batches
+from services.bugs.sampling.analysis.lanes import Batch, batches
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
 from services.compiled.elementary import exp

@@ -10,9 +10,9 @@ from services.bugs.graph.values import times
 from services.bugs.graph.walks import NOTHING
 from services.bugs.network.terms import Terms
 from services.bugs.operations.arithmetic import EQUAL, MULTIPLY, SQUARE
-from services.bugs.sampling.linear import MAX_ENTRIES, Entries, linearize
+from services.bugs.sampling.analysis.linear import MAX_ENTRIES, Entries, linearize
+from services.bugs.sampling.analysis.sparse_cholesky import Pattern
 from services.bugs.sampling.posterior import Posterior
-from services.bugs.sampling.sparse_cholesky import Pattern
 from services.bugs.tape.tape import Sums
 from services.compiled.frames import Floats, Ints
 

@@ -1,0 +1,1 @@
+"""NUTS and slices, and the coordinates that they move in."""

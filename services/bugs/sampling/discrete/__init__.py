@@ -1,0 +1,1 @@
+"""Moves of the discrete nodes that stay in the chain."""
