@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from services.jobs.api.stored import StoredJob
 from services.jobs.service import Service
-from services.jobs.stored import StoredJob
 
 
 async def _service(request: Request) -> Service:

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-from services.jobs.stored import StoredJob
+from services.jobs.api.stored import StoredJob
 from services.plots import catalog
 from services.plots.pool import PAINTERS, render
 from services.plots.source import Source

@@ -66,7 +66,7 @@ class Program:
         found = []
         for child in psutil.Process(self.process.pid).children():
             with suppress(psutil.Error):
-                found += child.children() if "services.jobs.worker" in child.cmdline() else []
+                found += child.children() if "services.jobs.workers.worker" in child.cmdline() else []
         return found
 
     def signal_group(self, number):

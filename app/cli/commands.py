@@ -80,7 +80,7 @@ def run(
 @cli.command()
 def worker() -> None:
     """Run a Celery worker, for a service on several machines."""
-    from services.jobs.cluster import run_worker
+    from services.jobs.workers.cluster import run_worker
 
     run_worker()
 
@@ -89,7 +89,7 @@ def worker() -> None:
 def compile_all() -> None:
     """Compile every sampler now, so that no job has to wait for it."""
     from services.compiled.cache import announcing, cache_root
-    from services.jobs.warmup import compile_everything
+    from services.jobs.precompiling.compilation import compile_everything
 
     with announcing(lambda name: errors.print(f"Compiling {name}")):
         compile_everything()

@@ -9,7 +9,7 @@ from app.cli.console import Failure, errors, printable
 from schemas.errors import InvalidInput
 from schemas.settings import Limits
 from services.datasets.text import decode_text
-from services.jobs.documents import read_document
+from services.jobs.api.documents import read_document
 
 Document = dict[str, Any]
 

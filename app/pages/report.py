@@ -10,7 +10,7 @@ from app.job_views import outline_of
 from app.pages import answers, sampling
 from app.pages.parts import Findings, spec_text
 from app.pages.rendering import page
-from services.jobs.stored import StoredJob
+from services.jobs.api.stored import StoredJob
 from services.plots.catalog import PLOTS
 
 BY_KIND: dict[str, Callable[[dict[str, Any], Any], Findings]] = {

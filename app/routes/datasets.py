@@ -12,7 +12,7 @@ from app.query import Cursor, PageSize
 from schemas.datasets import DatasetInfo, DatasetList, UploadOptions
 from schemas.errors import InvalidInput
 from services.datasets.writing import json_chunks
-from services.jobs.datasets import DatasetShelf
+from services.jobs.api.datasets import DatasetShelf
 
 router = APIRouter(tags=["datasets"])
 

@@ -17,7 +17,7 @@ from schemas.jobs import LIVE, Extension, Job, JobPage, Status
 from schemas.problems import Conflict, NotFound
 from schemas.validation import validated
 from services.jobs.admission import Submission
-from services.jobs.documents import read_document
+from services.jobs.api.documents import read_document
 from services.jobs.service import Service
 from storage.jobs import JobRow
 

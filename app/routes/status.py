@@ -10,7 +10,7 @@ from app.dependencies import ServiceDep
 from schemas.base import Reply
 from schemas.models import ModelList
 from services.inference.catalog import describe_models
-from services.jobs import metrics
+from services.jobs.api import metrics
 
 router = APIRouter(tags=["service"])
 _models = cache(describe_models)

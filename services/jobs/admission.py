@@ -15,7 +15,7 @@ from schemas.settings import MIB, Settings
 from schemas.validation import unknown, validated
 from services.inference.kinds import KINDS
 from services.jobs import logs, processes
-from services.jobs.documents import GZIP_MAGIC, read_document
+from services.jobs.api.documents import GZIP_MAGIC, read_document
 from services.jobs.resources import OwnedResources
 from storage import jobs
 from storage.database import Database, StorageFull, exclude_others

@@ -11,14 +11,14 @@ from sqlalchemy.exc import DBAPIError
 from schemas.settings import Settings
 from services.jobs import logs
 from services.jobs.admission import Submission, admit
-from services.jobs.changes import Changes
-from services.jobs.extension import extend
-from services.jobs.local import LocalWorkers
-from services.jobs.precompiler import Precompiler
-from services.jobs.settlement import recover_lapsed
+from services.jobs.api.changes import Changes
+from services.jobs.api.extension import extend
+from services.jobs.api.stored import StoredJob, no_such_job
+from services.jobs.precompiling.precompiler import Precompiler
 from services.jobs.startup import open_database, require_cluster_extra
-from services.jobs.stored import StoredJob, no_such_job
 from services.jobs.template import WorkerTemplate
+from services.jobs.workers.local import LocalWorkers
+from services.jobs.workers.settlement import recover_lapsed
 from storage import jobs, leases
 from storage.database import StorageFull, now
 from storage.leases import Lease
@@ -65,7 +65,7 @@ class Service:
         if self.settings.broker_url is None:
             return LocalWorkers(self.database, self.settings, template, self.changes.announce)
         require_cluster_extra()
-        from services.jobs.broker import Broker
+        from services.jobs.api.broker import Broker
 
         return Broker(self.database, self.settings)
 

@@ -62,7 +62,7 @@ class WorkerTemplate:
 
     def _living_child(self) -> Child:
         if self._child is None or not self._child.alive:
-            self._child = Child("services.jobs.worker", self._settings)
+            self._child = Child("services.jobs.workers.worker", self._settings)
         return self._child
 
     def _fork(self) -> Worker | None:

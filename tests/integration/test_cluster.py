@@ -9,7 +9,7 @@ import psycopg
 import pytest
 
 from schemas.settings import Settings
-from services.jobs.broker import QUEUE, TASK, celery_app
+from services.jobs.api.broker import QUEUE, TASK, celery_app
 from tests.integration.cluster_servers import REDIS_SERVER, Redis, postgres
 from tests.integration.specs import ENDLESS, QUICK, assert_undisturbed, lasting, until_it_has_draws
 from tests.servers import Program, Server, eventually

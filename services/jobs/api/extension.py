@@ -5,7 +5,7 @@ from schemas.sampling import SampleSpec
 from schemas.settings import Settings
 from services.inference.chains import prepare_sampling
 from services.jobs.admission import check_queue
-from services.jobs.stored import StoredJob
+from services.jobs.api.stored import StoredJob
 from storage import draws, jobs, leases
 from storage.database import Database, exclude_others
 

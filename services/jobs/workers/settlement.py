@@ -9,7 +9,7 @@ from schemas.errors import LimitExceeded
 from schemas.jobs import JobError
 from schemas.settings import Settings
 from services.jobs import logs
-from services.jobs.messages import Outcome, Stop
+from services.jobs.workers.messages import Outcome, Stop
 from storage import leases
 from storage.database import Database, StorageFull
 from storage.leases import Lease, LeaseLost

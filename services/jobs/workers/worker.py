@@ -11,10 +11,10 @@ from multiprocessing.reduction import recv_handle
 
 from schemas.settings import Settings
 from services.jobs import logs
-from services.jobs.execution import execute
-from services.jobs.preloading import loading_steps
+from services.jobs.precompiling.preloading import loading_steps
 from services.jobs.processes import die_with
-from services.jobs.reporting import Reporter
+from services.jobs.workers.execution import execute
+from services.jobs.workers.reporting import Reporter
 from storage.database import Database
 from storage.leases import Lease
 

@@ -34,7 +34,7 @@ class Precompiler:
     def start(self) -> None:
         if self._settings.precompile and self._settings.workers and not completion_marker().exists():
             logger.info("compiling the samplers in the background, once; jobs can run meanwhile")
-            self._child = processes.Child("services.jobs.warmup", self._settings)
+            self._child = processes.Child("services.jobs.precompiling.compilation", self._settings)
             os.setpriority(os.PRIO_PROCESS, self._child.process.pid, max(NICENESS, os.nice(0)))
 
     def close(self) -> None:

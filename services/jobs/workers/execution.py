@@ -10,9 +10,9 @@ from schemas.settings import Settings
 from services.compiled.cache import announcing
 from services.inference.kind import Cancelled
 from services.inference.kinds import KINDS
-from services.jobs.messages import Outcome, Stop
-from services.jobs.reporting import Reporter
-from services.jobs.workspace import JobWorkspace
+from services.jobs.workers.messages import Outcome, Stop
+from services.jobs.workers.reporting import Reporter
+from services.jobs.workers.workspace import JobWorkspace
 from storage import jobs
 from storage.database import Database, StorageFull
 from storage.leases import Lease, LeaseLost

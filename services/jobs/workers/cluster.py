@@ -4,10 +4,10 @@ from queue import LifoQueue
 
 from schemas.problems import CannotServe
 from services.jobs import logs
-from services.jobs.precompiler import Precompiler
+from services.jobs.precompiling.precompiler import Precompiler
 from services.jobs.startup import open_database, read_settings, require_cluster_extra
-from services.jobs.supervisor import Supervisor
 from services.jobs.template import WorkerTemplate
+from services.jobs.workers.supervisor import Supervisor
 
 
 def run_worker() -> None:
@@ -18,7 +18,7 @@ def run_worker() -> None:
     require_cluster_extra()
     from celery import signals
 
-    from services.jobs.broker import TASK, celery_app
+    from services.jobs.api.broker import TASK, celery_app
 
     logs.configure(settings.log_level)
     app, database, template = celery_app(settings), open_database(settings), WorkerTemplate(settings)

@@ -5,9 +5,9 @@ import threading
 from collections.abc import Callable
 
 from schemas.settings import Settings
-from services.jobs.settlement import recover_after_restart
-from services.jobs.supervisor import RETRY_SECONDS, Supervisor
 from services.jobs.template import WorkerTemplate
+from services.jobs.workers.settlement import recover_after_restart
+from services.jobs.workers.supervisor import RETRY_SECONDS, Supervisor
 from storage import leases
 from storage.database import Database
 from storage.leases import Lease

@@ -12,8 +12,8 @@ from services.datasets.dataset import Dataset
 from services.datasets.encoding import describe, encode
 from services.draws import ArrayDraws, Draws, Quantity
 from services.jobs.draws import Layout, LeasedDrawLog
-from services.jobs.reporting import Reporter
 from services.jobs.resources import OwnedResources
+from services.jobs.workers.reporting import Reporter
 from storage import datasets, jobs, leases
 from storage.database import Database
 from storage.leases import Lease

@@ -6,7 +6,7 @@ from multiprocessing.connection import Connection
 
 from schemas.jobs import Phase
 from services.inference.kind import Cancelled, Interrupted
-from services.jobs.messages import Progress, Stop
+from services.jobs.workers.messages import Progress, Stop
 
 REPORT_SECONDS = 0.05
 ESTIMATE_AFTER_SECONDS = 0.2

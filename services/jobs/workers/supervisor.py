@@ -14,9 +14,9 @@ from sqlalchemy.exc import DBAPIError
 
 from schemas.settings import Settings
 from services.jobs import logs
-from services.jobs.messages import Outcome, Progress, Stop
-from services.jobs.settlement import settle
 from services.jobs.template import Worker, WorkerTemplate
+from services.jobs.workers.messages import Outcome, Progress, Stop
+from services.jobs.workers.settlement import settle
 from storage import leases
 from storage.database import Database, StorageFull, now
 from storage.leases import Lease, LeaseLost

@@ -1,0 +1,1 @@
+"""What the API calls: reading requests, looking jobs up, and telling workers about them."""

@@ -1,0 +1,1 @@
+"""Compiling ahead, so that no job waits for the compiler."""
