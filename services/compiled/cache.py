@@ -2,50 +2,43 @@
 
 import hashlib
 import logging
-import os
 import re
-import tempfile
+import shutil
+import sys
+import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
-import platformdirs
 from filelock import FileLock
 from llvmlite import binding
 from numba.core.compiler_lock import global_compiler_lock
+
+from services.compiled.location import cache_root
 
 logger = logging.getLogger(__name__)
 
 SOURCE_ROOT = Path(__file__).parents[2]
 OWN_IMPORT = re.compile(r"^from (services[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+SEAL = "checksum"
+TOOLCHAIN = f"{sys.implementation.cache_tag} {numba.__version__} {binding.get_host_cpu_name()} {SOURCE_ROOT}"
 
-_listeners: list[Callable[[str], None]] = []
+_listeners: list[tuple[Callable[[str], None], Callable[[], None]]] = []
 
 
 @contextmanager
-def announcing(listener: Callable[[str], None]) -> Iterator[None]:
+def announcing(
+    listener: Callable[[str], None], afterwards: Callable[[], None] = lambda: None
+) -> Iterator[None]:
     """Tell `listener` the name of each function that has to be compiled, before the wait."""
-    _listeners.append(listener)
+    _listeners.append((listener, afterwards))
     try:
         yield
     finally:
-        _listeners.remove(listener)
-
-
-@cache
-def cache_root() -> Path:
-    """`CHAINYARD_CACHE_DIR` or the user's cache folder; a temporary one if that is read-only."""
-    wanted = Path(os.environ.get("CHAINYARD_CACHE_DIR") or platformdirs.user_cache_dir("chainyard"))
-    try:
-        wanted.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=wanted).close()
-    except OSError:
-        logger.warning("%s is not writable, so compiled code is not kept; set CHAINYARD_CACHE_DIR", wanted)
-        return Path(tempfile.mkdtemp(prefix="chainyard-"))
-    return wanted
+        _listeners.remove((listener, afterwards))
 
 
 @cache
@@ -63,23 +56,44 @@ def _fingerprint(module: str) -> str:
             found = {package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))} - seen
             seen |= found
             pending += found
-    parts = [numba.__version__, binding.get_host_cpu_name(), str(SOURCE_ROOT), *map(_source, sorted(seen))]
+    parts = [TOOLCHAIN, *map(_source, sorted(seen))]
     return hashlib.sha256("\0".join(parts).encode()).hexdigest()[:16]
+
+
+def _checksum(folder: Path) -> bytes:
+    checksum = 0
+    for file in sorted(folder.glob("*/*.nb[ic]")):
+        checksum = zlib.crc32(file.name.encode() + file.read_bytes(), checksum)
+    return b"%08x" % checksum
+
+
+def _is_whole(folder: Path) -> bool:
+    try:
+        return (folder / SEAL).read_bytes() == _checksum(folder)
+    except OSError:
+        return False
 
 
 @contextmanager
 def compiling(function: Callable[..., Any]) -> Iterator[None]:
-    """Point numba at the function's cache folder, with other threads and processes held off."""
-    folder = cache_root() / _fingerprint(function.__module__)
-    folder.mkdir(exist_ok=True)
+    """Point numba at the function's cache folder, with other threads and processes held off.
+
+    Numba would crash on a damaged file, so a folder that does not match its seal is made again.
+    """
     name = f"{function.__module__}.{function.__qualname__}"
-    marker = folder / re.sub(r"[^\w.]", "", name)
-    with global_compiler_lock:
-        if not marker.exists():
+    folder = cache_root() / _fingerprint(function.__module__) / re.sub(r"[^\w.]", "", name)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with global_compiler_lock, ExitStack() as stack:
+        if not (whole := _is_whole(folder)):
             logger.debug("compiling %s", name)
-            for listener in tuple(_listeners):
+            for listener, afterwards in tuple(_listeners):
                 listener(name)
-        with FileLock(f"{marker}.lock"):
-            numba.config.CACHE_DIR = str(folder)
-            yield
-            marker.touch()
+                stack.callback(afterwards)
+        stack.enter_context(FileLock(f"{folder}.lock"))
+        if not (whole or _is_whole(folder)):  # whoever held the lock may have made it
+            shutil.rmtree(folder, ignore_errors=True)
+        numba.config.CACHE_DIR = str(folder)
+        yield
+        if not _is_whole(folder):
+            with suppress(FileNotFoundError):  # the cache has just been cleared
+                (folder / SEAL).write_bytes(_checksum(folder))

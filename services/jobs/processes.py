@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
 
 from schemas.settings import MIB, Settings
+from services.compiled.location import cache_root
 from services.jobs import logs
 
 PR_SET_PDEATHSIG = 1
@@ -31,6 +32,7 @@ class Child:
 
     def __init__(self, module: str, settings: Settings) -> None:
         self.connection, theirs = Pipe()
+        cache_root()  # settled here, so that every child has the same
         environment = {name: value for name, value in os.environ.items() if name != "CHAINYARD_API_KEYS"}
         with theirs:
             # -P keeps a user's own `services` or `app` folder from shadowing ours.
@@ -71,7 +73,8 @@ def die_with(parent: int) -> None:
 
 
 def _be_child(module: str, descriptor: str, parent: str) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole group; the parent decides
+    for stop in (signal.SIGINT, signal.SIGTERM):  # Ctrl-C and systemd signal all of us; the parent decides
+        signal.signal(stop, signal.SIG_IGN)
     die_with(int(parent))
     with importing():
         main = importlib.import_module(module).main

@@ -5,11 +5,8 @@ import logging
 import os
 from pathlib import Path
 
-import numba
-from llvmlite import binding
-
 from schemas.settings import Settings
-from services.compiled.cache import SOURCE_ROOT, cache_root
+from services.compiled.cache import SOURCE_ROOT, TOOLCHAIN, cache_root
 from services.jobs import processes
 
 logger = logging.getLogger(__name__)
@@ -20,7 +17,7 @@ NICENESS = 10
 
 def completion_marker() -> Path:
     """A file that exists once this source has been compiled for this processor."""
-    digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()} {SOURCE_ROOT}".encode())
+    digest = hashlib.sha256(TOOLCHAIN.encode())
     for path in sorted((SOURCE_ROOT / "services").rglob("*.py")):
         digest.update(path.read_bytes())
     return cache_root() / f"complete-{digest.hexdigest()[:16]}"
