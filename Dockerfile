@@ -6,7 +6,7 @@ WORKDIR /source
 RUN python3 -m venv /opt/chainyard
 COPY . .
 RUN /opt/chainyard/bin/pip install --no-cache-dir --disable-pip-version-check \
-    --constraint requirements.lock '.[cluster]'
+    --constraint requirements.lock '.[cluster,formats]'
 
 FROM ${BASE_IMAGE}
 RUN useradd --uid 10001 --create-home chainyard \

@@ -51,10 +51,10 @@ $(BIN)/pip:
 
 $(VENV)/.installed: pyproject.toml requirements.lock | $(BIN)/pip
 	@echo "Installing Chainyard into $(VENV). This takes a minute or two, once."
-	@$(INSTALL) --editable .
+	@$(INSTALL) --editable '.[formats]'
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml requirements.lock | $(BIN)/pip
 	@echo "Installing Chainyard and its test tools into $(VENV). This takes a few minutes, once."
-	@$(INSTALL) --editable '.[cluster,dev]'
+	@$(INSTALL) --editable '.[cluster,dev,formats]'
 	@touch $@ $(VENV)/.installed

@@ -43,6 +43,11 @@ class ColumnInfo(Reply):
     type: Literal["number", "text"]
     shape: list[int]
     missing: int
+    labels: dict[str, str] | None = Field(
+        None,
+        description="By code: a factor's levels, or the value labels of a column of numbers.",
+        exclude_if=lambda value: value is None,
+    )
 
 
 class DatasetContents(Reply):

@@ -10,6 +10,9 @@ Interval = tuple[float, float]
 class ParameterSummary(Reply):
     """A statistic that is undefined is null, and a warning says why."""
 
+    label: str | None = Field(
+        None, description="The group or predictor that it belongs to.", exclude_if=lambda value: value is None
+    )
     mean: float | None = None
     sd: float | None = None
     min: float | None = None

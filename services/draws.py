@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,19 @@ class Quantity:
     discrete: bool = False
     constant: bool = False
     """Fixed by construction, so its standing still says nothing against convergence."""
+    labels: Sequence[str | None] = field(default=(), compare=False)
+    """What each subscript stands for, such as a group or a predictor. Empty if none has a label."""
+
+    @property
+    def label(self) -> str | None:
+        """With its number for any subscript that has none: `north, 2`."""
+        numbers = self.name.partition("[")[2].rstrip("]").split(",")
+        return ", ".join(label or number for label, number in zip(self.labels, numbers, strict=False)) or None
+
+    @property
+    def title(self) -> str:
+        """For people to read: `alpha[2] north`."""
+        return f"{self.name} {self.label}" if self.labels else self.name
 
 
 class Draws(ABC):

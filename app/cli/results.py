@@ -70,7 +70,8 @@ def _parameters(spec: Document, result: Document) -> Lines:
             number(each, spread=summary["sd"]) for each in (summary["mean"], low, summary["median"], high)
         )
         mixing = number(summary["mcse"], 2), fixed(summary["ess_bulk"]), fixed(summary["rhat"], 3)
-        rows.append([name, mean, number(summary["sd"], 3), *quantiles, *mixing])
+        title = f"{name} {summary.get('label', '')}".rstrip()
+        rows.append([title, mean, number(summary["sd"], 3), *quantiles, *mixing])
     yield table(headings, rows)
 
 

@@ -89,7 +89,7 @@ def _parameters(title: str, result: Result, interval: float) -> Table:
         ]
         rows.append(
             [
-                name,
+                f"{name} {each.get('label', '')}".rstrip(),
                 number(each["mean"], scale),
                 number(scale, scale),
                 number(each["mcse"], each["mcse"] and 10 * each["mcse"]),

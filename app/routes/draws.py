@@ -32,6 +32,7 @@ JSON_DRAWS = {
     "required": ["burn_in_draws", "draws"],
     "properties": {
         "burn_in_draws": {"type": "integer", "description": "How many at the start of each chain."},
+        "labels": {"type": "object", "additionalProperties": {"type": "string"}},
         "draws": {"type": "object", "additionalProperties": CHAINS},
     },
 }
@@ -53,10 +54,11 @@ def get_draws(
     thin: Annotated[int, Query(ge=1, le=10**12, description="Keep one stored draw in this many.")] = 1,
     burn_in: Annotated[bool, Query(description="Include the draws made during burn-in.")] = False,
     run: Run = 0,
+    labels: Annotated[bool, Query(description="Write `alpha[north]` in place of `alpha[2]`.")] = False,
 ) -> Response:
     """The draws made so far, streamed. `coda` is a zip archive of the index and chain files."""
     draws, chosen = job.draws(run), FORMATS[format]
-    selection = Selection.of(draws, _indices(draws, parameters), thin, burn_in)
+    selection = Selection.of(draws, _indices(draws, parameters), thin, burn_in, labels)
     attachment = {"Content-Disposition": f'attachment; filename="{job.id}.{chosen.suffix}"'}
     return StreamingResponse(
         chosen.stream(selection), 200, None if format == "json" else attachment, chosen.media_type

@@ -12,6 +12,7 @@ from schemas.datasets import ReadOptions
 from schemas.errors import InvalidInput
 from services.datasets.dataset import Columns, text_column
 from services.datasets.dates import as_iso_dates
+from services.datasets.groups import plain_label
 from services.datasets.notations import common_unit, unformatted
 from services.datasets.numbers import (
     MARKS,
@@ -144,4 +145,6 @@ def _non_numeric(
 
 
 def _text(cells: list[str]) -> NDArray[Any]:
-    return text_column(["" if cell == "NA" else cell for cell in cells])
+    return text_column(
+        ["" if cell == "NA" else cell if cell.isascii() else plain_label(cell) for cell in cells]
+    )

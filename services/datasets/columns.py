@@ -9,7 +9,15 @@ from numpy.typing import NDArray
 
 from schemas.errors import InvalidInput, suggestion, under
 from schemas.validation import pointer_to
-from services.datasets.dataset import ROW_NAMES, Dataset, is_text, missing_in, plain_values
+from services.datasets.dataset import (
+    MATRIX,
+    RIGHT_HAND_SIDE,
+    ROW_NAMES,
+    Dataset,
+    is_text,
+    missing_in,
+    plain_values,
+)
 from services.datasets.numbers import first_non_number
 
 NAMES_SHOWN = 12
@@ -29,7 +37,7 @@ def resolve(
     """
     resolved = dict(data)
     for field, value in data.items():
-        if not isinstance(value, str) and (field in labels or dataset is None or not _is_names(value)):
+        if not isinstance(value, str) and (field in labels or dataset is None or not is_names(value)):
             continue
         with under(pointer_to([field])):
             if dataset is None:
@@ -123,7 +131,8 @@ def side_by_side(
 def as_matrix(dataset: Dataset, names: str | Sequence[str] | None) -> NDArray[np.float64]:
     """A vector or matrix of finite numbers: the named array or columns, or else all that there is."""
     if names is None:
-        everything = [name for name in dataset.columns if name != ROW_NAMES] or [ROW_NAMES]
+        aside = (ROW_NAMES, RIGHT_HAND_SIDE) if MATRIX in dataset.columns else (ROW_NAMES,)
+        everything = [name for name in dataset.columns if name not in aside] or [ROW_NAMES]
         names = everything[0] if len(everything) == 1 else everything
     try:
         array = checked_column(dataset, names) if isinstance(names, str) else side_by_side(dataset, names)
@@ -142,7 +151,7 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(repr(name[:80]) for name in names[:NAMES_SHOWN]) + more
 
 
-def _is_names(value: Any) -> bool:
+def is_names(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(each, str) for each in value)
 
 

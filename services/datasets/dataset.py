@@ -8,9 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 Columns = dict[str, NDArray[Any]]
+Coding = dict[int, str]
+"""The label that each code stands for."""
 
 MATRIX = "matrix"
 """The one name in a matrix file."""
+RIGHT_HAND_SIDE = "rhs"
+"""What a Harwell-Boeing file may hold beside its matrix."""
 ROW_NAMES = "row_names"
 """A table's unnamed first column."""
 
@@ -21,6 +25,8 @@ class Dataset:
 
     columns: Columns
     notes: list[str] = field(default_factory=list)
+    codings: dict[str, Coding] = field(default_factory=dict)
+    """Where the file declares them: a factor's levels for text, or value labels for numbers."""
 
 
 def default_name(index: int) -> str:

@@ -16,7 +16,8 @@ def encode(dataset: Dataset) -> bytes:
         {"name": name, "shape": column.shape, "text": column.ravel().tolist() if is_text(column) else None}
         for name, column in dataset.columns.items()
     ]
-    header = json.dumps({"version": 1, "columns": columns, "notes": dataset.notes}).encode()
+    contents = {"version": 1, "columns": columns, "notes": dataset.notes, "codings": dataset.codings}
+    header = json.dumps(contents).encode()
     header += b" " * (-len(header) % WORD)  # keeps the numbers aligned
     numbers = [
         np.ascontiguousarray(each, "<f8").data for each in dataset.columns.values() if not is_text(each)
@@ -36,7 +37,11 @@ def decode(content: bytes) -> Dataset:
         else:
             flat = text_column(column["text"])
         columns[column["name"]] = flat.reshape(column["shape"])
-    return Dataset(columns, header["notes"])
+    codings = {
+        name: {int(code): label for code, label in coding.items()}
+        for name, coding in header.get("codings", {}).items()
+    }
+    return Dataset(columns, header["notes"], codings)
 
 
 def describe(dataset: Dataset) -> DatasetContents:
@@ -45,6 +50,7 @@ def describe(dataset: Dataset) -> DatasetContents:
             type="text" if is_text(column) else "number",
             shape=list(column.shape),
             missing=int(missing_in(column).sum()),
+            labels={str(code): label for code, label in dataset.codings.get(name, {}).items()} or None,
         )
         for name, column in dataset.columns.items()
     }

@@ -42,9 +42,7 @@ def read_matrix_market(text: str, banner: re.Match[str], limits: Limits, notes: 
         matrix = _from_array(_entries(text, size_line.end(), count, 1)[:, 0], rows, columns, mirror)
     else:
         entries = _entries(text, size_line.end(), declared[0], 2 if field == "pattern" else 3)
-        matrix = _from_coordinates(entries, rows, columns, mirror, notes)
-    if mirror:
-        matrix += mirror * np.tril(matrix, -1).T
+        matrix = from_coordinates(entries, rows, columns, mirror, notes)
     return {MATRIX: matrix}
 
 
@@ -98,17 +96,24 @@ def _from_array(values: Array, rows: int, columns: int, mirror: int) -> Array:
         return values.reshape((rows, columns), order="F")
     matrix = np.zeros((rows, columns))
     matrix.T[np.tri(rows, k=min(mirror, 0), dtype=bool).T] = values
-    return matrix
+    return _mirrored(matrix, mirror)
 
 
-def _from_coordinates(entries: Array, rows: int, columns: int, mirror: int, notes: list[str]) -> Array:
+def _mirrored(lower: Array, mirror: int) -> Array:
+    if mirror:
+        lower += mirror * np.tril(lower, -1).T
+    return lower
+
+
+def from_coordinates(entries: Array, rows: int, columns: int, mirror: int, notes: list[str]) -> Array:
+    """Each entry is a row, a column and, but in a pattern, a value. `mirror` is the other triangle's sign."""
     places = entries[:, :2]
     outside = ~((places >= 1) & (places <= (rows, columns)) & (places == np.floor(places))).all(axis=1)
     if outside.any():
         row, column = places[outside.argmax()]
         raise InvalidInput(
             f"entry {outside.argmax() + 1} is at row {row:g}, column {column:g}, outside the "
-            f"{rows} by {columns} matrix; Matrix Market counts from 1"
+            f"{rows} by {columns} matrix; the format counts from 1"
         )
     i, j = places.T.astype(np.intp) - 1
     values = entries[:, 2] if entries.shape[1] == 3 else np.ones(len(entries))
@@ -126,4 +131,4 @@ def _from_coordinates(entries: Array, rows: int, columns: int, mirror: int, note
     matrix = np.bincount(flat, values, rows * columns).astype(float, copy=False).reshape(rows, columns)
     if repeats := np.count_nonzero(np.diff(np.sort(flat)) == 0):
         notes.append(f"{repeats:,} entries repeat a position, and are added to it.")
-    return matrix
+    return _mirrored(matrix, mirror)

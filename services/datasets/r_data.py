@@ -11,7 +11,7 @@ from schemas.datasets import ReadOptions
 from schemas.errors import InvalidInput
 from schemas.settings import Limits
 from services.datasets.cells import as_cell
-from services.datasets.dataset import MATRIX, Columns, default_name, is_text, text_column
+from services.datasets.dataset import MATRIX, Coding, Columns, default_name, is_text, text_column
 from services.datasets.json_data import MAX_DIMENSIONS, unique_keys
 from services.datasets.r_syntax import Call, Node, Parser
 from services.datasets.sizes import check_cells, check_columns
@@ -29,14 +29,19 @@ PARAMETERS = {
 LISTS = ("list", "data.frame")
 
 
-def read_r_data(text: str, limits: Limits, options: ReadOptions, notes: list[str]) -> Columns:
+def read_r_data(
+    text: str, limits: Limits, options: ReadOptions, notes: list[str], codings: dict[str, Coding]
+) -> Columns:
+    """Each factor's levels are added to `codings`."""
     statements = Parser(text, limits).statements()
     builder = Builder(limits, options.order)
     if len(statements) == 1 and statements[0][0] is None and _members(statements[0][1]) is None:
         notes.append("Format: one R value, as dput writes it.")
         builder.place = "named list"  # with no name to go by, only R's own spelling tells an array's order
         array = builder.value(statements[0][1])
-        return {MATRIX if array.ndim > 1 else default_name(0): array}
+        lone = {MATRIX if array.ndim > 1 else default_name(0): array}
+        codings |= builder.codings(lone)
+        return lone
     is_bugs = any(name is None for name, _ in statements)
     notes.append("Format: BUGS list(...) data." if is_bugs else "Format: R dump.")
     pairs: list[tuple[str, Array]] = []
@@ -54,7 +59,9 @@ def read_r_data(text: str, limits: Limits, options: ReadOptions, notes: list[str
     for order in sorted(builder.orders_used):
         other, whose = ("column", "BUGS") if order == "row" else ("row", "R")
         notes.append(f"Arrays are filled by {order}, as in {whose}; order={other} would do otherwise.")
-    return unique_keys(pairs)
+    columns = unique_keys(pairs)
+    codings |= builder.codings(columns)
+    return columns
 
 
 def _members(node: Node) -> list[tuple[str | None, Node]] | None:
@@ -73,6 +80,11 @@ class Builder:
     place: str = "dump"
     orders_used: set[str] = field(default_factory=set)
     cells: int = 0
+    factors: list[tuple[Array, Coding]] = field(default_factory=list)
+
+    def codings(self, columns: Columns) -> dict[str, Coding]:
+        by_array = {id(array): coding for array, coding in self.factors}
+        return {name: by_array[id(array)] for name, array in columns.items() if id(array) in by_array}
 
     def value(self, node: Node) -> Array:
         if not isinstance(node, Call):
@@ -108,7 +120,9 @@ class Builder:
             codes = self._counts(call, np.nan_to_num(values))
             if max(codes, default=0) >= len(labels):
                 raise _fault(call, "has a code without a level")
-            return text_column([labels[code] for code in codes])
+            factor = text_column([labels[code] for code in codes])
+            self.factors.append((factor, {code: label for code, label in enumerate(labels) if label}))
+            return factor
         if "class" in given and self.value(given["class"]).tolist() == "Date":
             days = (
                 np.array(values, "timedelta64[D]") if not is_text(values) else np.array([], "timedelta64[D]")

@@ -1,10 +1,14 @@
 """Limits on what a file unpacks to, checked before the memory is spent."""
 
+import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
+from collections.abc import Callable
+from typing import Any
 
 from schemas.errors import InvalidInput, LimitExceeded
 from schemas.settings import Limits
@@ -20,6 +24,11 @@ DAMAGE = (
     RuntimeError,
     ValueError,
 )
+COMPRESSIONS: dict[str, tuple[bytes, Callable[[io.BytesIO], Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh\d1AY", bz2.open),
+    "xz": (rb"\xfd7zXZ", lzma.open),
+}
 
 
 def check_cells(count: int, limits: Limits) -> None:
@@ -40,14 +49,18 @@ def check_columns(count: int) -> None:
         raise InvalidInput(f"the file has over {MAX_COLUMNS:,} columns; save a matrix that wide as .npy")
 
 
-def gunzip(content: bytes, limits: Limits) -> bytes:
-    try:
-        with gzip.open(io.BytesIO(content)) as stream:
-            plain = stream.read(limits.max_body_bytes + 1)
-    except DAMAGE as error:
-        raise InvalidInput(f"the gzip file is damaged or cut short: {error}") from None
-    check_bytes(len(plain), limits)
-    return plain
+def decompressed(content: bytes, limits: Limits, notes: list[str]) -> bytes:
+    for name, (signature, opened) in COMPRESSIONS.items():
+        if re.match(signature, content):
+            try:
+                with opened(io.BytesIO(content)) as stream:
+                    content = stream.read(limits.max_body_bytes + 1)
+            except DAMAGE as error:
+                raise InvalidInput(f"the {name} file is damaged or cut short: {error}") from None
+            notes.append(f"Compression: {name}.")
+            break
+    check_bytes(len(content), limits)
+    return content
 
 
 def unzip(content: bytes, limits: Limits) -> dict[str, bytes]:

@@ -37,6 +37,9 @@ def summarize(
     if step > 1:
         pulse = partial(report, 1.0)
         findings = [with_exact_moments(each, draws, index, pulse) for index, each in enumerate(findings)]
+    for finding, quantity in zip(findings, draws.quantities, strict=True):
+        if quantity.labels:
+            finding.summary.label = quantity.label
     ess, rhat = advice.worst(findings)
     return Summary(
         parameters={finding.name: finding.summary for finding in findings},

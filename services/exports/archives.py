@@ -50,7 +50,7 @@ def write_npz(selection: Selection) -> Iterator[bytes]:
         yield header.getvalue()
         yield from (values.astype("<f8").tobytes() for pieces in chains for _, values in pieces)
 
-    names = distinct(path_safe(quantity.name) for quantity in selection.quantities)
+    names = distinct(map(path_safe, selection.names))
     arrays = zip(names, selection.by_quantity(), strict=True)
     return _zipped((f"{name}.npy", content(chains)) for name, (_, chains) in arrays)
 
@@ -58,7 +58,7 @@ def write_npz(selection: Selection) -> Iterator[bytes]:
 def write_coda(selection: Selection) -> Iterator[bytes]:
     """CODAindex.txt and one CODAchainN.txt for each chain, as JAGS names them."""
     length, burn_in = len(selection.positions), selection.draws.burn_in_length
-    names = distinct(_coda_name(quantity.name) for quantity in selection.quantities)
+    names = distinct(map(_coda_name, selection.names))
     index = "".join(
         f"{name if PLAIN_CODA_NAME.fullmatch(name) else _quoted(name)} "
         f"{place * length + 1} {(place + 1) * length}\n"

@@ -67,6 +67,18 @@ def _variables(selection: Selection) -> Iterator[Variable]:
             yield from (Variable(selection.draws.quantities[i].name, [i], [()]) for i in variable.indices)
 
 
+def _labels(selection: Selection, variable: Variable, axis: int) -> list[str] | None:
+    """Along one axis, if it has any. A subscript without one stands for itself."""
+    quantities = (selection.draws.quantities[index] for index in variable.indices)
+    found = {
+        subscripts[axis]: each.labels[axis] if each.labels else None
+        for each, subscripts in zip(quantities, variable.subscripts, strict=True)
+    }
+    if not any(found.values()):
+        return None
+    return distinct((found[number] or str(number)).replace("\0", " ") for number in sorted(found))
+
+
 def _write_group(root: Any, title: str, selection: Selection, positions: range) -> None:
     group = root.create_group(title, track_order=True)
     group.attrs["inference_library"] = "chainyard"
@@ -78,11 +90,20 @@ def _write_group(root: Any, title: str, selection: Selection, positions: range) 
     for name, variable in zip(names, variables, strict=True):
         axes = variable.axes
         dimensions = distinct((f"{name}_dim_{place}" for place in range(len(axes))), names)
-        for dimension, axis in zip(dimensions, axes, strict=True):
-            scales.add(dimension, axis)
+        numbered = []
+        for place, (dimension, axis) in enumerate(zip(dimensions, axes, strict=True)):
+            labels = _labels(selection, variable, place)
+            if labels is None:
+                scales.add(dimension, axis)
+                continue
+            scales.add_labels(dimension, labels)
+            numbered += distinct([f"{dimension}_number"], names)
+            scales.attach(group.create_dataset(numbered[-1], data=axis, track_order=True), [dimension])
         shape = (selection.draws.chains, len(positions), *map(len, axes))
         stored = group.create_dataset(name, shape, np.float64, track_order=True)
         scales.attach(stored, ["chain", "draw", *dimensions])
+        if numbered:
+            stored.attrs["coordinates"] = " ".join(numbered)
         cells: Any = (..., *map(np.searchsorted, axes, zip(*variable.subscripts, strict=True)))
         written = 0
         for part, block in selection.stretches(variable.indices, positions):
@@ -101,6 +122,7 @@ class _Scales:
 
         self._group = group
         self._links = h5py.vlen_dtype(h5py.ref_dtype)
+        self._text = h5py.string_dtype()
         self._user = np.dtype([("dataset", h5py.ref_dtype), ("dimension", np.uint32)], align=True)
         self._scales: dict[str, Any] = {}
         self._users: dict[str, list[tuple[Any, int]]] = {}
@@ -112,6 +134,11 @@ class _Scales:
         for first in range(0, len(labels), CHUNK_BYTES):
             part = labels[first : first + CHUNK_BYTES]
             scale[first : first + len(part)] = np.fromiter(part, np.int64, len(part))
+        self._scales[name], self._users[name] = scale, []
+
+    def add_labels(self, name: str, labels: list[str]) -> None:
+        scale = self._group.create_dataset(name, data=np.array(labels, self._text), track_order=True)
+        scale.make_scale(name)
         self._scales[name], self._users[name] = scale, []
 
     def attach(self, stored: Any, dimensions: list[str]) -> None:

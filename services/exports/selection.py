@@ -23,16 +23,34 @@ class Selection:
     draws: Draws
     indices: Sequence[int]
     positions: range
+    by_label: bool = False
 
     @classmethod
-    def of(cls, draws: Draws, indices: Sequence[int], thin: int = 1, burn_in: bool = False) -> "Selection":
+    def of(
+        cls,
+        draws: Draws,
+        indices: Sequence[int],
+        thin: int = 1,
+        burn_in: bool = False,
+        by_label: bool = False,
+    ) -> "Selection":
         """Thinning counts from the first draw after burn-in, so burn-in changes nothing that follows it."""
         start = -(draws.burn_in_length // thin) * thin if burn_in else 0
-        return cls(draws, indices, range(start, draws.length, thin))
+        return cls(draws, indices, range(start, draws.length, thin), by_label)
 
     @property
     def quantities(self) -> list[Quantity]:
         return [self.draws.quantities[index] for index in self.indices]
+
+    @property
+    def names(self) -> list[str]:
+        """`alpha[2]`, or `alpha[north]` if by label."""
+        if not self.by_label:
+            return [each.name for each in self.quantities]
+        return distinct(
+            f"{each.name.partition('[')[0]}[{each.label}]" if each.labels else each.name
+            for each in self.quantities
+        )
 
     @property
     def burn_in_positions(self) -> range:

@@ -16,9 +16,15 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def write_json(selection: Selection) -> Iterator[bytes]:
     burn_in = len(selection.burn_in_positions)
-    yield b'{"burn_in_draws":%d,"draws":{' % burn_in
+    names = selection.names
+    yield b'{"burn_in_draws":%d,' % burn_in
+    if labels := {
+        name: each.label for name, each in zip(names, selection.quantities, strict=True) if each.labels
+    }:
+        yield b'"labels":%s,' % to_json(labels)
+    yield b'"draws":{'
     for place, (quantity, chains) in enumerate(selection.by_quantity()):
-        yield (b"," if place else b"") + to_json(quantity.name) + b":["
+        yield (b"," if place else b"") + to_json(names[place]) + b":["
         for chain, pieces in enumerate(chains):
             yield b",[" if chain else b"["
             for piece, (_, values) in enumerate(pieces):
@@ -32,7 +38,7 @@ def write_json(selection: Selection) -> Iterator[bytes]:
 def write_csv(selection: Selection) -> Iterator[bytes]:
     quantities = selection.quantities
     header = io.StringIO()
-    names = distinct((_inert(quantity.name) for quantity in quantities), INDEX_COLUMNS)
+    names = distinct(map(_inert, selection.names), INDEX_COLUMNS)
     csv.writer(header).writerow([*INDEX_COLUMNS, *names])
     yield header.getvalue().removesuffix("\r\n").encode() + b"\n"
     row = 1

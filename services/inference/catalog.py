@@ -1,21 +1,25 @@
 """The table of models, and how a spec's model is bound to its data."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from schemas.errors import under
 from schemas.models import BugsOptions, ModelDescription, ModelList, ModelOptions
-from services.datasets.columns import checked_column, implied_names, refuse_near_misses, resolve
-from services.datasets.dataset import Dataset
+from services.datasets.columns import find_name, implied_names, is_names, resolve
+from services.datasets.dataset import Coding, Dataset
 from services.inference.examples import load_examples
 from services.inference.kind import Resources
 from services.models.base import Model
 from services.models.builtin import BuiltinModel
 from services.models.changepoint import ChangepointModel
 from services.models.gamma import GammaModel
+from services.models.labels import AxisLabels
 from services.models.mixture import MixtureModel
 from services.models.nested import NestedModel
 from services.models.regression import RegressionModel
+
+if TYPE_CHECKING:
+    from services.inference.program_data import ProgramData
 
 BUILTIN_MODELS: dict[str, type[BuiltinModel]] = {
     "poisson_changepoint": ChangepointModel,
@@ -38,24 +42,33 @@ def model_data(
 
     Any of `fields`, by default all that the model names, takes the dataset's column of that name if left out.
     """
+    if isinstance(model, BugsOptions):
+        return _program_data(model, data, dataset_id, resources).values
     dataset = None if dataset_id is None else resources.dataset(dataset_id)
+    implied = implied_names(dataset, BUILTIN_MODELS[model.name].data_fields if fields is None else fields)
     with under("/data"):
-        if isinstance(model, BugsOptions):
-            from services.bugs.model import variable_names
-
-            # Exact names only: a parameter `a` must not be fixed by a column `A`.
-            table = dataset or Dataset({})
-            variables = variable_names(model.code, resources.limits) if dataset else set()
-            refuse_near_misses(table, variables, given=data)
-            named = variables - data.keys()
-            columns = {
-                name: checked_column(table, name, allow_missing=True)
-                for name in table.columns
-                if name in named
-            }
-            return columns | resolve(data, dataset, allow_missing=True)
-        implied = implied_names(dataset, BUILTIN_MODELS[model.name].data_fields if fields is None else fields)
         return resolve(implied | dict(data), dataset, labels=LABEL_FIELDS)
+
+
+def _program_data(
+    model: BugsOptions, data: Mapping[str, Any], dataset_id: str | None, resources: Resources
+) -> "ProgramData":
+    from services.inference.program_data import program_data  # the parser stays off the start-up path
+
+    dataset = None if dataset_id is None else resources.dataset(dataset_id)
+    return program_data(model.code, data, dataset, resources.limits)
+
+
+def _builtin_labels(model: BuiltinModel, data: Mapping[str, Any], dataset: Dataset | None) -> AxisLabels:
+    columns: dict[str, Any] = {}
+    codings: dict[str, Coding] = {}
+    for field, value in (implied_names(dataset, model.data_fields) | dict(data)).items():
+        if dataset and isinstance(value, str):
+            columns[field] = find_name(dataset, value)
+            codings[field] = dataset.codings.get(columns[field], {})
+        elif dataset and field not in LABEL_FIELDS and is_names(value):
+            columns[field] = [find_name(dataset, each) for each in value]
+    return model.axis_labels(columns, codings)
 
 
 def bind(
@@ -69,13 +82,16 @@ def bind(
 
     `seed` is the spec's; a BUGS program's `data` block may draw from it.
     """
-    values = model_data(model, data, dataset_id, resources)
     if isinstance(model, BugsOptions):
         from services.bugs.model import BugsModel  # its parser stays off the start-up path
 
-        return BugsModel(model.code, values, resources.limits, seed=seed or 0)
-    bound = BUILTIN_MODELS[model.name](model, values)
+        given = _program_data(model, data, dataset_id, resources)
+        program = BugsModel(model.code, given.values, resources.limits, seed=seed or 0)
+        program.labels = given.labels
+        return program
+    bound = BUILTIN_MODELS[model.name](model, model_data(model, data, dataset_id, resources))
     bound.check_limits(resources.limits)
+    bound.labels = _builtin_labels(bound, data, None if dataset_id is None else resources.dataset(dataset_id))
     return bound
 
 

@@ -18,6 +18,7 @@ from services.inference.criteria import compute_criteria
 from services.inference.kind import Cancelled, Interrupted, Kind, Workspace
 from services.inference.runner import Runner
 from services.inference.stopping import checks, unmet_goal
+from services.models.labels import labelled
 from services.samplers.chain import Chain, StaleCheckpoint, draws_kept
 from services.samplers.chunks import Pulse
 
@@ -69,7 +70,9 @@ class _Sampling:
         self._pulse = pulse
         self.model = bind(spec.model, spec.data, spec.dataset, workspace, spec.seed)
         self._threads = workspace.threads
-        self._quantities = self.model.quantities(spec.monitor or self.model.default_monitor())
+        self._quantities = labelled(
+            self.model.quantities(spec.monitor or self.model.default_monitor()), self.model.labels
+        )
         self._burn_in_length = draws_kept(spec.burn_in, spec.burn_in, spec.thin)
         self._log = workspace.draw_log(run, self._quantities, spec.chains, self._burn_in_length, spec.thin)
         self._build_chains()

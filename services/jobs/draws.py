@@ -86,7 +86,8 @@ class LeasedDrawLog:
                 thin=layout.thin,
                 burn_in_length=layout.burn_in_length,
                 quantities=[
-                    (each.name, bool(each.discrete), bool(each.constant)) for each in layout.quantities
+                    (each.name, bool(each.discrete), bool(each.constant), each.labels)
+                    for each in layout.quantities
                 ],
             )
             draws.append(connection, set_id, self._stored, values)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from services.compiled.frames import Floats, Frame, Routine
 from services.compiled.rng import Rng
 from services.draws import Quantity
+from services.models.labels import AxisLabels
 from services.samplers.chain import Recorder
 from services.samplers.step import Clock, Step
 from services.samplers.target import Target
@@ -90,6 +92,7 @@ class Model(ABC):
     """Why the pointwise likelihood cannot be used for WAIC and LOO, if it cannot."""
     data_scaled_prior: bool = False
     discrete_parameters: tuple[str, ...] = ()
+    labels: AxisLabels = MappingProxyType({})
 
     @property
     @abstractmethod

@@ -15,9 +15,11 @@ from services.compiled.frames import Floats, Frame, Ints, Routine, Saved, in_tur
 from services.compiled.jit import inlined
 from services.compiled.lowering import call
 from services.compiled.rng import seeded
+from services.datasets.dataset import Coding
 from services.draws import Quantity
 from services.models.base import POSTERIOR, Model, ModelState, Part, Simulation
 from services.models.data import check_fields
+from services.models.labels import AxisLabels
 from services.models.layout import Layout
 from services.samplers.chain import Recorder
 from services.samplers.step import Clock, Step
@@ -224,6 +226,10 @@ class BuiltinModel(Model):
         generator: np.random.Generator,
     ) -> Simulation:
         """`size` observations. Faults point into a `simulate` spec."""
+
+    def axis_labels(self, columns: Mapping[str, Any], codings: Mapping[str, Coding]) -> AxisLabels:
+        """By data field: the dataset's column or columns that filled it, and their value labels."""
+        return {}
 
     def check_limits(self, limits: Limits) -> None:
         if len(self.outcomes) > limits.max_nodes:

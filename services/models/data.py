@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from schemas.errors import InvalidInput, suggestion
 from services.compiled.frames import Floats, Ints
+from services.datasets.groups import plain_label
 
 LARGEST = 1e100  # sums of squares, and their products with variances, stay finite
 
@@ -115,6 +116,8 @@ def labels(data: Mapping[str, Any], field: str) -> tuple[Ints, list[Any]]:
             raise InvalidInput(
                 f"value {i + 1} of {field} is {cause}; a label is text or a number", f"/data/{field}/{i}"
             )
+    plain = {value: plain_label(value) for value in set(values) if isinstance(value, str)}
+    values = [plain.get(value, value) for value in values]
     numbers: dict[tuple[bool, Any], int] = {}  # keyed so that true is not taken for 1
     groups = [numbers.setdefault((isinstance(value, bool), value), len(numbers)) for value in values]
     return np.array(groups, np.int64), [label for _, label in numbers]

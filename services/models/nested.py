@@ -10,9 +10,11 @@ from schemas.errors import InvalidInput, under
 from schemas.models import NestedOptions
 from services.compiled.elementary import LOG_2_PI
 from services.compiled.frames import Floats, Routine, unshared
+from services.datasets.dataset import Coding
 from services.models import data as checks
 from services.models.base import Simulation
 from services.models.builtin import GENERAL_PROPOSALS, BuiltinModel, BuiltinState, Evaluation
+from services.models.labels import AxisLabels
 from services.models.layout import Layout, Variable
 from services.models.nested_routines import (
     Blocked,
@@ -70,9 +72,9 @@ class NestedModel(BuiltinModel):
     def __init__(self, options: NestedOptions, data: Mapping[str, Any]) -> None:
         super().__init__(options, data)
         self.y = y = checks.moderate(checks.vector(data, "y"), "y")
-        self.group, self.labels = checks.labels(data, "group")
+        self.group, self.group_labels = checks.labels(data, "group")
         checks.require_length("group", len(self.group), "y", len(y))
-        self.layout = _layout(len(self.labels), len(y))
+        self.layout = _layout(len(self.group_labels), len(y))
         sizes, variances = np.bincount(self.group).astype(float), options.variances
         self._groups = Groups(
             rows=len(y),
@@ -89,6 +91,15 @@ class NestedModel(BuiltinModel):
     @property
     def outcomes(self) -> Floats:
         return self.y
+
+    def axis_labels(self, columns: Mapping[str, Any], codings: Mapping[str, Coding]) -> AxisLabels:
+        named = codings.get("group", {})
+        groups = {
+            number: each if isinstance(each, str) else named.get(each) or checks.shown(each)
+            for number, each in enumerate(self.group_labels, 1)
+        }
+        is_numbering = all(label == str(number) for number, label in groups.items())
+        return {} if is_numbering else {"alpha": {0: groups}, "gamma": {0: groups}}
 
     def _blocks(self, error_variance: float) -> dict[str, Any]:
         """The distributions of mu alone and of alpha given mu, under `Blocked`'s names."""
@@ -115,7 +126,7 @@ class NestedModel(BuiltinModel):
         """The centered form's gamma and eta may be given, and then decide alpha and beta."""
         levels = {name: value for name, value in init.items() if name.partition("[")[0] in ("gamma", "eta")}
         state = super().start(seed, clock, {name: init[name] for name in init if name not in levels})
-        count = len(self.labels)
+        count = len(self.group_labels)
         given = Layout(Variable("gamma", count), Variable("eta", len(self.y))).read(levels)
         gamma, eta = np.split(given, [count])
         mu, alpha, beta = np.split(state.values[: self.layout.dimension], [1, 1 + count])

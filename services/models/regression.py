@@ -12,9 +12,11 @@ from schemas.models import RegressionOptions, RegressionPriors
 from schemas.settings import Limits
 from services.compiled.elementary import LOG_2_PI
 from services.compiled.frames import Floats, Routine, in_turn, unshared
+from services.datasets.dataset import Coding
 from services.models import data as checks
 from services.models.base import Simulation
 from services.models.builtin import GENERAL_PROPOSALS, BuiltinModel, BuiltinState, Evaluation
+from services.models.labels import AxisLabels
 from services.models.layout import Layout, Variable
 from services.models.regression_algebra import Reduced, Uncoupled, coefficient_prior, uncouple
 from services.models.regression_routines import (
@@ -93,6 +95,12 @@ class RegressionModel(BuiltinModel):
     @property
     def outcomes(self) -> Floats:
         return self.y
+
+    def axis_labels(self, columns: Mapping[str, Any], codings: Mapping[str, Coding]) -> AxisLabels:
+        names = columns.get("x", [])
+        if isinstance(names, str):  # one column, or a matrix whose columns have no names
+            names = [names] if self.x.shape[1] == 1 and names != "x" else []
+        return {"beta": {0: dict(enumerate(names, 1))}} if names else {}
 
     def check_limits(self, limits: Limits) -> None:
         super().check_limits(limits)

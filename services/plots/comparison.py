@@ -54,8 +54,8 @@ def sketch(source: Source) -> Sketch:
         efficiency=np.array([run["ess_per_second"] for run in runs], np.float64),
         acceptance=np.array([run["acceptance_rate"] for run in runs], np.float64),
         intervals={
-            name: interval_rows([ParameterSummary(**run["parameters"][name]) for run in runs])
-            for name in shown.names
+            name: interval_rows([ParameterSummary(**run["parameters"][source.names[index]]) for run in runs])
+            for index, name in zip(shown.indices, shown.names, strict=True)
         },
         paths=[_last_draws(draws, shown.indices[0]) for draws in traced],
     )

@@ -41,6 +41,7 @@ class Job(Protocol):
 class Shown:
     indices: list[int]
     names: list[str]
+    """With their labels, to be read by people."""
     note: str
 
 
@@ -79,7 +80,8 @@ class Source:
             kept = set(in_turn[:most])
             indices = [index for index in wanted if index in kept]
         note = f"Showing {most:,} of {len(wanted):,} parameters. Ask for others with 'parameters'."
-        return Shown(indices, [self.names[index] for index in indices], note if len(wanted) > most else "")
+        titles = [self.draws.quantities[index].title for index in indices]
+        return Shown(indices, titles, note if len(wanted) > most else "")
 
     def at_least_two(self, most: int) -> Shown:
         shown = self.shown(most)
