@@ -148,6 +148,7 @@ class EigenAnswer(Answer):
     operation: Literal["generalized_eigen"]
     values: Vector | None
     vectors: Rows | None
+    trusted_digits: list[int] | None = Field(None, description="Of each value; an estimate.")
 
 
 AnyAnswer = LuAnswer | SolveAnswer | NormAnswer | CholeskyAnswer | EigenAnswer

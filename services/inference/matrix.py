@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from schemas.base import JobWarning
 from schemas.errors import InvalidInput, LimitExceeded, under
 from schemas.matrix import MatrixReference, MatrixResult, MatrixSpec, Operand, StoredArray
 from services.datasets.columns import as_matrix
+from services.diagnostics.advice import listed
 from services.inference.kind import Kind, Resources, Workspace
 from services.linalg.checks import require_square, symmetrized
 from services.linalg.cholesky import cholesky
@@ -109,9 +111,29 @@ def _cholesky(spec: MatrixSpec, outcome: Outcome, a: Array) -> dict[str, Any]:
     return {"l": outcome.keep("l", lower), "residual": residual}
 
 
+def _eigenvalues(chosen: NDArray[np.bool_]) -> str:
+    numbers = [str(index + 1) for index in np.flatnonzero(chosen)]
+    return f"eigenvalue{'s' * (len(numbers) > 1)} {listed(numbers)}"
+
+
 def _generalized_eigen(spec: MatrixSpec, outcome: Outcome, a: Array, b: Array) -> dict[str, Any]:
     pairs = generalized_eigen(a, b)
+    digits = pairs.trusted_digits
+    if (lost := digits == 0).any():
+        outcome.warn(
+            "no_trusted_digits",
+            f"No digit of {_eigenvalues(lost)} can be trusted, nor the sign: the error may reach "
+            f"{pairs.errors[lost].max():.1g}. A singular 'a', such as that of a free body, has zeros there. "
+            "Otherwise, remove constrained rows and columns instead of penalising them.",
+        )
+    if (poor := ~lost & (digits < FEW_DIGITS)).any():
+        outcome.warn(
+            "ill_conditioned",
+            f"As few as {digits[poor].min()} digits of {_eigenvalues(poor)} can be trusted; 'trusted_digits' "
+            "has each one's. Use smaller penalties, or a 'b' that is further from singular.",
+        )
     return {
+        "trusted_digits": digits.tolist(),
         "values": outcome.keep("values", pairs.values),
         "vectors": outcome.keep("vectors", pairs.vectors),
         "residual": pairs.residual,

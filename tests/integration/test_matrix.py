@@ -97,3 +97,11 @@ def test_large_factors_are_downloads(service):
     upper = scipy.io.mmread(io.BytesIO(service.client.get(f"{arrays}/u.mtx").content))
     np.testing.assert_allclose(lower @ upper, a[result["permutation"]], atol=1e-12)
     assert service.client.get(f"{arrays}/x.npy").status_code == 404
+
+
+def test_eigenvalues_without_trusted_digits_are_named(service):
+    tied = [[1e20, -1e20, 0], [-1e20, 1e20, 0], [0, 0, 1e18]]
+    result = service.run(spec("generalized_eigen", tied, b=np.eye(3).tolist()))["result"]
+    (warning,) = result["warnings"]
+    assert warning["code"] == "no_trusted_digits" and "eigenvalue 1 " in warning["message"]
+    assert result["trusted_digits"][0] == 0 and min(result["trusted_digits"][1:]) > 10
