@@ -54,6 +54,7 @@ def warnings(findings: Sequence[Finding], draws: Draws, divergences: int, step: 
     moving = [each for each in findings if each.motion is Motion.MOVING]
     yield from _disagreement([each for each in moving if each.rhat >= MAX_RHAT])
     yield from _scarcity([each for each in moving if each.ess < MIN_ESS])
+    yield from _heavy_tails([each for each in moving if each.pareto_k])
     yield from _about(
         [each for each in findings if each.motion in STILL],
         "constant",
@@ -103,6 +104,18 @@ def _scarcity(findings: list[Finding]) -> Iterator[JobWarning]:
             f"There are too few effective draws of {{names}}: as few as {int(findings[0].ess)}, where "
             f"{MIN_ESS} are needed. Run at least {factor} times as long ('extend' or 'until'), or try a "
             "proposal that mixes better.",
+        )
+
+
+def _heavy_tails(findings: list[Finding]) -> Iterator[JobWarning]:
+    findings.sort(key=lambda finding: -(finding.pareto_k or 0))
+    if findings:
+        yield from _about(
+            findings,
+            "heavy_tail",
+            f"A few extreme draws dominate the mean or sd of {{names}}: Pareto k reaches "
+            f"{findings[0].pareto_k:.2f}. Above 0.5 the sd and MCSE cannot be trusted, and above 0.7 neither "
+            "can the mean. Report the median and an interval, which are not affected, or use firmer priors.",
         )
 
 

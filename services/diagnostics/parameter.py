@@ -11,6 +11,7 @@ from services.compiled.frames import Floats
 from services.diagnostics import intervals
 from services.diagnostics.mixing import Chains
 from services.diagnostics.motion import Motion, classify
+from services.diagnostics.pareto import dominant_tail
 from services.draws import Quantity
 
 MIN_ESS = 400
@@ -25,6 +26,8 @@ class Finding:
     name: str
     motion: Motion
     summary: ParameterSummary
+    pareto_k: float | None = None
+    """Only of a tail that dominates the mean or sd."""
 
     @property
     def ess(self) -> float:
@@ -58,7 +61,9 @@ def examine(quantity: Quantity, values: Floats, interval: float | None, certain:
         fields |= _errors(chains, motion) | _location(chains)
         fields |= _shape(chains, quantity.discrete, interval, fields.get("ess_bulk", math.nan))
     defined = {key: value for key, value in fields.items() if not _is_undefined(value)}
-    return Finding(quantity.name, motion, ParameterSummary(**defined))
+    is_summarized = motion is Motion.MOVING and interval is not None
+    pareto_k = dominant_tail(chains, defined.get("ess_tail", 0.0)) if is_summarized else None
+    return Finding(quantity.name, motion, ParameterSummary(**defined), pareto_k)
 
 
 def _is_undefined(value: object) -> bool:

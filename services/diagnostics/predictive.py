@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from services.compiled.frames import Floats
+from services.diagnostics.pareto import fit_generalized_pareto
 
 MIN_TAIL = 5
 LOG_TINY = math.log(np.finfo(np.float64).tiny)
@@ -49,23 +50,9 @@ def _smooth_tail(log_weights: Floats, efficiency: float) -> float:
     if tail.size < MIN_TAIL:
         return math.inf if cutoff == LOG_TINY else math.nan
     with np.errstate(all="ignore"):
-        shape, scale = _fit_generalized_pareto(np.exp(tail) - math.exp(cutoff))
+        shape, scale = fit_generalized_pareto(np.exp(tail) - math.exp(cutoff))
         if math.isfinite(shape) and scale > 0:
             log_survival = np.log1p(-(np.arange(tail.size) + 0.5) / tail.size)
             excess = scale * (np.expm1(-shape * log_survival) / shape if shape else -log_survival)
             tail[:] = np.minimum(np.log(excess + math.exp(cutoff)), 0)
     return shape
-
-
-def _fit_generalized_pareto(excess: Floats) -> tuple[float, float]:
-    """Zhang and Stephens's posterior mean over a grid, with the shape shrunk towards 0.5."""
-    count = excess.size
-    points = 30 + math.isqrt(count)
-    quartile = excess[int(count / 4 + 0.5) - 1]
-    grid = 1 / excess[-1] + (1 - np.sqrt(points / (np.arange(points) + 0.5))) / (3 * quartile)
-    shapes = np.log1p(-np.outer(grid, excess)).mean(axis=1)
-    profile = count * (np.log(-grid / shapes) - shapes - 1)
-    weights = np.exp(profile - profile.max())
-    theta = weights @ grid / weights.sum()
-    shape = np.log1p(-theta * excess).mean()
-    return float((count * shape + 5) / (count + 10)), float(-shape / theta)
