@@ -11,9 +11,12 @@ from schemas.diagnose import DiagnoseSpec
 from schemas.errors import InvalidInput, LimitExceeded, under
 from schemas.sampling import SampleResult, Timing
 from services.compiled.frames import Floats
-from services.diagnostics.foreign import ForeignChains, from_dataset
+from services.datasets.chains import DIVERGENT, LOG_DENSITY
+from services.diagnostics.copies import copied_chains
+from services.diagnostics.foreign import ForeignChains, from_datasets
+from services.diagnostics.parameter import MAX_RHAT, MIN_ESS
 from services.diagnostics.reading import select
-from services.diagnostics.summary import summarize
+from services.diagnostics.summary import summarize, worst_mixing
 from services.draws import ArrayDraws, Quantity
 from services.inference.kind import Kind, Resources, Workspace
 from services.models.data import pointer_to
@@ -27,7 +30,7 @@ class Submitted:
     names: list[str]
     values: Floats
     divergences: int
-    notes: list[str]
+    warnings: list[JobWarning]
 
 
 def prepare(spec: DiagnoseSpec, resources: Resources) -> DiagnoseSpec:
@@ -47,11 +50,11 @@ def run(spec: DiagnoseSpec, workspace: Workspace) -> SampleResult:
         threads=workspace.threads,
         report=workspace.report,
     )
-    notes = [JobWarning(code="draws_left_out", message=note) for note in submitted.notes]
+    copies = list(copied_chains(submitted.values))
     return SampleResult(
         parameters=summary.parameters,
-        converged=summary.converged,
-        warnings=summary.warnings + notes,
+        converged=summary.converged and not copies,
+        warnings=copies + summary.warnings + submitted.warnings,
         acceptance_rate=None,
         divergences=submitted.divergences,
         sampler=[],
@@ -76,26 +79,55 @@ def _gather(spec: DiagnoseSpec, resources: Resources) -> Submitted:
     with under(pointer):
         sources = _sources(spec, resources)
         names, chains, length = _common_shape(sources, resources)
-    if spec.burn_in >= length:
-        raise InvalidInput(f"a burn-in of {spec.burn_in:,} leaves none of the {length:,} draws", "/burn_in")
+    start = max(spec.burn_in, *(source.burn_in for source in sources))
+    if start >= length:
+        raise InvalidInput(f"a burn-in of {start:,} leaves none of the {length:,} draws", "/burn_in")
+    arrays = {name: [source.values[name][:, start:] for source in sources] for name in names}
+    densities = [source.log_density[:, start:] for source in sources if source.log_density is not None]
+    if len(densities) == len(sources):
+        arrays[LOG_DENSITY] = densities
     with under("/monitor"):
-        names = [names[index] for index in select(names, spec.monitor or ())]
-    values = np.empty((len(names), chains, length - spec.burn_in))
+        known = list(arrays)
+        names = [known[index] for index in select(known, spec.monitor)] if spec.monitor else names
+    if LOG_DENSITY in arrays and LOG_DENSITY not in names and not _mixes(np.concatenate(arrays[LOG_DENSITY])):
+        names.append(LOG_DENSITY)
+    values = np.empty((len(names), chains, length - start))
     for name, row in zip(names, values, strict=True):
-        np.concatenate([source.values[name][:, spec.burn_in :] for source in sources], out=row)
-    flags = [source.divergent[:, spec.burn_in :] for source in sources if source.divergent is not None]
+        np.concatenate(arrays[name], out=row)
+    flags = [source.divergent[:, start:] for source in sources if source.divergent is not None]
+    return Submitted(names, values, sum(int(each.sum()) for each in flags), _warnings(spec, sources, start))
+
+
+def _mixes(log_density: Floats) -> bool:
+    """It can show chains in different modes when the parameters that were saved do not."""
+    ess, rhat = worst_mixing(ArrayDraws([Quantity(LOG_DENSITY)], log_density[None]))
+    return ess >= MIN_ESS and rhat < MAX_RHAT
+
+
+def _warnings(spec: DiagnoseSpec, sources: Sequence[ForeignChains], start: int) -> list[JobWarning]:
     notes = list(dict.fromkeys(note for source in sources for note in source.notes))
-    return Submitted(names, values, sum(int(each.sum()) for each in flags), notes)
+    if start > spec.burn_in:
+        notes.append(f"The first {start:,} draws were left out as burn-in, as the file says.")
+    warnings = [JobWarning(code="draws_left_out", message=note) for note in notes]
+    if len(sources) == 1 and sources[0].may_be_chains:
+        message = (
+            "The columns have no names, and each was taken for a parameter. If each is a chain, add "
+            '"columns": "chains" to the spec, or they are never compared.'
+        )
+        warnings.append(JobWarning(code="unnamed_columns", message=message))
+    return warnings
 
 
 def _sources(spec: DiagnoseSpec, resources: Resources) -> list[ForeignChains]:
     if spec.dataset is None:
+        if spec.columns:
+            raise InvalidInput("'columns' says how to read a dataset; each list in 'draws' is a chain")
         return [_inline(spec.draws or {})]
     ids = [spec.dataset] if isinstance(spec.dataset, str) else spec.dataset
-    _check_chain_count(len(ids), resources)
+    _check_chain_count(len(ids) - 1, resources)  # one may be a CODA index
     if len(set(ids)) < len(ids):
         raise InvalidInput("a dataset is listed twice, and a copy of a chain is no evidence of convergence")
-    return [from_dataset(resources.dataset(each)) for each in ids]
+    return from_datasets([resources.dataset(each) for each in ids], spec.columns)
 
 
 def _inline(draws: Mapping[str, Sequence[Sequence[float | None]]]) -> ForeignChains:
@@ -120,7 +152,10 @@ def _common_shape(sources: Sequence[ForeignChains], resources: Resources) -> tup
         if odd := sorted(set(names) ^ set(source.values)):
             raise InvalidInput(f"the datasets must hold the same parameters, but one lacks {odd[0][:80]!r}")
         expected = len(source.values[names[0]]), length
-        for name, chains in source.values.items():
+        extras = {LOG_DENSITY: source.log_density, DIVERGENT: source.divergent}
+        for name, chains in (*source.values.items(), *extras.items()):
+            if chains is None:
+                continue
             if not name.strip() or len(name) > MAX_NAME_LENGTH:
                 raise InvalidInput(
                     f"a name must have 1 to {MAX_NAME_LENGTH} characters, unlike {name[:80]!r}"
@@ -143,7 +178,7 @@ def _common_shape(sources: Sequence[ForeignChains], resources: Resources) -> tup
 
 def _check_chain_count(count: int, resources: Resources) -> None:
     if count > resources.limits.max_chains:
-        advice = "Each row of an array is one chain"
+        advice = 'Each row of an array is one chain; if each column of a file is, add "columns": "chains"'
         raise LimitExceeded(f"{count:,} chains", "max_chains", resources.limits.max_chains, advice=advice)
 
 

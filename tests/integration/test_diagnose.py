@@ -47,12 +47,23 @@ def test_a_table_is_read_by_its_chain_column_whatever_the_order_of_its_rows(serv
     assert list(draws) == ["x"] and np.array_equal(draws["x"], X)
 
 
-@pytest.mark.parametrize("format", ["csv", "npz"])
+@pytest.mark.parametrize("format", ["csv", "npz", "json", "netcdf", "coda"])
 def test_an_export_can_be_diagnosed_again(service, client, format):
-    job = service.run({"kind": "diagnose", "draws": {"b[1,2]": X.tolist(), "draw": (-X).tolist()}})
+    name = "draw_" if format == "netcdf" else "draw"  # which NetCDF keeps for an axis
+    job = service.run({"kind": "diagnose", "draws": {"b[1,2]": X.tolist(), name: (-X).tolist()}})
     dataset = upload(client, client.get(job["links"]["draws"], params={"format": format}).content)
     again = service.run({"kind": "diagnose", "dataset": dataset})
     assert again["result"]["parameters"] == job["result"]["parameters"]
+
+
+@pytest.mark.parametrize("format", ["csv", "json", "netcdf"])
+def test_an_exports_burn_in_is_left_out(service, client, format):
+    model = {"name": "nested_normal", "variances": {"group": 1, "subgroup": 1, "error": 1}}
+    data = {"y": [1, 2, 4], "group": ["north", "north", "south"]}
+    job = service.run({"model": model, "data": data, "iterations": 50, "burn_in": 20})
+    export = client.get(job["links"]["draws"], params={"format": format, "burn_in": True})
+    again = service.run({"kind": "diagnose", "dataset": upload(client, export.content)})
+    np.testing.assert_equal(service.draws(again), service.draws(job))
 
 
 def test_cmdstan_files_are_joined_without_their_warm_up(service, client):

@@ -17,6 +17,7 @@ from rdata.parser import DEFAULT_ALTREP_MAP, CharFlags, RObject, RObjectType, pa
 from schemas.datasets import ReadOptions
 from schemas.errors import InvalidInput
 from schemas.settings import Limits
+from services.datasets.chains.r_objects import chains_in
 from services.datasets.dataset import MATRIX, ROW_NAMES, Dataset, default_name
 from services.datasets.foreign.typed import TypedColumns
 from services.datasets.sizes import check_cells
@@ -29,6 +30,8 @@ MICROSECONDS = {"Date": 86_400e6, "POSIXct": 1e6}
 
 def read_object(content: bytes, limits: Limits, options: ReadOptions) -> Dataset:
     reader = Reader(content, limits, options)
+    if chains := chains_in(reader.root, lambda node: dict(reader.pairs(node.attributes)), reader.texts):
+        return Dataset(chains, ["It holds chains, which are kept as arrays of chain by draw."])
     return reader.dataset(reader.members((), reader.root))
 
 
@@ -92,20 +95,20 @@ class Reader:
                 "Name the code page of the R that saved it, as in encoding=cp1252"
             ) from None
 
-    def _texts(self, vector: RObject | None) -> list[str | None]:
+    def texts(self, vector: RObject | None) -> list[str | None]:
         is_text = vector is not None and vector.info.type == RObjectType.STR
         return [self._text(each) for each in vector.value] if vector and is_text else []
 
     def members(self, path: tuple[str, ...], node: RObject, is_column: bool = False) -> Iterator[Member]:
         """The vectors and arrays in an object, through any lists and data frames."""
         attributes = dict(self.pairs(node.attributes))
-        classes = self._texts(attributes.get("class"))
+        classes = self.texts(attributes.get("class"))
         is_frame = "data.frame" in classes
         is_list = node.info.type == RObjectType.VEC and (not classes or PLAIN_LISTS.intersection(classes))
         if node.info.type in VECTORS:
             yield Member(path, node, is_column)
         elif is_list and (is_frame or not is_column):
-            names = self._texts(attributes.get("names")) or [None] * len(node.value)
+            names = self.texts(attributes.get("names")) or [None] * len(node.value)
             if is_frame and self._has_row_names(attributes.get("row.names")):
                 yield Member((*path, ROW_NAMES), attributes["row.names"], True)
             for index, (name, value) in enumerate(zip(names, node.value, strict=True)):
@@ -118,7 +121,7 @@ class Reader:
             self._columns.leave_out("$".join(path), what)
 
     def _has_row_names(self, names: RObject | None) -> bool:
-        return not all((name or "").isdigit() for name in self._texts(names))
+        return not all((name or "").isdigit() for name in self.texts(names))
 
     def dataset(self, found: Iterator[Member]) -> Dataset:
         """A member goes by its own name, or where that is not enough, by its path: `birds$count`."""
@@ -137,7 +140,7 @@ class Reader:
     def _add(self, name: str, member: Member) -> None:
         vector, columns = member.vector, self._columns
         attributes = dict(self.pairs(vector.attributes))
-        classes, length = self._texts(attributes.get("class")), len(vector.value)
+        classes, length = self.texts(attributes.get("class")), len(vector.value)
         shape: tuple[int, ...] = (length,) if length != 1 or member.is_column else ()
         if "dim" in attributes:
             shape = tuple(map(int, attributes["dim"].value))
@@ -146,12 +149,12 @@ class Reader:
                 shape = shape[:1]
         name = name or (MATRIX if len(shape) > 1 else default_name(0))
         is_text = vector.info.type == RObjectType.STR
-        flat = np.array(self._texts(vector), object) if is_text else np.ma.asarray(vector.value)
+        flat = np.array(self.texts(vector), object) if is_text else np.ma.asarray(vector.value)
         values = flat.reshape(shape, order="F")
         if is_text:
             columns.add_cells(name, values.ravel().tolist(), shape)
         elif "factor" in classes:
-            columns.add_levels(name, np.ma.filled(values, 0), self._texts(attributes["levels"]), True)
+            columns.add_levels(name, np.ma.filled(values, 0), self.texts(attributes["levels"]), True)
         elif unit := next((each for each in MICROSECONDS if each in classes), None):
             if unit == "POSIXct":
                 columns.note(f"The times in column {name!r} are given in UTC.")
@@ -165,7 +168,7 @@ class Reader:
         """As haven keeps those of Stata and SPSS."""
         if labels is None or labels.info.type not in (RObjectType.INT, RObjectType.REAL):
             return {}
-        names = self._texts(dict(self.pairs(labels.attributes)).get("names"))
+        names = self.texts(dict(self.pairs(labels.attributes)).get("names"))
         return {code: name for code, name in zip(labels.value.tolist(), names, strict=False) if name}
 
 
