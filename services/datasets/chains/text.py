@@ -11,8 +11,6 @@ from services.datasets.chains.coda import read_index
 from services.datasets.dataset import Columns
 
 EXPORT_START = re.compile(r'\s*+\{\s*+"(?:burn_in_draws"|(?:draws|posterior)"\s*+:\s*+\{)')
-    r'\s*+\{\s*+(?:"burn_in_draws"\s*+:\s*+\d++\s*+,\s*+)?"(?:draws|posterior)"\s*+:\s*+\{'
-)
 COMMENTS = re.compile(r'(?:\s*+"?#.*+)*+')
 SETTING = re.compile(r"# *+(\w++) *+= *+(\w++)")
 ROW = re.compile(r'^ *+"?[^#\s",;]', re.MULTILINE)
