@@ -108,10 +108,15 @@ ModelOptions = Annotated[
 ]
 
 
+DatasetIds = str | Annotated[list[str], Field(min_length=1, max_length=100)]
+
+
 class ModelAndData(Spec):
     model: ModelOptions
     data: dict[str, Any] = Field({}, description="The model's data. With `dataset`, a string names a column.")
-    dataset: str | None = Field(None, description="The id of an uploaded dataset.")
+    dataset: DatasetIds | None = Field(
+        None, description="The id of an uploaded dataset, or a list of them, whose columns are pooled."
+    )
 
 
 class ModelDescription(Reply):

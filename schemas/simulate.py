@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from schemas.base import Reply
+from schemas.base import JobWarning, Reply
 from schemas.fields import PositiveCount, Seed
 from schemas.models import ModelAndData
 
@@ -22,3 +22,4 @@ class SimulateResult(Reply):
     data: dict[str, Any] = Field(description="Ready to post as a job's `data`.")
     parameters: dict[str, Any] = Field(description="The values that produced it.")
     dataset: str = Field(description="The id of a dataset that holds the same data.")
+    warnings: list[JobWarning] = Field([])

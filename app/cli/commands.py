@@ -51,7 +51,9 @@ def run(
     spec: Annotated[
         Path | None, typer.Argument(help="A job's JSON, or - for standard input. Optional with --model.")
     ] = None,
-    data: Annotated[Path | None, typer.Option(help="A data file to upload as the job's dataset.")] = None,
+    data: Annotated[
+        list[Path] | None, typer.Option(help="A data file, which wins over the spec's own data. Repeats.")
+    ] = None,
     read: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="How to read --data, such as decimal=comma. Repeats."),

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from app.attaching import yielding
 from app.cli.client import Client
 from app.cli.console import Failure, errors, printable, results
 from app.cli.private import private_service
@@ -43,11 +44,16 @@ def run_job(request: JobRequest, url: str | None, api_key: str | None, outputs: 
 
 
 def _submit(client: Client, request: JobRequest) -> Document:
-    spec = request.spec
-    if request.upload:
-        dataset = client.upload(request.upload)
-        errors.print(printable("\n  ".join([f"Read {request.upload.name}", *dataset["notes"]])))
-        spec = with_dataset(spec, dataset["id"])
+    spec, datasets = request.spec, []
+    for upload in request.uploads:
+        datasets.append(client.upload(upload))
+        errors.print(printable("\n  ".join([f"Read {upload.name}", *datasets[-1]["notes"]])))
+    if datasets:
+        fields = {model["name"]: model["data"] for model in client.request("GET", "/v1/models")["models"]}
+        spec, notes = yielding(spec, datasets, fields)
+        spec = with_dataset(spec, *(each["id"] for each in datasets))
+        for note in notes:
+            errors.print(printable(note))
     return client.request("POST", "/v1/jobs", json=spec)
 
 

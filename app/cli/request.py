@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from app import attaching
 from app.cli.console import Failure, errors, printable
 from schemas.errors import InvalidInput
 from schemas.settings import Limits
@@ -24,15 +25,18 @@ class Upload:
 @dataclass(frozen=True)
 class JobRequest:
     spec: Document
-    upload: Upload | None
+    uploads: list[Upload]
 
 
-def read_request(spec: Path | None, model: Path | None, data: Path | None, read: list[str]) -> JobRequest:
+def read_request(
+    spec: Path | None, model: Path | None, data: Path | list[Path] | None, read: list[str]
+) -> JobRequest:
+    files = [data] if isinstance(data, Path) else data or []
     if spec is None and model is None:
         raise Failure(
             "give a spec file, or --model with a BUGS program. `chainyard example` lists some specs"
         )
-    if read and data is None:
+    if read and not files:
         raise Failure("--read says how to read --data, which is not given")
     if malformed := [option for option in read if "=" not in option]:
         raise Failure(f"--read takes NAME=VALUE, such as decimal=comma, not {malformed[0]!r}")
@@ -40,26 +44,15 @@ def read_request(spec: Path | None, model: Path | None, data: Path | None, read:
     if model:
         _set_program(document, _read_text(model))
     options = dict(option.split("=", 1) for option in read)
-    return JobRequest(document, Upload(data.name, _read_bytes(data), options) if data else None)
+    return JobRequest(document, [Upload(each.name, _read_bytes(each), options) for each in files])
 
 
-def with_dataset(spec: Document, dataset_id: str) -> Document:
-    """Put the uploaded dataset wherever this kind of job looks for one."""
-    dataset = {"dataset": dataset_id}
-    if spec.get("kind") == "matrix":
-        operands = ("a", "b") if spec.get("operation") in ("solve", "generalized_eigen") else ("a",)
-        wanting = [
-            name for name in operands if isinstance(spec.get(name), dict) and "dataset" not in spec[name]
-        ]
-        wanting += [name for name in operands if name not in spec][:1]
-        if not wanting:
-            raise Failure("--data would go unused: leave 'a' or 'b' out of the spec for the file to stand in")
-        return spec | {name: spec.get(name, {}) | dataset for name in wanting}
-    if isinstance(candidates := spec.get("candidates"), list):
-        return spec | {
-            "candidates": [dataset | each if isinstance(each, dict) else each for each in candidates]
-        }
-    return spec | dataset
+def with_dataset(spec: Document, *ids: str) -> Document:
+    """Put the uploaded datasets wherever this kind of job looks for them."""
+    try:
+        return attaching.with_dataset(spec, *ids)
+    except InvalidInput as fault:
+        raise Failure(f"--data: {fault.detail}") from None
 
 
 def _set_program(spec: Document, code: str) -> None:

@@ -20,6 +20,7 @@ from services.bugs.network.terms import LIKELIHOOD
 from services.bugs.plan import DEVIANCE, Plan
 from services.bugs.sampling.continuous.slicing import fixed_sums
 from services.bugs.state import BugsState
+from services.bugs.unmodelled import unmodelled_data
 from services.compiled.frames import Floats
 from services.draws import Quantity
 from services.models.base import Model
@@ -55,6 +56,7 @@ def _data_warnings(program: Program, data: Mapping[str, Any], network: Network) 
             f"The program does not use {', '.join(name[:40] for name in unused[:8])} from the data{advice}"
         )
         warnings.append(JobWarning(code="unused_data", message=message))
+    warnings += unmodelled_data(program, network)
     if not any(family.observed or family.censored for family in network.families):
         message = (
             "No stochastic node has data, so these are draws from the prior. Check the names in the data."

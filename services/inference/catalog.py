@@ -3,11 +3,12 @@
 from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
-from schemas.errors import under
-from schemas.models import BugsOptions, ModelDescription, ModelList, ModelOptions
-from services.datasets.columns import find_name, implied_names, is_names, resolve
+from schemas.errors import InvalidInput, under
+from schemas.models import BugsOptions, DatasetIds, ModelDescription, ModelList, ModelOptions
+from services.datasets.columns import find_name, implied_names, is_names, listed, resolve
 from services.datasets.dataset import Coding, Dataset
 from services.inference.examples import load_examples
+from services.inference.given_data import Reading, joined
 from services.inference.kind import Resources
 from services.models.base import Model
 from services.models.builtin import BuiltinModel
@@ -31,10 +32,48 @@ BUILTIN_MODELS: dict[str, type[BuiltinModel]] = {
 LABEL_FIELDS = ("group", "times")
 
 
+def dataset_ids(dataset: DatasetIds) -> list[str]:
+    return [dataset] if isinstance(dataset, str) else dataset
+
+
+def reading_of(
+    model: ModelOptions,
+    data: Mapping[str, Any],
+    dataset_id: DatasetIds,
+    resources: Resources,
+    fields: Collection[str] | None = None,
+) -> Reading:
+    """The datasets as one, and which of its columns the model reads. It may read none that they dispute."""
+    dataset, clashes = joined([resources.dataset(each) for each in dataset_ids(dataset_id)])
+    if isinstance(model, BugsOptions):
+        from services.bugs.model import variable_names
+
+        fields = variable_names(model.code, resources.limits)
+    elif fields is None:
+        fields = BUILTIN_MODELS[model.name].data_fields
+    reading = Reading.of(dataset, data, fields, exact=isinstance(model, BugsOptions))
+    if disputed := sorted(clashes & reading.used):
+        detail = f"the datasets hold different values of {listed(disputed)}; keep each name in one file"
+        raise InvalidInput(detail, "/dataset")
+    return reading
+
+
+def _dataset(
+    model: ModelOptions,
+    data: Mapping[str, Any],
+    dataset_id: DatasetIds | None,
+    resources: Resources,
+    fields: Collection[str] | None = None,
+) -> Dataset | None:
+    if isinstance(dataset_id, list):
+        return reading_of(model, data, dataset_id, resources, fields).dataset
+    return None if dataset_id is None else resources.dataset(dataset_id)
+
+
 def model_data(
     model: ModelOptions,
     data: Mapping[str, Any],
-    dataset_id: str | None,
+    dataset_id: DatasetIds | None,
     resources: Resources,
     fields: Collection[str] | None = None,
 ) -> dict[str, Any]:
@@ -44,19 +83,18 @@ def model_data(
     """
     if isinstance(model, BugsOptions):
         return _program_data(model, data, dataset_id, resources).values
-    dataset = None if dataset_id is None else resources.dataset(dataset_id)
+    dataset = _dataset(model, data, dataset_id, resources, fields)
     implied = implied_names(dataset, BUILTIN_MODELS[model.name].data_fields if fields is None else fields)
     with under("/data"):
         return resolve(implied | dict(data), dataset, labels=LABEL_FIELDS)
 
 
 def _program_data(
-    model: BugsOptions, data: Mapping[str, Any], dataset_id: str | None, resources: Resources
+    model: BugsOptions, data: Mapping[str, Any], dataset_id: DatasetIds | None, resources: Resources
 ) -> "ProgramData":
     from services.inference.program_data import program_data  # the parser stays off the start-up path
 
-    dataset = None if dataset_id is None else resources.dataset(dataset_id)
-    return program_data(model.code, data, dataset, resources.limits)
+    return program_data(model.code, data, _dataset(model, data, dataset_id, resources), resources.limits)
 
 
 def _builtin_labels(model: BuiltinModel, data: Mapping[str, Any], dataset: Dataset | None) -> AxisLabels:
@@ -74,7 +112,7 @@ def _builtin_labels(model: BuiltinModel, data: Mapping[str, Any], dataset: Datas
 def bind(
     model: ModelOptions,
     data: Mapping[str, Any],
-    dataset_id: str | None,
+    dataset_id: DatasetIds | None,
     resources: Resources,
     seed: int | None = None,
 ) -> Model:
@@ -91,7 +129,7 @@ def bind(
         return program
     bound = BUILTIN_MODELS[model.name](model, model_data(model, data, dataset_id, resources))
     bound.check_limits(resources.limits)
-    bound.labels = _builtin_labels(bound, data, None if dataset_id is None else resources.dataset(dataset_id))
+    bound.labels = _builtin_labels(bound, data, _dataset(model, data, dataset_id, resources))
     return bound
 
 

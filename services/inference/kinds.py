@@ -4,13 +4,14 @@ from typing import Any
 
 from services.inference import compare, diagnose, evidence, matrix, optimize, sample, simulate
 from services.inference.kind import Kind
+from services.inference.unused_data import noting_unused_data
 
 KINDS: dict[str, Kind[Any]] = {
-    "sample": sample.KIND,
-    "compare": compare.KIND,
-    "evidence": evidence.KIND,
-    "optimize": optimize.KIND,
-    "simulate": simulate.KIND,
+    "sample": noting_unused_data(sample.KIND),
+    "compare": noting_unused_data(compare.KIND),
+    "evidence": noting_unused_data(evidence.KIND),
+    "optimize": noting_unused_data(optimize.KIND),
+    "simulate": noting_unused_data(simulate.KIND),
     "diagnose": diagnose.KIND,
     "matrix": matrix.KIND,
 }

@@ -76,11 +76,41 @@ def test_a_matrix_file_stands_in_for_the_missing_operand(run):
     assert (row(output, "1"), row(output, "2")) == (["1"], ["2"])
 
 
+@pytest.mark.parametrize("heading", ["counts", "Counts", "accidents"])
+def test_a_file_wins_over_the_specs_own_data(run, heading):
+    printed = run(load_examples()["coal"], data=f"{heading}\n90\n80\n95\n2\n1\n".encode(), as_json=True)
+    assert json.loads(printed.out)["parameters"]["theta"]["median"] == 3
+    assert "takes the place of the spec's 'counts'" in printed.err
+
+
+def test_a_file_that_fits_nothing_does_not_leave_the_specs_data_in_place(run):
+    with pytest.raises(Failure, match="no column 'counts', only 'year', 'n'"):
+        run(load_examples()["coal"], data=b"year,n\n2001,4\n2002,5\n")
+
+
+def test_a_file_may_supply_what_the_spec_lacks(run):
+    spec = {"model": "linear_regression", "kind": "optimize", "data": {"x": [1, 2, 3, 4]}}
+    result = json.loads(run(spec, data=b"y\n2.5\n3.5\n5.5\n8.5\n", as_json=True).out)
+    assert result["estimate"]["beta"] == pytest.approx(2) and not result["warnings"]
+
+
+def test_data_repeats(service, tmp_path):
+    files = {"m.bug": PROGRAM.replace("1:4", "1:N"), "a.csv": "y\n1\n2\n3\n4\n", "b.R": "N <- 4"}
+    for name, content in files.items():
+        (tmp_path / name).write_text(content)
+    options = ["--model", "m.bug", "--data", "a.csv", "--data", "b.R", "--json", "--url", service.url]
+    done = subprocess.run([COMMAND, "run", *options], cwd=tmp_path, capture_output=True, check=True)
+    result = json.loads(done.stdout)["parameters"]["m"]
+    assert result["mean"] == pytest.approx(2, abs=6 * result["mcse"])
+
+
 def test_the_dataset_goes_where_each_kind_looks_for_it():
     candidates = {"kind": "evidence", "candidates": [{}, {"dataset": "own"}]}
     assert with_dataset(candidates, "new")["candidates"] == [{"dataset": "new"}, {"dataset": "own"}]
     solve = {"kind": "matrix", "operation": "solve", "a": {"columns": ["p"]}, "b": {"columns": "q"}}
     assert [with_dataset(solve, "new")[name]["dataset"] for name in "ab"] == ["new", "new"]
+    both = with_dataset({"kind": "matrix", "operation": "solve"}, "first", "second")
+    assert (both["a"], both["b"]) == ({"dataset": "first"}, {"dataset": "second"})
     with pytest.raises(Failure, match="unused"):
         with_dataset({"kind": "matrix", "operation": "lu", "a": [[1]]}, "new")
 

@@ -64,6 +64,23 @@ def test_an_example_runs_on_an_attached_file_and_has_a_report(page, service):
     assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 8
 
 
+def test_a_file_is_sent_for_as_long_as_it_is_shown(page, service):
+    def counts_fitted():
+        page.get_by_label("Spec").fill('{"model": "poisson_changepoint", "data": {"counts": [50, 1]}}')
+        job = service.wait(
+            {"links": {"self": f"/v1/jobs/{run(page).get_attribute('id').removeprefix('job-')}"}}
+        )
+        return job["result"]["parameters"]["theta"]["median"] + 1
+
+    page.goto(service.url)
+    attach(page, b"counts\n90\n90\n90\n2\n")
+    expect(page.get_by_label("Spec")).to_have_value(re.compile('"dataset"'))
+    assert counts_fitted() == 4
+    page.get_by_role("button", name="Remove").click()
+    expect(page.get_by_label("Spec")).not_to_have_value(re.compile('"dataset"'))
+    assert counts_fitted() == 2
+
+
 def test_errors_appear_as_text_beside_their_field(page, service):
     page.goto(service.url)
     page.get_by_label("Example").select_option("bugs")

@@ -1,6 +1,6 @@
 const field = (id) => document.getElementById(id);
 const examples = JSON.parse(field("examples").textContent);
-let dataset = null;
+let datasets = [];
 let uploading = Promise.resolve();
 let nextRefresh;
 
@@ -38,56 +38,67 @@ async function post(address, body, id) {
   return null;
 }
 
-/** Inline data would override the file, so its lists give way to the file's columns. */
-function readFromDataset(spec) {
-  if (spec.kind === "matrix") return void (spec.a = { dataset: dataset.id });
-  if (spec.kind === "evidence") return spec.candidates.forEach(readFromDataset);
-  spec.dataset = dataset.id;
-  if (spec.kind === "diagnose") return void delete spec.draws;
-  const isProgram = spec.model?.name === "bugs";
-  for (const [name, value] of Object.entries(spec.data ?? {})) {
-    const column = dataset.columns.find((each) => each.trim().toLowerCase() === name.toLowerCase());
-    if (column === undefined && (isProgram || !Array.isArray(value))) continue;
-    if (column === undefined && name === "times") delete spec.data[name];
-    else spec.data[name] = column ?? (dataset.columns.length === 1 ? dataset.columns[0] : name);
+/** The spec's text, without its references to the attached files. The service reports one that is not JSON. */
+function detachedSpec() {
+  try {
+    const spec = JSON.parse(field("spec").value);
+    for (const part of [spec, spec.a, spec.b, ...(spec.candidates ?? [])]) {
+      if (datasets.some(({ id }) => [part?.dataset].flat().includes(id))) delete part.dataset;
+    }
+    return laidOut(spec);
+  } catch {
+    return field("spec").value;
   }
 }
 
-function attachDataset() {
-  if (!dataset) return;
-  try {
-    const spec = JSON.parse(field("spec").value);
-    readFromDataset(spec);
-    field("spec").value = laidOut(spec);
-  } catch {
-    showErrors("file", [`The spec could not be read, so add "dataset": "${dataset.id}" to it yourself.`]);
-  }
+/** Rewrites the spec to read the attached files, and tells whether it now does. */
+async function attachDatasets() {
+  if (datasets.length === 0) return true;
+  const query = new URLSearchParams(datasets.map(({ id }) => ["dataset", id]));
+  const sent = field("spec").value;
+  const reply = await post(`/home/spec?${query}`, detachedSpec(), "spec");
+  if (field("spec").value !== sent) return attachDatasets();
+  if (!reply) return false;
+  field("spec").value = laidOut(reply.spec);
+  if (reply.notes.length) field("spec-notes").textContent = reply.notes.join(" ");
+  return true;
 }
 
 function chooseExample() {
   field("spec").value = laidOut(examples[field("example").value]);
   showErrors("spec", []);
-  attachDataset();
+  field("spec-notes").textContent = "";
+  uploading = uploading.then(attachDatasets);
 }
 
 async function upload() {
-  const [file] = field("file").files;
+  const files = [...field("file").files];
   const query = new URLSearchParams(field("reading").value.trim());
-  query.set("name", file?.name.slice(0, 200));
+  if (datasets.length) field("spec").value = detachedSpec();
+  datasets = [];
+  field("spec-notes").textContent = "";
   showErrors("file", []);
-  field("file-notes").textContent = file ? "Reading…" : "";
-  dataset = file ? await post(`/v1/datasets?${query}`, file, "file") : null;
-  const notes = dataset ? [`Columns: ${dataset.columns.join(", ")}.`, ...dataset.notes] : [];
-  field("file-notes").textContent = notes.join(" ");
-  attachDataset();
+  field("remove").hidden = files.length === 0;
+  field("file-notes").textContent = files.length ? "Reading…" : "";
+  const read = [];
+  for (const file of files) {
+    query.set("name", file.name.slice(0, 200));
+    read.push(await post(`/v1/datasets?${query}`, file, "file"));
+    if (!read.at(-1)) break;
+  }
+  datasets = read.includes(null) ? [] : read;
+  const notes = datasets.flatMap(({ name, columns, notes }) => [`${name}: ${columns.join(", ")}.`, ...notes]);
+  field("file-notes").textContent = read.includes(null) ? `${query.get("name")} was refused.` : notes.join(" ");
+  await attachDatasets();
 }
 
 async function run(event) {
   event.preventDefault();
   field("run").disabled = true;
   await uploading;
-  const isFileRefused = field("file").files.length > 0 && !dataset;
-  if (!isFileRefused && (await post("/v1/jobs", field("spec").value, "spec"))) {
+  const isFileRefused = field("file").files.length > 0 && datasets.length === 0;
+  // The spec may have been edited since the files were attached.
+  if (!isFileRefused && (await attachDatasets()) && (await post("/v1/jobs", field("spec").value, "spec"))) {
     await refresh();
     field("jobs").querySelector("tbody tr").scrollIntoView({ block: "nearest" });
   }
@@ -123,6 +134,10 @@ field("example").addEventListener("change", chooseExample);
 for (const id of ["file", "reading"]) {
   field(id).addEventListener("change", () => (uploading = uploading.then(upload)));
 }
+field("remove").addEventListener("click", () => {
+  field("file").value = "";
+  uploading = uploading.then(upload);
+});
 field("new-job").addEventListener("submit", run);
 field("jobs").addEventListener("click", ({ target }) => {
   if (target.dataset.cancel) fetch(target.dataset.cancel, { method: "POST" }).finally(refresh);
