@@ -117,6 +117,7 @@ def report(table: dict[str, dict[str, float]]) -> None:
     everyone = (*JAGS, *GRADIENT)
     print("\n| comparison | ratios | geometric mean | target | |\n| --- | --- | ---: | --- | --- |")
     line("built in, against the best peer", "built in", everyone, 15, 40)
+    line("built in, against the best peer", "built in", everyone, 30, only="nested")
     line("HTTP request to stored summary", "built in, HTTP", tuple(f"{each} + ArviZ" for each in everyone), 5)
     line("BUGS, against JAGS on the same text", "BUGS", JAGS, 1.5, 15)
     line("BUGS, against stanli and nutpie", "BUGS", GRADIENT, 3, only="logistic")

@@ -53,6 +53,7 @@ class Layout:
     def __init__(self, *variables: Variable) -> None:
         self.variables = {variable.name: variable for variable in variables}
         self.starts: dict[str, int] = {}
+        self._monitored: dict[tuple[str, ...], list[Quantity]] = {}
         self.size = 0
         for variable in variables:
             self.starts[variable.name] = self.size
@@ -96,9 +97,11 @@ class Layout:
         return variable, range(int(element[2]) - 1, int(element[2]))
 
     def quantities(self, monitor: Sequence[str]) -> list[Quantity]:
-        found = [self.find(name, f"/monitor/{i}") for i, name in enumerate(monitor)]
-        discrete = {each.element(i): each.discrete for each, indices in found for i in indices}
-        return [Quantity(name, is_discrete) for name, is_discrete in discrete.items()]
+        if (key := tuple(monitor)) not in self._monitored:  # each chain asks again
+            found = [self.find(name, f"/monitor/{i}") for i, name in enumerate(monitor)]
+            discrete = {each.element(i): each.discrete for each, indices in found for i in indices}
+            self._monitored[key] = [Quantity(name, is_discrete) for name, is_discrete in discrete.items()]
+        return list(self._monitored[key])
 
     def read(self, given: Mapping[str, Any], closed: bool = False) -> Floats:
         """Natural values in their places, NaN where none is given. `closed` admits the bounds themselves."""

@@ -1,7 +1,9 @@
 """The nested normal model with known variances."""
 
+import json
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from schemas.errors import InvalidInput, under
 from schemas.models import NestedOptions
 from services.compiled.elementary import LOG_2_PI
-from services.compiled.frames import Floats, Routine, unshared
+from services.compiled.frames import Floats, Routine, in_turn, unshared
 from services.datasets.dataset import Coding
 from services.models import data as checks
 from services.models.base import Simulation
@@ -22,9 +24,11 @@ from services.models.nested_routines import (
     Density,
     Groups,
     Levels,
+    Noise,
     Pointwise,
     Subgroups,
 )
+from services.models.noise import padded
 from services.samplers.step import Clock, Step
 
 
@@ -87,6 +91,7 @@ class NestedModel(BuiltinModel):
             vb=variances.subgroup,
             ve=variances.error,
         )
+        self._blocks = lru_cache(2)(self._marginals)
 
     @property
     def outcomes(self) -> Floats:
@@ -94,14 +99,15 @@ class NestedModel(BuiltinModel):
 
     def axis_labels(self, columns: Mapping[str, Any], codings: Mapping[str, Coding]) -> AxisLabels:
         named = codings.get("group", {})
+        if not named and self.group_labels == list(range(1, len(self.group_labels) + 1)):
+            return {}
         groups = {
-            number: each if isinstance(each, str) else named.get(each) or checks.shown(each)
+            number: each if isinstance(each, str) else named.get(each) or json.dumps(each)
             for number, each in enumerate(self.group_labels, 1)
         }
-        is_numbering = all(label == str(number) for number, label in groups.items())
-        return {} if is_numbering else {"alpha": {0: groups}, "gamma": {0: groups}}
+        return {"alpha": {0: groups}, "gamma": {0: groups}}
 
-    def _blocks(self, error_variance: float) -> dict[str, Any]:
+    def _marginals(self, error_variance: float) -> dict[str, Any]:
         """The distributions of mu alone and of alpha given mu, under `Blocked`'s names."""
         data = self._groups
         noise = (data.vb + error_variance) / data.sizes
@@ -126,6 +132,8 @@ class NestedModel(BuiltinModel):
         """The centered form's gamma and eta may be given, and then decide alpha and beta."""
         levels = {name: value for name, value in init.items() if name.partition("[")[0] in ("gamma", "eta")}
         state = super().start(seed, clock, {name: init[name] for name in init if name not in levels})
+        if not levels:
+            return state
         count = len(self.group_labels)
         given = Layout(Variable("gamma", count), Variable("eta", len(self.y))).read(levels)
         gamma, eta = np.split(given, [count])
@@ -149,9 +157,10 @@ class NestedModel(BuiltinModel):
     def steps(self, state: BuiltinState, proposal: Any) -> list[Step]:
         data, ve = self._groups, self._groups.ve / state.temperature
         form = getattr(proposal, "parameterization", None) or "blocked"
+        noise = unshared(padded(self.layout.dimension))
         upper: Routine
         if form == "blocked":
-            upper = Blocked(rng=state.rng, data=data, values=state.values, **self._blocks(ve))
+            upper = Blocked(data=data, values=state.values, noise=noise[data.rows :], **self._blocks(ve))
         else:
             shrinkage, sds = _shrink(data.va, (data.vb if form == "centered" else ve) / data.sizes)
             upper = Conditional(
@@ -165,7 +174,8 @@ class NestedModel(BuiltinModel):
                 sums=unshared(data.count),
             )
         shrinkage, sd = _shrink(data.vb, ve)
-        lower = Subgroups(rng=state.rng, data=data, shrinkage=shrinkage, sd=sd, values=state.values)
+        lower = Subgroups(data=data, shrinkage=shrinkage, sd=sd, values=state.values, noise=noise)
+        upper = in_turn(Noise(rng=state.rng, count=len(noise), noise=noise), upper)
         return [
             Step(upper, "conjugate_normal", ["mu", "alpha"], lambda: {"parameterization": form}),
             Step(lower, "conjugate_normal", ["beta"]),

@@ -8,9 +8,10 @@ import math
 from services.compiled.elementary import LOG_2_PI
 from services.compiled.frames import Floats, Frame, Ints, Routine
 from services.compiled.lowering import shifted
-from services.compiled.rng import Rng, fill_normal, normal
+from services.compiled.rng import Rng, normal
 from services.compiled.vectors import dot, fill, total
 from services.models.builtin import Evaluation
+from services.models.noise import fill_noise
 
 
 class Groups(Frame):
@@ -68,23 +69,35 @@ class Pointwise(Routine):
         return 0.0
 
 
+class Noise(Routine):
+    """All the standard normals of one sweep."""
+
+    rng: Rng
+    count: int
+    noise: Floats
+
+    def run(self) -> float:
+        fill_noise(self.rng, self.noise, self.count)
+        return 0.0
+
+
 class Blocked(Routine):
     """mu with every effect integrated out, then alpha with beta integrated out."""
 
-    rng: Rng
     data: Groups
     mu_mean: float
     mu_sd: float
     shrinkage: Floats
     sds: Floats
     values: Floats
+    noise: Floats
 
     def run(self) -> float:
-        fill_normal(self.rng, self.values, 1 + self.data.count)
-        mu = self.values[0] = self.mu_mean + self.mu_sd * self.values[0]
+        noise = self.noise
+        mu = self.values[0] = self.mu_mean + self.mu_sd * noise[self.data.count]
         alpha, means, shrinkage, sds = shifted(self.values, 1), self.data.means, self.shrinkage, self.sds
         for i in range(self.data.count):
-            alpha[i] = shrinkage[i] * (means[i] - mu) + sds[i] * alpha[i]
+            alpha[i] = shrinkage[i] * (means[i] - mu) + sds[i] * noise[i]
         return 0.0
 
 
@@ -124,19 +137,18 @@ class Conditional(Routine):
 class Subgroups(Routine):
     """beta given mu and alpha, which is also eta given gamma."""
 
-    rng: Rng
     data: Groups
     shrinkage: float
     sd: float
     values: Floats
+    noise: Floats
 
     def run(self) -> float:
         data, mu = self.data, self.values[0]
         alpha, beta = shifted(self.values, 1), shifted(self.values, 1 + data.count)
-        fill_normal(self.rng, beta, data.rows)
         y, group, shrinkage, sd = data.y, data.group, self.shrinkage, self.sd
         for k in range(data.rows):
-            beta[k] = shrinkage * (y[k] - mu - alpha[group[k]]) + sd * beta[k]
+            beta[k] = shrinkage * (y[k] - mu - alpha[group[k]]) + sd * self.noise[k]
         return 0.0
 
 

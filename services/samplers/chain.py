@@ -8,6 +8,7 @@ import numpy as np
 
 from services.compiled.frames import Floats, Frame, Ints, Routine, saved_arrays
 from services.compiled.lowering import call
+from services.samplers.buffers import CACHE_LINE, draw_buffer, prefetch
 from services.samplers.step import Clock, Step
 
 
@@ -50,6 +51,9 @@ class Sweeps(Routine):
                 call(self.refresh)
                 for quantity in range(self.width):
                     self.buffer[quantity * self.capacity + kept] = self.source[self.places[quantity]]
+                # The processor cannot foresee so many rows at once. An eighth of them take their turn.
+                for quantity in range(kept % CACHE_LINE, self.width, CACHE_LINE):
+                    prefetch(self.buffer, quantity * self.capacity + kept + CACHE_LINE)
                 kept += 1
                 until_kept = self.thin
         return 0.0
@@ -96,7 +100,7 @@ class Chain:
         """Run without the GIL, and return the draws kept, one row for each quantity."""
         sweeps, start, burn_in = self._sweeps, self.iteration, self.clock.burn_in
         kept = draws_kept(start + iterations, burn_in, sweeps.thin) - draws_kept(start, burn_in, sweeps.thin)
-        draws = np.empty((sweeps.width, kept))
+        draws = draw_buffer(sweeps.width, kept)
         sweeps.iterations, sweeps.capacity, sweeps.buffer = iterations, kept, draws
         sweeps()
         sweeps.buffer = np.empty(0)
