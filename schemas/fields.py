@@ -38,4 +38,12 @@ Probability = Annotated[float, Field(gt=0, lt=1), NUMERIC]
 Temperature = Annotated[float, Field(ge=0, le=1), NUMERIC]
 Count = Annotated[int, Field(ge=0), NUMERIC]
 PositiveCount = Annotated[int, Field(ge=1), NUMERIC]
+Names = Annotated[
+    list[str],
+    Field(min_length=1),
+    BeforeValidator(
+        lambda value: [value] if isinstance(value, str) else value,
+        json_schema_input_type=Annotated[list[str], Field(min_length=1)] | str,
+    ),
+]
 Seed = Annotated[int, Field(ge=0, le=MAX_SEED), NUMERIC]

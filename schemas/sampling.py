@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from schemas.base import Reply, Spec
-from schemas.fields import NUMERIC, Count, Positive, PositiveCount, Probability, Seed
+from schemas.fields import NUMERIC, Count, Names, Positive, PositiveCount, Probability, Seed
 from schemas.models import ModelAndData
 from schemas.proposals import Auto, Proposal
 from schemas.summary import Criteria, Summary
@@ -36,7 +36,7 @@ class ChainSettings(ModelAndData):
     init: Init | None = Field(
         None, description="Starting values, whole or partial; or a list, one per chain."
     )
-    monitor: list[str] | None = Field(None, min_length=1, description="Names to store.")
+    monitor: Names | None = Field(None, description="A name to store, or a list of them.")
     interval: Probability = Field(0.95, description="Probability of the reported intervals.")
     criteria: bool = Field(False, description="Also compute WAIC and PSIS-LOO.")
     until: Until | None = None

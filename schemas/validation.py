@@ -14,6 +14,17 @@ Location = Sequence[int | str]
 
 MOST_FAULTS = 20
 LONGEST_QUOTE = 60
+# What rjags, R2jags, runjags, NIMBLE, Stan and PyMC call our fields, without dots and underscores.
+FOREIGN_NAMES = {
+    "iterations": ("niter", "iter", "sample", "draws", "numsamples", "itersampling"),
+    "burn_in": ("nburnin", "nadapt", "adapt", "warmup", "tune", "numwarmup", "iterwarmup"),
+    "chains": ("nchains", "numchains"),
+    "thin": ("nthin",),
+    "init": ("inits", "initvals"),
+    "monitor": ("parameterstosave", "variablenames", "varnames", "params", "pars"),
+    "seed": ("jagsseed", "randomseed", "rngseed"),
+    "code": ("modelfile", "file", "modelcode"),
+}
 
 
 class SeveralFaults(InvalidInput):
@@ -102,7 +113,11 @@ def _detail(error: ErrorDetails, model: type[BaseModel]) -> str:
 
 def unknown(what: str, name: str, known: Sequence[str]) -> str:
     """Says that `name` is unknown, with the nearest known name or else all of them."""
-    hint = suggestion(name, known) or (f"; the known ones are {', '.join(known)}" if known else "")
+    bare = name.lower().replace(".", "").replace("_", "")
+    meant = next((each for each in known if bare in FOREIGN_NAMES.get(each, ())), name)
+    hint = suggestion(meant, known) or (f"; the known ones are {', '.join(known)}" if known else "")
+    if bare in ("niter", "iter") and meant != name:
+        hint += " It counts those of each chain after burn-in"
     return f"unknown {what} {quoted(name)}{hint}"
 
 

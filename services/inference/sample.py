@@ -19,6 +19,7 @@ from services.inference.kind import Cancelled, Interrupted, Kind, Workspace
 from services.inference.runner import Runner
 from services.inference.stopping import checks, unmet_goal
 from services.models.labels import labelled
+from services.models.monitoring import left_out
 from services.samplers.chain import Chain, StaleCheckpoint, draws_kept
 from services.samplers.chunks import Pulse
 
@@ -157,6 +158,7 @@ class _Sampling:
     def result(self, summary: Summary, reason: StopReason, summary_started: float) -> SampleResult:
         troubles = {warning.code: warning for state in self._states for warning in state.warnings()}
         summary.warnings += [*troubles.values(), *unmet_goal(self.spec.until, reason)]
+        summary.warnings += left_out(self.model, self.spec.monitor or (), self._quantities)
         summary.converged &= "numerical_failure" not in troubles
         return SampleResult(
             **dict(summary),

@@ -109,7 +109,7 @@ class Model(ABC):
 
     @abstractmethod
     def quantities(self, monitor: Sequence[str]) -> list[Quantity]:
-        """The scalars that these names stand for. Raises `InvalidInput` under `/monitor`."""
+        """The scalars that these names stand for. Raises `InvalidInput` under `/monitor` if none is known."""
 
     @abstractmethod
     def check_init(self, init: Mapping[str, Any]) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from schemas.errors import InvalidInput, suggestion
 from services.compiled.frames import Floats
 from services.draws import Quantity
+from services.models.monitoring import known_of
 from services.models.data import is_number, pointer_to, shown
 
 ELEMENT = re.compile(r"(\w+)\[\s*([0-9]{1,12})\s*\]")
@@ -98,7 +99,7 @@ class Layout:
 
     def quantities(self, monitor: Sequence[str]) -> list[Quantity]:
         if (key := tuple(monitor)) not in self._monitored:  # each chain asks again
-            found = [self.find(name, f"/monitor/{i}") for i, name in enumerate(monitor)]
+            found = known_of(monitor, self.find, strict=self.variables)
             discrete = {each.element(i): each.discrete for each, indices in found for i in indices}
             self._monitored[key] = [Quantity(name, is_discrete) for name, is_discrete in discrete.items()]
         return list(self._monitored[key])
