@@ -9,6 +9,7 @@ from app import attaching
 from app.cli.console import Failure, errors, printable
 from schemas.errors import InvalidInput
 from schemas.settings import Limits
+from services.bugs.language.pasted import decode_program
 from services.datasets.text import decode_text
 from services.jobs.api.documents import read_document
 
@@ -42,7 +43,7 @@ def read_request(
         raise Failure(f"--read takes NAME=VALUE, such as decimal=comma, not {malformed[0]!r}")
     document = _read_spec(spec) if spec else {}
     if model:
-        _set_program(document, _read_text(model))
+        _set_program(document, decode_program(_read_bytes(model)))
     options = dict(option.split("=", 1) for option in read)
     return JobRequest(document, [Upload(each.name, _read_bytes(each), options) for each in files])
 

@@ -13,17 +13,19 @@ from services.bugs.graph.walks import joined
 from services.bugs.language.parser import parse
 from services.bugs.language.syntax import CODE_POINTER, Program, references
 from services.bugs.likelihood import mere_constraints, observation_nodes
-from services.bugs.names import defined, elements_named, starting_coordinates
-from services.bugs.network.network import Network, build_network, with_data_block
+from services.bugs.names import defined, elements_named, starting_coordinates, unused_starts
+from services.bugs.network.dialects import build_as_meant
+from services.bugs.network.network import Network, with_data_block
 from services.bugs.network.ordering import mentions
 from services.bugs.network.terms import LIKELIHOOD
 from services.bugs.plan import DEVIANCE, Plan
 from services.bugs.sampling.continuous.slicing import fixed_sums
 from services.bugs.state import BugsState
 from services.bugs.unmodelled import unmodelled_data
-from services.compiled.frames import Floats
+from services.compiled.frames import Floats, Ints
 from services.draws import Quantity
 from services.models.base import Model
+from services.models.monitoring import known_of
 from services.samplers.step import Clock
 
 # Default iterations, by the number of nodes and terms that a sweep touches.
@@ -72,10 +74,11 @@ class BugsModel(Model):
         program = parse(code, limits)
         if not program.model:
             raise InvalidInput("the model block is empty", CODE_POINTER)
-        self.network = build_network(program, with_data_block(program, data, limits, seed), limits)
+        program, self.network = build_as_meant(program, with_data_block(program, data, limits, seed), limits)
         self.network.warnings += _data_warnings(program, data, self.network)
         self.plan = Plan(self.network)
         self._slots: dict[str, int] = {}
+        self._unused_starts: dict[str, str] = {}
         posterior = self.plan.posterior()
         list(fixed_sums(posterior))  # refuses the sums that cannot be kept
         size = len(posterior.terms) + len(posterior.informative)
@@ -89,7 +92,12 @@ class BugsModel(Model):
         for name in mere_constraints(posterior)[:1]:
             self.no_criteria = f"{name} only constrains unobserved nodes, so it has no likelihood of its own"
         for family in self.network.families:
-            if (
+            if family.free.size and not family.distribution.proper:
+                self.improper_prior = f"{family.variable.name} has the prior {family.distribution.name}"
+                if not (informed := posterior.informative[family.nodes]).all():
+                    detail = "no data depend on it, and its prior is improper, so nothing can be drawn"
+                    raise family.fault(int(informed.argmin()), detail)
+            elif (
                 family.censored
                 or isinstance(family.distribution, Sum)
                 or (family.observed and family.free.size)
@@ -122,34 +130,42 @@ class BugsModel(Model):
         return computed
 
     def quantities(self, monitor: Sequence[str]) -> list[Quantity]:
-        graph, found = self.network.graph, {}
-        for position, text in enumerate(monitor):
-            if text == "deviance" and text not in self.network.variables:
-                self._slots[text], found[text] = DEVIANCE, Quantity(text, constant=self._deviance_is_fixed())
-                continue
-            variable, block = elements_named(self.network, text, f"/monitor/{position}")
-            elements = defined(variable, block)
-            if not len(elements):
-                raise InvalidInput(f"{text} is never defined", f"/monitor/{position}")
-            slots = variable.slots[elements]
-            constant = graph.is_constant(slots) | (graph.low[slots] == graph.high[slots])
-            traits = (
-                slots.tolist(),
-                (graph.whole[slots] & ~graph.is_constant(slots)).tolist(),
-                constant.tolist(),
-            )
-            for name, slot, discrete, fixed in zip(variable.names(elements), *traits, strict=True):
-                self._slots[name], found[name] = slot, Quantity(name, discrete, fixed)
-        return list(found.values())
+        return list({each.name: each for found in known_of(monitor, self._named) for each in found}.values())
+
+    def _named(self, text: str, pointer: str) -> list[Quantity]:
+        if text == "deviance" and text not in self.network.variables:
+            self._slots[text] = DEVIANCE
+            return [Quantity(text, constant=self._deviance_is_fixed())]
+        variable, block = elements_named(self.network, text, pointer)
+        elements = defined(variable, block)
+        if not len(elements):
+            raise InvalidInput(f"{text} is never defined", pointer)
+        graph, slots, names = self.network.graph, variable.slots[elements], variable.names(elements)
+        self._slots.update(zip(names, slots.tolist(), strict=True))
+        discrete = graph.whole[slots] & ~graph.is_constant(slots)
+        constant = graph.is_constant(slots) | (graph.low[slots] == graph.high[slots])
+        return [Quantity(*each) for each in zip(names, discrete.tolist(), constant.tolist(), strict=True)]
 
     def _deviance_is_fixed(self) -> bool:
         terms = self.plan.posterior().terms
         return not (terms.parts == LIKELIHOOD).any()
 
+    def _given(self, init: Mapping[str, Any]) -> tuple[Ints, Floats]:
+        unused = unused_starts(self.network, init)
+        if unused.keys() - self._unused_starts.keys():
+            self._unused_starts |= unused
+            reasons = ". Also, ".join(list(self._unused_starts.values())[:8])
+            self.network.warnings[:] = [
+                *(each for each in self.network.warnings if each.code != "unused_init"),
+                JobWarning(code="unused_init", message=f"Left out of init: {reasons}"),
+            ]
+        used = {name: value for name, value in init.items() if name not in unused}
+        return starting_coordinates(self.network, used, off_the_edge=True)
+
     def check_init(self, init: Mapping[str, Any]) -> None:
         with self.plan.lock:
-            starting_coordinates(self.network, init)
+            self._given(init)
 
     def start(self, seed: np.random.SeedSequence, clock: Clock, init: Mapping[str, Any]) -> BugsState:
         with self.plan.lock:
-            return BugsState(self.plan, self._slots, seed, clock, starting_coordinates(self.network, init))
+            return BugsState(self.plan, self._slots, seed, clock, self._given(init))

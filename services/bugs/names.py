@@ -21,13 +21,29 @@ NAME = re.compile(r"([A-Za-z][\w.]*)(?:\[([0-9:,]*)\])?")
 SPAN = re.compile(r"([0-9]{1,15})(?::([0-9]{1,15}))?")
 
 
+EDGE_STEP = 1e-4  # of the range, or of 1 if that is less
+
+
+def _no_such_variable(network: Network, text: str) -> str | None:
+    name = "".join(text.split()).partition("[")[0]
+    if name in network.variables:
+        return None
+    advice = suggestion(name, [*network.variables, "deviance"])
+    advice = "; the job's seed decides every random number" if text.startswith(".RNG") else advice
+    return f"the program has no variable '{text[:100]}'{advice}"
+
+
+def unused_starts(network: Network, init: Mapping[str, Any]) -> dict[str, str]:
+    """The names that are not the program's, each with what to say of it."""
+    return {name: reason for name in init if (reason := _no_such_variable(network, name))}
+
+
 def elements_named(network: Network, text: str, pointer: str) -> tuple[Variable, Ints]:
     """What `b`, `b[2,3]` or `b[1:2,]` stands for, in the shape of that block."""
     match = NAME.fullmatch("".join(text.split()))
     if not match or match[1] not in network.variables:
-        advice = suggestion(match[1] if match else text, [*network.variables, "deviance"])
-        advice = "; the job's seed decides every random number" if text.startswith(".RNG") else advice
-        raise InvalidInput(f"the program has no variable '{text[:100]}'{advice}", pointer)
+        malformed = f"'{text[:100]}' is not of the form b, b[2,3] or b[1:2,]"
+        raise InvalidInput(_no_such_variable(network, text) or malformed, pointer)
     variable, position = network.variables[match[1]], np.zeros((), np.int64)
     spans = match[2].split(",") if match[2] else [""] * len(variable.shape)
     fault = InvalidInput(
@@ -78,6 +94,8 @@ def _coordinates(family: Family, rows: Ints, numbers: Floats) -> Floats:
     graph, free = family.graph, family.free[rows]
     if family.limits is not None:
         numbers = unconstrained(Value(graph, numbers=numbers[:, 0]), *family.limits[rows].T).low[:, None]
+    elif family.coordinates and family.coordinates.inverse:
+        numbers = family.coordinates.inverse(numbers)
     elif isinstance(family.distribution, Multivariate):
         numbers = family.distribution.unconstrained(numbers)
     if numbers.shape != free.shape:
@@ -86,8 +104,16 @@ def _coordinates(family: Family, rows: Ints, numbers: Floats) -> Floats:
     return np.where(inside & (~graph.whole[free] | (numbers == np.floor(numbers))), numbers, np.nan)
 
 
-def starting_coordinates(network: Network, init: Mapping[str, Any]) -> tuple[Ints, Floats]:
-    """The free slots that `init` sets, and their values."""
+def _just_inside(numbers: Floats, limits: Floats) -> Floats:
+    low, high = limits[:, :1], limits[:, 1:]
+    step = EDGE_STEP * np.minimum(high - low, 1)
+    return np.where(numbers == low, low + step, np.where(numbers == high, high - step, numbers))
+
+
+def starting_coordinates(
+    network: Network, init: Mapping[str, Any], off_the_edge: bool = False
+) -> tuple[Ints, Floats]:
+    """The free slots that `init` sets, and their values. A value on a bound has none, unless moved off it."""
     given, slots, values = given_values(network, init), [NOTHING], [np.empty(0)]
     for family in network.families:
         if family.variable not in given or not family.free.size:
@@ -96,6 +122,8 @@ def starting_coordinates(network: Network, init: Mapping[str, Any]) -> tuple[Int
         rows = np.flatnonzero(~np.isnan(numbers).all(axis=1))
         if not len(rows):
             continue
+        if off_the_edge and family.limits is not None:
+            numbers = _just_inside(numbers, family.limits)
         with np.errstate(all="ignore"):
             coordinates = _coordinates(family, rows, numbers[rows])
         for row in rows[~np.isfinite(coordinates).all(axis=1)][:1]:

@@ -12,6 +12,7 @@ from services.bugs.graph.graph import NONE
 from services.bugs.language.parser import parse
 from services.bugs.language.syntax import CODE_POINTER, Call, Program
 from services.bugs.names import given_values
+from services.bugs.network.dialects import build_as_meant
 from services.bugs.network.network import Network, build_network, drawn_values, values_of, with_data_block
 from services.bugs.network.ordering import mentions
 from services.bugs.network.variables import as_numbers
@@ -76,12 +77,13 @@ def simulate(
     """The outcomes are the childless variables: those in `data`, which lend their shape, or else all."""
     program = parse(code, limits)
     known = dict(with_data_block(program, data, limits, int(seed.generate_state(1)[0])))
-    network = build_network(program, known, limits)
+    program, network = build_as_meant(program, known, limits)
     taken = {*parameters, *(relation.target.name for relation in program.data)}
+    taken |= {name for name, each in network.variables.items() if each.observed.any() and not each.in_data}
     childless = [name for name in _childless(program) if name not in taken]
     outcomes = [name for name in childless if name in data] or childless
     if not outcomes:
-        detail = "nothing to simulate: each childless stochastic node is a parameter or from the data block"
+        detail = "nothing to simulate: each childless stochastic node is a parameter or is computed"
         raise InvalidInput(detail, CODE_POINTER)
     censored = _censored_times(network, outcomes)
     outcomes += censored
@@ -100,6 +102,10 @@ def simulate(
             variable.observed.reshape(variable.shape), seen, numbers.reshape(variable.shape)
         )
     network = build_network(program, known, limits) if fixed else network
+    for family in network.families:
+        if family.free.size and not family.distribution.proper:
+            name, prior = family.variable.name, family.distribution.name
+            raise InvalidInput(f"{name} cannot be drawn from {prior}; give values for it", "/parameters")
     names = list(dict.fromkeys([*outcomes, *unknown]))
     drawn = drawn_values(network.graph, [network.variables[name] for name in names], seed)
     for name in outcomes:

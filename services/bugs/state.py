@@ -65,7 +65,7 @@ class BugsState(ModelState):
         for family in plan.posterior().latent:
             if family.limits is not None:
                 limits[self._graph.place[family.free[:, 0]]] = family.limits
-            elif family.coordinates and family.coordinates.statistics:
+            elif family.coordinates and (family.coordinates.statistics or family.coordinates.inverse):
                 elementwise &= not plan.posterior().informative[family.nodes].any()
         lower, upper = np.ascontiguousarray(limits[self._graph.place[free]].T)
         target = self.frame.bound(plan.density(parts, self._tempered)).target(

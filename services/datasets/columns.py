@@ -104,7 +104,7 @@ def checked_column(
     if not allow_missing and (missing := missing_in(column)).any():
         count = f" ({missing.sum():,} are missing in all)" if missing.sum() > 1 else ""
         raise InvalidInput(f"{_place(name, column, int(missing.argmax()))} is missing{count}")
-    if not is_text(column) and (infinite := np.isinf(column)).any():
+    if not (allow_missing or is_text(column)) and (infinite := np.isinf(column)).any():
         raise InvalidInput(f"{_place(name, column, int(infinite.argmax()))} is not finite")
     return column
 

@@ -12,6 +12,7 @@ from schemas.settings import Limits
 from schemas.validation import pointer_to
 from services.bugs.language.parser import parse
 from services.bugs.model import variable_names
+from services.bugs.network.variables import INFINITIES
 from services.bugs.subscripts import Axis, Subscripts
 from services.datasets.columns import checked_column, find_name, refuse_near_misses, resolve
 from services.datasets.dataset import Coding, Dataset, is_text, text_column
@@ -38,6 +39,10 @@ class _Grouping:
 
 def program_data(code: str, data: Mapping[str, Any], dataset: Dataset | None, limits: Limits) -> ProgramData:
     """Faults point at `/data/VARIABLE`, or into the code."""
+    spelt = [each for each in INFINITIES if not (dataset and each in dataset.columns)]
+    data = {
+        name: float(each) if isinstance(each, str) and each in spelt else each for name, each in data.items()
+    }
     inline = {name: text for name, value in data.items() if (text := _as_text(value)) is not None}
     if dataset is None and not inline:
         with under("/data"):

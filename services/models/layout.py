@@ -12,8 +12,8 @@ import numpy as np
 from schemas.errors import InvalidInput, suggestion
 from services.compiled.frames import Floats
 from services.draws import Quantity
-from services.models.monitoring import known_of
 from services.models.data import is_number, pointer_to, shown
+from services.models.monitoring import known_of
 
 ELEMENT = re.compile(r"(\w+)\[\s*([0-9]{1,12})\s*\]")
 

@@ -1,9 +1,13 @@
 """Each distribution against SciPy: its density, tails, draws, truncation and gradients."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
 
+from services.bugs.distributions.base import Univariate
 from services.bugs.distributions.catalog import ALL, DISTRIBUTIONS
 from services.bugs.tape.tape import Sums
 from services.diagnostics.mixing import mcse_mean
@@ -23,17 +27,27 @@ UNIVARIATE = {
     "dweib": ((1.7, 2.5), stats.weibull_min(1.7, scale=2.5 ** (-1 / 1.7))),
     "dpar": ((1.7, 2.5), stats.pareto(1.7, scale=2.5)),
     "df": ((3.5, 6.5), stats.f(3.5, 6.5)),
+    "dscaled.gamma": ((2.5, 3.5), stats.f(3.5, 1, scale=2.5**-2)),
+    "dnchisqr": ((3.5, 6.5), stats.ncx2(3.5, 6.5)),
+    "dnt": ((0.7, 2.5, 3.5), stats.nct(3.5, 0.7 * 2.5**0.5, scale=2.5**-0.5)),
     "dbeta": ((0.7, 2.5), stats.beta(0.7, 2.5)),
     "dunif": ((0.7, 2.5), stats.uniform(0.7, 1.8)),
     "dbern": ((0.3,), stats.bernoulli(0.3)),
     "dbin": ((0.3, 60), stats.binom(60, 0.3)),
     "dpois": ((41.5,), stats.poisson(41.5)),
     "dnegbin": ((0.3, 2.5), stats.nbinom(2.5, 0.3)),
+    "dbetabin": ((1.7, 2.5, 22), stats.betabinom(22, 1.7, 2.5)),
     "dhyper": ((30, 14, 20, 1.8), stats.nchypergeom_fisher(44, 30, 20, 1.8)),
 }
 LEVELS = np.array([1e-4, 0.2, 0.45, 0.8, 0.9999])
 MEAN, MATRIX = np.array([0.5, -1.0, 2.0]), np.array([[2.0, 0.6, -0.3], [0.6, 1.0, 0.2], [-0.3, 0.2, 1.5]])
 WEIGHTS = np.array([0.6, 2.5, 1.4])
+
+
+def categories(cumulative):
+    return stats.rv_discrete(values=(np.arange(1, len(cumulative)), np.diff(cumulative)))
+
+
 MULTIVARIATE = {
     "dmnorm": ("m, P", stats.multivariate_normal(MEAN, np.linalg.inv(MATRIX))),
     "dmnorm.vcov": ("m, P", stats.multivariate_normal(MEAN, MATRIX)),
@@ -41,6 +55,11 @@ MULTIVARIATE = {
     "dwish": ("P, k", stats.wishart(7.5, np.linalg.inv(MATRIX))),
     "ddirch": ("w", stats.dirichlet(WEIGHTS)),
     "dmulti": ("w, 40", stats.multinomial(40, WEIGHTS / WEIGHTS.sum())),
+    "dordered.logit": (
+        "m[1], sort(m)",
+        categories(stats.logistic.cdf([-np.inf, *np.sort(MEAN) - 0.5, np.inf])),
+    ),
+    "dordered.probit": ("m[1], sort(m)", categories(stats.norm.cdf([-np.inf, *np.sort(MEAN) - 0.5, np.inf]))),
     "dcat": ("w", stats.rv_discrete(values=([1, 2, 3], WEIGHTS / WEIGHTS.sum()))),
 }
 PARAMETERS = {"m": MEAN, "P": MATRIX, "w": WEIGHTS, "k": 7.5}
@@ -71,7 +90,10 @@ def bounds(name):
 
 
 def test_every_distribution_is_covered():
-    assert {each.name for each in ALL} == {*UNIVARIATE, *MULTIVARIATE, "dinterval", "dsum"}
+    elsewhere = "".join(each.read_text() for each in Path(__file__).parent.glob("test_*.py"))
+    for each in ALL:
+        has_tails = isinstance(each, Univariate)
+        assert each.name in UNIVARIATE if has_tails else re.search(rf'[ "]{each.name}[("]', elsewhere)
 
 
 @pytest.mark.parametrize("name", UNIVARIATE)

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import linalg, special
 
 from services.bugs.language.distribution_functions import distribution_functions
 from services.bugs.language.functions import FUNCTIONS
@@ -100,6 +100,14 @@ CASES = {
         M[1, 2],
         *M[0],
     ],
+    "c(ranked(v, 2), ranked(v, 3 + (a < b)), rank(v, 1), inprod(M[, 1:2], v))": [
+        v[3],
+        v[2],
+        3,
+        M[:, :2].T.ravel() @ v,
+    ],
+    "dround(v + w / 7, 1) + dround(2.5 + step(-a), 0) + dround(-3.5 + step(-a), 0)": (v + w / 7).round(1) - 2,
+    "mexp(M[, 1:2]) + mexp(-3 * M[, 3:4])": linalg.expm(M[:, :2]) + linalg.expm(-3 * M[:, 2:]),
     "a * (1:4 - 1) + (-1:2)": a * np.arange(4) + np.arange(-1, 3),
     "(a > b) * log(a - b)": 0,
 }
@@ -108,7 +116,7 @@ CASES = {
 def test_every_function_is_covered():
     used = set(re.findall(r"([\w.]+)\(", " ".join(CASES)))
     named = {name for name in FUNCTIONS if name[0].isalpha() and " " not in name}
-    assert named - used == set(distribution_functions())
+    assert named - used == {*distribution_functions(), "min.bound", "max.bound"}  # these have their own tests
 
 
 @pytest.mark.parametrize("expression", CASES)

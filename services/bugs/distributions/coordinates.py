@@ -1,5 +1,6 @@
 """What a chain stores for an unobserved node."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from services.bugs.distributions.base import (
@@ -7,6 +8,7 @@ from services.bugs.distributions.base import (
 )
 from services.bugs.graph.values import Value, apply
 from services.bugs.operations.draws import KEEP, SETTLE
+from services.compiled.frames import Floats
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,8 @@ class Coordinates:
     jacobian: list[Product] = field(default_factory=list)
     statistics: Value | None = None
     """What a conjugate conditional's log density would be linear in."""
+    inverse: Callable[[Floats], Floats] | None = None
+    """From the nodes' values to their coordinates, where those are linear combinations."""
 
 
 def free_slots(draw: Value, centre: Value | None) -> Value:

@@ -1,6 +1,9 @@
 """Distributions of one whole number."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from services.bugs.distributions.base import (
     COUNT,
@@ -27,7 +30,10 @@ from services.bugs.graph.algebra import (
 from services.bugs.graph.logarithms import log, log_complement, log_odds_behind
 from services.bugs.graph.values import Operand, Value, apply, apply_to_rows, stack
 from services.bugs.operations import counts, draws
+from services.bugs.operations.rising import LOG_RISING
 from services.bugs.operations.special import BETA_BELOW, GAMMA_ABOVE, GAMMA_BELOW
+
+POISSON_FROM = 1 - 1e-9
 
 
 def log_choose(size: Value, x: Value) -> list[Product]:
@@ -64,6 +70,9 @@ class Binomial(Count):
     def support(self, *parameters: Value) -> tuple[Operand, Operand]:
         return 0.0, parameters[1]
 
+    def certain_range(self, probability: Value, size: Value) -> tuple[Any, Any]:
+        return np.where(probability.low == 1, size.low, 0), np.where(probability.high == 0, 0, np.inf)
+
     def log_density(self, x: Value, probability: Value, size: Value) -> list[Product]:
         return [*log_choose(size, x), *_successes(x, probability, size)]
 
@@ -87,6 +96,9 @@ class Bernoulli(Count):
     def support(self, *parameters: Value) -> tuple[Operand, Operand]:
         return 0.0, 1.0
 
+    def certain_range(self, probability: Value) -> tuple[Any, Any]:
+        return Binomial().certain_range(probability, probability.like(1))
+
     def log_density(self, x: Value, probability: Value) -> list[Product]:
         return _successes(x, probability, x.like(1))
 
@@ -106,6 +118,9 @@ class Bernoulli(Count):
 class Poisson(Count):
     name = "dpois"
     parameters = (Parameter("mean", NOT_NEGATIVE),)
+
+    def certain_range(self, mean: Value) -> tuple[Any, Any]:
+        return 0, np.where(mean.high == 0, 0, np.inf)
 
     def log_density(self, x: Value, mean: Value) -> list[Product]:
         return [(x, log(mean)), (-1, mean), (-1, log_gamma(x + 1))]
@@ -133,27 +148,31 @@ class NegativeBinomial(Count):
         Parameter("size", NOT_NEGATIVE),
     )
 
+    def certain_range(self, probability: Value, size: Value) -> tuple[Any, Any]:
+        return 0, np.where((probability.low == 1) | (size.high == 0), 0, np.inf)
+
     def log_density(self, x: Value, probability: Value, size: Value) -> list[Product]:
-        some = less(0.0, x)
-        arrangements: list[Product] = [
-            (some, log_gamma(x + size)),
-            (-1, some, log_gamma(size)),
-            (-1, log_gamma(x + 1)),
-        ]
+        rising = less(0.0, x), apply(LOG_RISING, size, x)
+        arrangements: list[Product] = [rising, (-1, log_gamma(x + 1))]
         return [*arrangements, (size, log(probability)), (x, log_complement(probability))]
 
     def log_below(self, x: Value, probability: Value, size: Value) -> Value:
-        return _log_beta_tail(probability, size, x + 1)
+        # At a huge size the probability has rounded to one, and the count is a Poisson.
+        limit = Poisson().log_below(x, -size * log(probability))
+        return if_negative(probability - POISSON_FROM, _log_beta_tail(probability, size, x + 1), limit)
 
     def log_above(self, x: Value, probability: Value, size: Value) -> Value:
-        return _log_beta_tail(1 - probability, x + 1, size)
+        return if_negative(x, 0.0, _log_beta_tail(exp(log_complement(probability)), x + 1, size))
 
     def quantile(self, below: Value, above: Value, probability: Value, size: Value) -> Value:
-        return apply(counts.NEGATIVE_BINOMIAL_QUANTILE, _level(below, above), probability, size)
+        near_one = less(POISSON_FROM, probability)
+        limit = Poisson().quantile(below, above, ifelse(near_one, -size * log(probability), 0.0))
+        exact = apply(counts.NEGATIVE_BINOMIAL_QUANTILE, _level(below, above), probability, size)
+        return ifelse(near_one, limit, exact)
 
     def draw(self, probability: Value, size: Value) -> Value:
         intensity = ifelse(size, exp(apply(draws.DRAW_LOG_GAMMA, size)), 0.0)
-        return Poisson().draw(intensity * (1 - probability) / probability)
+        return Poisson().draw(intensity * exp(log_complement(probability) - log(probability)))
 
 
 class Hypergeometric(Count):

@@ -33,6 +33,7 @@ from services.bugs.graph.algebra import (
     magnitude,
     matrix_product,
     sqrt,
+    square,
     supported,
     total,
 )
@@ -42,8 +43,11 @@ from services.bugs.graph.values import Operand, Value, apply, concatenate, stack
 from services.bugs.operations.draws import DRAW_LOG_GAMMA, DRAW_NORMAL
 from services.bugs.operations.matrices import LOG_DETERMINANT
 from services.bugs.operations.reductions import SUM
+from services.bugs.operations.rising import LOG_RISING
 from services.compiled.elementary import LOG_2_PI
 from services.compiled.frames import Floats
+
+SUM_TOLERANCE = 1e-6
 
 
 class Multivariate(Distribution):
@@ -110,8 +114,7 @@ class MultivariateT(Multivariate):
         residual, size = x - mean, x.shape[-1]
         distance = dot(dot(precision, residual[:, None, :]), residual)
         return [
-            (log_gamma((df + size) / 2),),
-            (-1, log_gamma(df / 2)),
+            (apply(LOG_RISING, df / 2, size / 2),),
             (-size / 2, log(math.pi * df)),
             (0.5, log_determinant(precision)),
             (-0.5, df + size, log1p(distance / df)),
@@ -132,9 +135,14 @@ class Dirichlet(Multivariate):
     def support(self, shapes: Value) -> tuple[Operand, Operand]:
         return 0.0, np.where(shapes.high == 0, 0.0, 1.0)
 
+    def why_impossible(self, x: Floats, shapes: Floats | None) -> str | None:
+        if abs(x.sum() - 1) > SUM_TOLERANCE:
+            return f"they sum to {x.sum():.10g}, not 1; divide them by their sum"
+        return "a share is exactly 0, where the density is zero or infinite" if (x == 0).any() else None
+
     def log_density(self, x: Value, shapes: Value) -> list[Product]:
         used = (shapes.high > 0).any(axis=0)
-        sums_to_one = supported(1e-6 - magnitude(total(x) - 1))
+        sums_to_one = supported(SUM_TOLERANCE - magnitude(total(x) - 1))
         x, shapes = x[:, used], shapes[:, used]
         return [
             *power_of_x(shapes, log(x)),
@@ -159,7 +167,7 @@ class Dirichlet(Multivariate):
     def unconstrained(self, values: Floats) -> Floats:
         logs = np.log(values[:, (values != 0).any(axis=0)])
         return np.where(
-            abs(values.sum(axis=1, keepdims=True) - 1) < 1e-6, logs[:, :-1] - logs[:, -1:], np.nan
+            abs(values.sum(axis=1, keepdims=True) - 1) < SUM_TOLERANCE, logs[:, :-1] - logs[:, -1:], np.nan
         )
 
 
@@ -170,6 +178,16 @@ class Multinomial(Multivariate):
 
     def support(self, weights: Value, size: Value) -> tuple[Operand, Operand]:
         return 0.0, size[:, None]
+
+    def certain_range(self, weights: Value, size: Value) -> tuple[Any, Any]:
+        possible = weights.high != 0
+        alone = possible & (possible.sum(axis=1, keepdims=True) == 1)
+        return np.where(alone, size.low[:, None], 0), np.where(possible, np.inf, 0)
+
+    def why_impossible(self, x: Floats, weights: Floats | None, size: Floats | None) -> str | None:
+        return (
+            f"they sum to {x.sum():.10g}, not {size:.10g}" if size is not None and x.sum() != size else None
+        )
 
     def log_density(self, x: Value, weights: Value, size: Value) -> list[Product]:
         arrangements: list[Product] = [(log_gamma(size + 1),), (-1, log_gamma(x + 1))]
@@ -192,7 +210,10 @@ class Wishart(Multivariate):
     """Its mean is df times the inverse of R."""
 
     name = "dwish"
-    parameters = (Parameter("R", DEFINITE, 2), Parameter("degrees of freedom", POSITIVE))
+    parameters: tuple[Parameter, ...] = (
+        Parameter("R", DEFINITE, 2),
+        Parameter("degrees of freedom", POSITIVE),
+    )
     rank = 2
 
     def log_density(self, x: Value, inverse_scale: Value, df: Value) -> list[Product]:
@@ -205,9 +226,15 @@ class Wishart(Multivariate):
             (-size * (size - 1) / 4 * math.log(math.pi),),
         ]
 
-    def coordinates(self, missing: Mask, inverse_scale: Value, df: Value) -> Coordinates:
+    def _roots(self, inverse_scale: Value, df: Value) -> tuple[Value, Value, Value]:
+        """The Cholesky factor of the scale for a draw, the same for a typical value, and the df."""
+        root = cholesky(inverse(inverse_scale))
+        return root, root, df
+
+    def coordinates(self, missing: Mask, *parameters: Value) -> Coordinates:
         """The Cholesky factor: the logs of its diagonal, and then what lies below."""
-        graph, (count, size, _) = df.graph, inverse_scale.shape
+        root, typical_root, df = self._roots(*parameters)
+        graph, (count, size, _) = df.graph, root.shape
         diagonal, (rows, columns) = np.arange(size), np.tril_indices(size, -1)
 
         def triangle(logs: Value, below: Value) -> Value:
@@ -219,10 +246,9 @@ class Wishart(Multivariate):
             return concatenate([log(factor[:, diagonal, diagonal]), factor[:, rows, columns]])
 
         # Bartlett's decomposition
-        root = cholesky(inverse(inverse_scale))
         log_chi = (apply(DRAW_LOG_GAMMA, (df[:, None] - diagonal * 1.0) / 2) + math.log(2)) / 2
-        draw = matrix_product(root, triangle(log_chi, noise(DRAW_NORMAL, inverse_scale[:, rows, columns])))
-        free = free_slots(packed(draw), packed(root * sqrt(df)[:, None, None]))
+        draw = matrix_product(root, triangle(log_chi, noise(DRAW_NORMAL, root[:, rows, columns])))
+        free = free_slots(packed(draw), packed(typical_root * sqrt(df)[:, None, None]))
 
         factor, (left, right) = triangle(free[:, :size], free[:, size:]), np.tril_indices(size)
         entries, log_size = dot(factor[:, left], factor[:, right]), 2 * total(free[:, :size])
@@ -245,3 +271,35 @@ class Wishart(Multivariate):
             return np.full((len(values), size + len(rows)), np.nan)
         factors = np.linalg.cholesky(matrices)
         return np.hstack([np.log(np.diagonal(factors, axis1=1, axis2=2)), factors[:, rows, columns]])
+
+
+class ScaledWishart(Wishart):
+    """A precision matrix whose standard deviations are half t with these scales (Huang and Wand, 2013).
+
+    It is a Wishart on df + size - 1 degrees of freedom, whose diagonal R is df scale^2 chi-squared(1).
+    """
+
+    name = "dscaled.wishart"
+    parameters = (Parameter("scales", POSITIVE, 1), Parameter("degrees of freedom", POSITIVE))
+
+    def shape(self, *parameters: Value) -> tuple[int, ...]:
+        return parameters[0].shape[1:] * 2
+
+    def log_density(self, x: Value, scales: Value, df: Value) -> list[Product]:
+        size = x.shape[-1]
+        diagonal, ratios = np.arange(size), df[:, None] * square(scales)
+        return [
+            (0.5, df - 2, log_determinant(x)),
+            (-0.5, (df + size)[:, None], log1p(ratios * x[:, diagonal, diagonal])),
+            (0.5, (df + size - 1)[:, None], log(ratios)),
+            (size, log_gamma((df + size) / 2)),
+            (-1, log_gamma((df[:, None] + diagonal * 1.0) / 2)),
+            (-size * (size + 1) / 4 * math.log(math.pi),),
+        ]
+
+    def _roots(self, scales: Value, df: Value) -> tuple[Value, Value, Value]:
+        identity, typical = np.eye(scales.shape[-1]), 1 / (sqrt(df)[:, None] * scales)
+        drawn = (
+            typical * exp(-0.5 * apply(DRAW_LOG_GAMMA, df.like(np.full(scales.shape, 0.5)))) / math.sqrt(2)
+        )
+        return drawn[:, None] * identity, typical[:, None] * identity, df + scales.shape[-1] - 1

@@ -3,10 +3,21 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from services.bugs.distributions.base import Product, Univariate, positive, power_of_x
 from services.bugs.distributions.bounded import Beta
 from services.bugs.distributions.symmetric import Normal
-from services.bugs.graph.algebra import exp, if_negative, log1p, log_beta, log_gamma, log_saturate, power
+from services.bugs.graph.algebra import (
+    exp,
+    if_negative,
+    log1p,
+    log_beta,
+    log_gamma,
+    log_saturate,
+    power,
+    square,
+)
 from services.bugs.graph.logarithms import log
 from services.bugs.graph.values import Operand, Value, apply
 from services.bugs.operations.draws import DRAW_LOG_GAMMA
@@ -158,6 +169,7 @@ class LogNormal(Positive):
     name = "dlnorm"
     parameters = Normal.parameters
     gaussian = True
+    excludes_low = True
 
     def log_density(self, x: Value, mean: Value, precision: Value) -> list[Product]:
         return [*Normal().log_density(log(x), mean, precision), (-1, log(x))]
@@ -204,3 +216,27 @@ class FisherF(Positive):
 
     def draw_unconstrained(self, n: Value, m: Value) -> Value:
         return Beta().draw_unconstrained(n / 2, m / 2) + log(m / n)
+
+
+class ScaledGamma(Positive):
+    """The precision whose standard deviation is a half t with this scale: scale^2 x is F(df, 1)."""
+
+    name = "dscaled.gamma"
+    parameters = positive("scale", "degrees of freedom")
+
+    def log_density(self, x: Value, scale: Value, df: Value) -> list[Product]:
+        ratio = df * square(scale)
+        normaliser: list[Product] = [(df / 2, log(ratio)), (-1, log_beta(df / 2, 0.5))]
+        return [*normaliser, *power_of_x(df / 2, log(x)), (-0.5, df + 1, log1p(ratio * x))]
+
+    def log_below(self, x: Value, scale: Value, df: Value) -> Value:
+        return FisherF().log_below(x * square(scale), df, x.like(1))
+
+    def log_above(self, x: Value, scale: Value, df: Value) -> Value:
+        return FisherF().log_above(x * square(scale), df, x.like(1))
+
+    def quantile(self, below: Value, above: Value, scale: Value, df: Value) -> Value:
+        return FisherF().quantile(below, above, df, df.like(1)) / square(scale)
+
+    def draw_unconstrained(self, scale: Value, df: Value) -> Value:
+        return FisherF().draw_unconstrained(df, df.like(np.ones(df.shape))) - 2 * log(scale)

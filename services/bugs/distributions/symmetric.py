@@ -70,7 +70,7 @@ class StudentT(Symmetric):
         return log(apply(T_BELOW, z, df))
 
     def standard_lower_quantile(self, below: Value, df: Value) -> Value:
-        return apply(INVERSE_T_BELOW, exp(below), df)
+        return -magnitude(apply(INVERSE_T_BELOW, exp(below), df))  # SciPy's is +inf at a level of zero
 
 
 class ByRate(Symmetric):

@@ -11,7 +11,7 @@ import numpy as np
 from services.bugs.graph.algebra import ifelse, is_shared, log1p, log_saturate, select, softplus
 from services.bugs.graph.graph import NONE, distinct_rows, groups
 from services.bugs.graph.values import Value, apply
-from services.bugs.operations.arithmetic import DIVIDE, IFELSE, MULTIPLY, POWER, SQRT, SQUARE, SUBTRACT
+from services.bugs.operations.arithmetic import ADD, DIVIDE, IFELSE, MULTIPLY, POWER, SQRT, SQUARE, SUBTRACT
 from services.bugs.operations.base import Operation
 from services.bugs.operations.reductions import SELECT
 from services.bugs.operations.special import LOG_PHI, PHI
@@ -36,8 +36,21 @@ def _through_choice(operation: Operation, rows: Value, inner: Callable[[Value], 
     return None
 
 
+def _rest_of_sum(part: Value, whole: Value) -> Value | None:
+    """b, if the whole is part + b. The share a / (a + b) rounds to one long before b / a is lost."""
+    graph = part.graph
+    if whole.numbers is not None or not graph.made_by(whole.slots, ADD).all():
+        return None
+    addends = graph.rows(whole.slots, 2)
+    same = (addends == part.slots[:, None]) | (graph.value[addends] == graph.value[part.slots][:, None])
+    rest = np.where(same[:, 0], addends[:, 1], addends[:, 0])
+    return Value(graph, rest) if same.any(axis=1).all() else None
+
+
 def _log_rule(operation: Operation, rows: Value, depth: int) -> Value | None:
     a, b = rows[:, 0], rows[:, -1]
+    if operation is DIVIDE and (rest := _rest_of_sum(a, b)):
+        return -log1p(rest / a)
     if operation is EXP:
         return a
     if operation is ILOGIT:
@@ -59,6 +72,8 @@ def _log_rule(operation: Operation, rows: Value, depth: int) -> Value | None:
 
 def _log_complement_rule(operation: Operation, rows: Value, depth: int) -> Value | None:
     a, b = rows[:, 0], rows[:, -1]
+    if operation is DIVIDE and (rest := _rest_of_sum(a, b)):
+        return -log1p(a / rest)
     if operation is EXP:
         return log_saturate(-a)
     if operation is ILOGIT:

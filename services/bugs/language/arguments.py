@@ -7,20 +7,8 @@ axis of length 1.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from services.bugs.distributions.base import Distribution
+from services.bugs.distributions.base import Distribution, Misuse, Shorthand, nearest_counts
 from services.bugs.graph.values import Value
-from services.compiled.frames import Ints
-
-
-class Misuse(Exception):
-    """Arguments that a function cannot take. The caller adds the function's name and place."""
-
-
-class Ragged(Exception):
-    """Instances differ in shape, and must be taken apart by these keys."""
-
-    def __init__(self, keys: Ints) -> None:
-        self.keys = keys
 
 
 @dataclass(frozen=True)
@@ -70,9 +58,22 @@ def conformed(distribution: Distribution, arguments: Sequence[Value]) -> list[Va
     """A distribution's parameters, each with its declared rank and all of one size."""
     declared = zip(distribution.parameters, arguments, strict=True)
     values = [with_rank(value, parameter.rank, f"its {parameter.name}") for parameter, value in declared]
-    if len({size for value in values for size in value.shape[1:]}) > 1:
+    sizes = {size for value in values for size in value.shape[1:]}
+    if len(sizes) > 1 and not isinstance(distribution, Shorthand):
         raise Misuse(f"cannot combine {describe_shapes(arguments)}")
-    return values
+    return with_whole_sizes(distribution, values)
+
+
+def with_whole_sizes(distribution: Distribution, values: Sequence[Value]) -> list[Value]:
+    declared = zip(distribution.parameters, values, strict=True)
+    return [nearest_counts(value) if each.domain.whole else value for each, value in declared]
+
+
+def check_constants(distribution: Distribution, values: Sequence[Value]) -> None:
+    for declared, value in zip(distribution.parameters, values, strict=True):
+        if value.numbers is not None and not (admitted := declared.domain.admits(value.numbers)).all():
+            found = value.numbers[~admitted][0]
+            raise Misuse(f"needs its {declared.name} to be {declared.domain.words}, not {found:.10g}")
 
 
 def scalar_function(build: Callable[..., Value], arity: int = 1) -> Function:

@@ -7,8 +7,10 @@ from operator import add, mul, neg, sub, truediv
 
 import numpy as np
 
-from services.bugs.distributions.base import DEFINITE
-from services.bugs.distributions.observed_functions import Interval
+from services.bugs.distributions.base import DEFINITE, Misuse, Ragged
+from services.bugs.distributions.categories import matrix_exponential
+from services.bugs.distributions.neighbours import scaled_links
+from services.bugs.distributions.observed_functions import Interval, Rounded
 from services.bugs.distributions.symmetric import Normal
 from services.bugs.graph import algebra
 from services.bugs.graph.algebra import at_most, equal, exp, floor, ifelse, less, select, total
@@ -16,8 +18,6 @@ from services.bugs.graph.logarithms import log, log_complement
 from services.bugs.graph.values import Value, apply, apply_to_rows, concatenate
 from services.bugs.language.arguments import (
     Function,
-    Misuse,
-    Ragged,
     aligned,
     conformed,
     describe_shape,
@@ -77,8 +77,31 @@ def _sort(values: Value) -> Value:
     return select(_order(values), values[:, None, :])
 
 
+def _ranked(values: Value, rank: Value) -> Value:
+    values, rank = _with_position(values, rank)
+    return select(rank, _sort(values))
+
+
+def _rank_of_one(values: Value, position: Value) -> Value:
+    values, position = _with_position(values, position)
+    return total(at_most(values, select(position, values)[:, None]))
+
+
+def _with_position(values: Value, position: Value) -> tuple[Value, Value]:
+    values, position = with_rank(values, 1, "its values"), with_rank(position, 0, "its position")
+    if position.numbers is not None and not np.isin(position.numbers, np.arange(values.shape[1]) + 1).all():
+        raise Misuse(f"needs a position from 1 to {values.shape[1]}")
+    return values, position
+
+
+def _dependence_bound(end: int, *arguments: Value) -> Value:
+    """Where a proper CAR's dependence must stop."""
+    links, _ = scaled_links(*(with_rank(each, 1, "each argument") for each in arguments))
+    return arguments[0].like(1 / np.linalg.eigvalsh(links.toarray())[[end]])
+
+
 def _inner_product(left: Value, right: Value) -> Value:
-    if left.shape[1:] != right.shape[1:]:
+    if math.prod(left.shape[1:]) != math.prod(right.shape[1:]):
         raise Misuse(f"cannot combine {describe_shapes([left, right])}")
     return algebra.dot(_flat(left), _flat(right)) if all(left.shape) else left.like(np.zeros(1))
 
@@ -186,17 +209,30 @@ FUNCTIONS: dict[str, Function] = {
     "sd": _over_all(_sd, 1, fewest=2),
     "sum": _over_all(total, fewest=0),
     "dinterval": Function(lambda *values: Interval().function(*conformed(Interval(), values)), 2),
+    "dround": scalar_function(Rounded().function, 2),
     "dsum": Function(lambda *values: reduce(add, aligned(values)), None),
     "inprod": Function(_inner_product, 2),
     "interp.lin": Function(_interpolate, 3),
     "inverse": _of_definite_matrix(algebra.inverse),
     "logdet": _of_definite_matrix(algebra.log_determinant),
+    "max.bound": Function(partial(_dependence_bound, -1), 4),
+    "mexp": _of_rank(matrix_exponential, 2),
+    "min.bound": Function(partial(_dependence_bound, 0), 4),
     "order": _of_rank(_order, 1),
     "rank": _of_rank(lambda values: _order(_order(values)), 1),
+    "ranked": Function(_ranked, 2),
     "rep": Function(_repeat, 2),
     "sort": _of_rank(_sort, 1),
     "t": Function(_transpose, 1),
     **distribution_functions(),
 }
 SHAPE_FUNCTIONS = ("length", "dim")
-UNSUPPORTED_FUNCTIONS = ("mexp", "dnchisqr", "pnchisqr", "qnchisqr", "dnt", "pnt", "qnt", "cut", "ranked")
+OVERLOADS = {("rank", 2): Function(_rank_of_one, 2)}
+"""By name and number of arguments: WinBUGS's meaning, where JAGS has another."""
+# OpenBUGS's, with advice.
+UNSUPPORTED_FUNCTIONS = {
+    "cut": "; what it samples depends on the sampler, so fit the two parts in turn",
+    **dict.fromkeys(["density", "cumulative", "deviance"], "; use dnorm(x, ...), pnorm(x, ...) and the like"),
+    **dict.fromkeys(["post.p.value", "prior.p.value", "replicate.post"], "; add a replicate as a new node"),
+    **dict.fromkeys(["ode", "integral", "solution", "eigen.vals", "gammap", "p.valueM"], ""),
+}

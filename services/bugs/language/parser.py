@@ -10,8 +10,10 @@ from lark import Lark, Token, Transformer, UnexpectedInput, UnexpectedToken, v_a
 
 from schemas.errors import LimitExceeded, suggestion
 from schemas.settings import Limits
+from services.bugs.language.pasted import as_typed, blanked
 from services.bugs.language.syntax import (
     CODE_POINTER,
+    BareRange,
     Call,
     Expression,
     Located,
@@ -53,16 +55,20 @@ class _TreeBuilder(Transformer[Token, Any]):
         return (Relation(target, law, True, restriction),)
 
     def restriction(self, letter: Token, lower: Expression | None, upper: Expression | None) -> Restriction:
-        return Restriction(lower, upper, truncates=letter.startswith("T"))
+        return Restriction(lower, upper, letter[0])
 
     def deterministic(self, target: Reference, value: Expression) -> tuple[Relation]:
         return (Relation(target, value),)
 
-    def linked(self, link: Token, target: Reference, value: Expression) -> tuple[Relation]:
+    def linked(self, link: Token, target: Reference, *values: Expression) -> tuple[Relation]:
+        if link == "D":
+            raise Located(*_at(link)).fault("differential equations, D(,) and ode, are not supported")
+        if link in INVERSE_LINKS and len(values) > 1:
+            raise Located(*_at(link)).fault(f"the link {link} takes one variable")
         if link not in INVERSE_LINKS:
             advice = suggestion(link, INVERSE_LINKS) or f"; the links are {', '.join(INVERSE_LINKS)}"
             raise Located(*_at(link)).fault(f"'{link}' is not a link function{advice}")
-        return (Relation(target, Call(*_at(link), INVERSE_LINKS[link], (value,))),)
+        return (Relation(target, Call(*_at(link), INVERSE_LINKS[link], values)),)
 
     def operators(self, *parts: Any) -> Expression:
         if len(parts) == 1:
@@ -74,6 +80,12 @@ class _TreeBuilder(Transformer[Token, Any]):
 
     def infix(self, left: Expression, symbol: Token, right: Expression) -> Expression:
         return Call(*_at(symbol), str(symbol), (left, right))
+
+    def span(self, start: Expression, colon: Token, end: Expression) -> Expression:
+        return BareRange(*_at(colon), ":", (start, end))
+
+    def bracketed(self, inner: Expression) -> Expression:
+        return Call(inner.line, inner.column, ":", inner.arguments) if isinstance(inner, BareRange) else inner
 
     def number(self, digits: Token) -> Number:
         if math.isinf(float(digits)):
@@ -104,7 +116,7 @@ def _without_comments(code: str) -> str:
     def blank(comment: re.Match[str]) -> str:
         if comment[0].startswith("/*") and not comment[0][2:].endswith("*/"):
             raise _locate(text, comment.start()).fault("syntax error: this comment is never closed with */")
-        return re.sub(r"[^\n]", " ", comment[0])
+        return blanked(comment)
 
     text = re.sub(r"\r\n?", "\n", code)
     return COMMENT.sub(blank, text)
@@ -152,7 +164,9 @@ def _syntax_fault(error: UnexpectedInput, text: str, limits: Limits) -> Exceptio
     offset = len(text.rstrip()) if ended else error.pos_in_stream or 0
     found = error.token[:40] if isinstance(error, UnexpectedToken) else text[offset : offset + 1]
     detail = "syntax error: the program ends too soon" if ended else f"syntax error at {found!r}"
-    if found == "if" or re.search(r"\bif\s*\([^{}~]*\Z", text[max(0, offset - 200) : offset]):
+    if found == "\ufffd":
+        detail = "syntax error at a byte that is not UTF-8; retype what stands there"
+    elif found == "if" or re.search(r"\bif\s*\([^{}~]*\Z", text[max(0, offset - 200) : offset]):
         detail += "; the language has no 'if' statement, so use ifelse(condition, a, b)"
     elif isinstance(error, UnexpectedToken):
         operators = {
@@ -182,7 +196,7 @@ def parse(code: str, limits: Limits) -> Program:
     if size > limits.max_program_bytes:
         what = f"the program has {size:,} bytes"
         raise LimitExceeded(what, "max_program_bytes", limits.max_program_bytes, CODE_POINTER)
-    text = _without_comments(code)
+    text = as_typed(_without_comments(code))
     _open_brackets(text, limits)
     try:
         program: Any = _parser().parse(text)

@@ -42,6 +42,11 @@ class Call(Located):
 
 
 @dataclass(frozen=True, eq=False)
+class BareRange(Call):
+    """`a:b`, with no brackets around it."""
+
+
+@dataclass(frozen=True, eq=False)
 class Operators(Located):
     """Operators of one precedence, applied from the left. Flat, so a long sum is not a deep tree."""
 
@@ -60,11 +65,14 @@ class Loop(Located):
 
 @dataclass(frozen=True, eq=False)
 class Restriction:
-    """`T(,)` truncates, and so renormalises. `I(,)` says that the value was seen to lie between."""
+    """`T(,)` truncates, and so renormalises. `C(,)` says that the value was seen to lie between.
+
+    `I(,)` is the first where the parameters are fixed, and otherwise the second.
+    """
 
     lower: Expression | None
     upper: Expression | None
-    truncates: bool
+    letter: str
 
 
 @dataclass(frozen=True, eq=False)

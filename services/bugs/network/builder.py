@@ -1,24 +1,27 @@
 """Builds the network of one block of a program, a relation at a time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from schemas.errors import InvalidInput
+from services.bugs.distributions.base import nearest_counts
 from services.bugs.distributions.observed_functions import ObservedFunction, Sum
 from services.bugs.graph.graph import NONE, Graph
 from services.bugs.graph.values import Value
 from services.bugs.language.arguments import describe_shape, without_unit_axes
 from services.bugs.language.syntax import Loop, Reference, Relation, references
+from services.bugs.network.censoring import interval_observation
 from services.bugs.network.families import Family, split
 from services.bugs.network.laws import Law, distribution_of, right_side
 from services.bugs.network.ordering import mentions, variable_groups
 from services.bugs.network.recursion import Recursion
 from services.bugs.network.scope import Scope, in_even_parts
-from services.bugs.network.symbols import Symbols
+from services.bugs.network.symbols import Symbols, UnknownSize
 from services.bugs.network.variables import Variable
-from services.compiled.frames import Ints
+from services.compiled.frames import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,8 @@ class Builder:
             self._numbers.setdefault(relation.target.name, []).append(number)
         self._symbols = Symbols(self.graph, declarations, data, self._numbers)
         self.evaluator, self.variables = self._symbols.evaluator, self._symbols.variables
+        self.computed_outcomes: dict[Variable, Reference] = {}
+        """Variables that are computed from the data and also have a distribution, with where."""
         self._scopes: dict[Loop, Scope] = {}
         self._nodes = 0
         laws = [(each, distribution_of(each)) for each in relations if each.stochastic]
@@ -60,10 +65,11 @@ class Builder:
             [*mentioned, *(relation.target for relation in self.relations)]
         )
         for names, recursive in variable_groups(self.relations, *known):
-            pieces = {name: self._pieces(name) for name in names}
-            targets = [
-                (piece, elements) for name in names for piece, elements in self._targets(name, pieces[name])
-            ]
+            try:
+                pieces = {name: self._pieces(name) for name in names}
+                targets = [target for name in names for target in self._targets(name, pieces[name])]
+            except UnknownSize as fault:
+                raise self._unmeasured(names) or fault from None
             defined = [self.variables[name] for name in names]
             recursion = Recursion(self.graph, defined) if recursive else None
             first_family = len(self.families)
@@ -71,6 +77,14 @@ class Builder:
                 self._define(piece, elements)
             if recursion:
                 recursion.close(self.families[first_family:], self.relations)
+
+    def _unmeasured(self, names: list[str]) -> InvalidInput | None:
+        """An outcome that was left out of the data, though the program asks for its length."""
+        absent = {each.target.name for each in self.relations if each.stochastic} - self.variables.keys()
+        for reference, shape_only in (found for relation in self.relations for found in mentions(relation)):
+            if shape_only and reference.name in absent and reference.name in names:
+                return self._symbols.measured_without_data(reference)
+        return None
 
     def _scope(self, loops: Sequence[Loop]) -> Scope:
         scope = Scope()
@@ -124,8 +138,9 @@ class Builder:
 
     def _is_scalar(self, relation: Relation) -> bool:
         """Without evaluating the right-hand side, which within a recursion cannot be done yet."""
-        if relation.stochastic and not distribution_of(relation).rank:
-            return True
+        return (relation.stochastic and not distribution_of(relation).rank) or self._needs_unbuilt(relation)
+
+    def _needs_unbuilt(self, relation: Relation) -> bool:
         unbuilt = [found.name for found, _ in mentions(relation) if found.name in self._numbers]
         return any(
             name not in self.variables or (self.variables[name].slots == NONE).all() for name in unbuilt
@@ -143,9 +158,46 @@ class Builder:
             elements = np.broadcast_to(positions, (piece.scope.count, *positions.shape[1:]))
             self._nodes += elements.size
             self._symbols.check_nodes(target, self._nodes, "the program has")
-            self._claim(variable, piece, elements.reshape(piece.scope.count, -1))
             targets.append((piece, elements.reshape(len(elements), *without_unit_axes(elements.shape[1:]))))
+        targets = self._without_computed_outcomes(variable, targets)
+        for piece, elements in targets:
+            self._claim(variable, piece, elements.reshape(piece.scope.count, -1))
         return targets
+
+    def _without_computed_outcomes(
+        self, variable: Variable, targets: list[tuple[Piece, Ints]]
+    ) -> list[tuple[Piece, Ints]]:
+        """As in WinBUGS, what is computed from data alone may also have a distribution. It is then data."""
+        if len({piece.relation.stochastic for piece, _ in targets}) < 2:
+            return targets
+        stochastic, rest = np.zeros(len(variable.slots), np.bool_), []
+        for piece, elements in targets:
+            stochastic[elements] |= piece.relation.stochastic
+        for piece, elements in targets:
+            twice = not piece.relation.stochastic and stochastic[elements].any()
+            once_each = (
+                twice and not variable.observed[elements].any() and np.unique(elements).size == elements.size
+            )
+            if once_each and (numbers := self._known_numbers(piece, elements)) is not None:
+                variable.slots[elements], variable.observed[elements] = self.graph.constants(numbers), True
+                self.computed_outcomes.setdefault(variable, piece.relation.target)
+            else:
+                rest.append((piece, elements))
+        return rest
+
+    def _known_numbers(self, piece: Piece, elements: Ints) -> Floats | None:
+        if self._needs_unbuilt(piece.relation):
+            return None
+        numbers, expression = np.empty(elements.shape), piece.relation.value
+        for instances, value in in_even_parts(
+            piece.scope, lambda part: self.evaluator.evaluate(expression, part)
+        ):
+            if value.numbers is None or value.shape[1:] != elements.shape[1:]:
+                return None
+            numbers[instances] = value.numbers
+        for instance, *_ in np.argwhere(np.isnan(numbers))[:1]:
+            raise piece.scope.fault(piece.relation.target, instance, "this outcome comes out as NaN")
+        return numbers
 
     def _claim(self, variable: Variable, piece: Piece, elements: Ints) -> None:
         def refuse(faulty: Any, detail: str) -> None:
@@ -167,6 +219,14 @@ class Builder:
     def _define(self, piece: Piece, all_elements: Ints) -> None:
         relation = piece.relation
         variable = self.variables[relation.target.name]
+        censors = relation.restriction and relation.restriction.letter == "C"
+        if censors and (seen := variable.observed[all_elements].reshape(len(all_elements), -1)[:, 0]).any():
+            # The limits of a value that was seen mean nothing, and may be missing.
+            for rows, meant in ((seen, replace(relation, restriction=None)), (~seen, relation)):
+                part = replace(piece, relation=meant, scope=piece.scope[np.flatnonzero(rows)])
+                if rows.any():
+                    self._define(part, all_elements[rows])
+            return
         for instances, right in in_even_parts(
             piece.scope, lambda part: right_side(self.evaluator, relation, part)
         ):
@@ -188,9 +248,14 @@ class Builder:
             )
             family.lower, family.upper = right.bounds
             self._add(family)
+            if any(right.seen_between):
+                self.families.append(interval_observation(family, *right.seen_between))
 
     def _add(self, family: Family) -> None:
         variable = family.variable
+        if family.distribution.discrete and variable.observed.any():
+            counts = family.elements[variable.observed[family.elements]]
+            variable.slots[counts] = nearest_counts(Value(self.graph, variable.slots[counts])).slots
         if isinstance(observable := family.distribution, ObservedFunction):
             seen = variable.observed[family.elements[:, 0]]
             unseen, family = family[np.flatnonzero(~seen)], family[np.flatnonzero(seen)]

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from schemas.errors import LimitExceeded, suggestion
+from schemas.errors import InvalidInput, LimitExceeded, suggestion
+from services.bugs.distributions.base import Misuse, Ragged
 from services.bugs.graph.algebra import at_most, ifelse, select
 from services.bugs.graph.graph import NONE, Graph
 from services.bugs.graph.values import Value
-from services.bugs.language.arguments import Misuse, Ragged, describe_shape, without_unit_axes
-from services.bugs.language.functions import FUNCTIONS, SHAPE_FUNCTIONS, UNSUPPORTED_FUNCTIONS
+from services.bugs.language.arguments import describe_shape, without_unit_axes
+from services.bugs.language.functions import FUNCTIONS, OVERLOADS, SHAPE_FUNCTIONS, UNSUPPORTED_FUNCTIONS
 from services.bugs.language.syntax import (
     CODE_POINTER,
     Call,
@@ -36,6 +37,11 @@ class RandomIndex:
     reference: Reference
     index: Value
     extent: int
+
+
+class UnknownVariable(InvalidInput):
+    as_a_size = ""
+    """What to add, if the name was to end a range."""
 
 
 def flat_positions(graph: Graph, shape: Sequence[int], indices: Sequence[Ints]) -> Ints:
@@ -77,10 +83,10 @@ class Evaluator:
 
     def _call(self, where: Located, name: str, arguments: list[Value]) -> Value:
         if name in UNSUPPORTED_FUNCTIONS:
-            raise where.fault(f"the function '{name}' is not supported")
+            raise where.fault(f"the function '{name}' is not supported{UNSUPPORTED_FUNCTIONS[name]}")
         if name not in FUNCTIONS:
             raise where.fault(f"unknown function '{name}'{suggestion(name, [*FUNCTIONS, *SHAPE_FUNCTIONS])}")
-        function = FUNCTIONS[name]
+        function = OVERLOADS.get((name, len(arguments)), FUNCTIONS[name])
         if not arguments or function.arity not in (None, len(arguments)):
             raise where.fault(
                 f"{name} takes {function.arity or '1 or more'} argument(s), not {len(arguments)}"
@@ -128,7 +134,10 @@ class Evaluator:
 
     def _ends(self, span: Call, scope: Scope) -> tuple[Ints, Ints]:
         """Each instance's start and length. A range that runs backwards is empty."""
-        start, end = (self.whole_scalars(each, scope, "the end of a range") for each in span.arguments)
+        try:
+            start, end = (self.whole_scalars(each, scope, "the end of a range") for each in span.arguments)
+        except UnknownVariable as fault:
+            raise InvalidInput(fault.detail + fault.as_a_size, fault.pointer) from None
         return start, np.maximum(end - start + 1, 0)
 
     def _range(self, span: Call, scope: Scope) -> Ints:

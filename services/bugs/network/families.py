@@ -88,7 +88,7 @@ class Family:
         """`I(,)` with fixed parameters is truncation; otherwise it is an observation of an interval."""
         restriction = self.relation.restriction
         fixed = all(value.numbers is not None for value in self.parameters)
-        return self.restricted and restriction is not None and not restriction.truncates and not fixed
+        return self.restricted and restriction is not None and restriction.letter == "I" and not fixed
 
     def support(self) -> tuple[Value, Value]:
         low, high = map(self.parameters[0].like, self.distribution.support(*self.parameters))
@@ -116,11 +116,9 @@ class Family:
                 if self.distribution.discrete
                 else (low.low, high.high)
             )
-            self.graph.low[free], self.graph.high[free], self.graph.whole[free] = (
-                least,
-                most,
-                self.distribution.discrete,
-            )
+            lowest, highest = self.distribution.certain_range(*self.parameters)
+            self.graph.low[free], self.graph.high[free] = np.maximum(least, lowest), np.minimum(most, highest)
+            self.graph.whole[free] = self.distribution.discrete
 
     def describe(self, row: int) -> str:
         """The node's relation, with whatever is constant filled in."""
@@ -133,7 +131,8 @@ class Family:
             return f"{name}{' = ' * bool(name)}{f'({text})' if numbers.ndim else text}"
 
         declared = zip(self.distribution.parameters, self.parameters, strict=True)
-        law = f"{self.distribution.name}({', '.join(shown(value, each.name) for each, value in declared)})"
+        arguments = ", ".join(shown(value, each.name) for each, value in declared if each.name)
+        law = f"{self.distribution.name}({arguments})"
         bounds = f" T({shown(self.lower)},{shown(self.upper)})" if self.restricted else ""
         seen = self.value if self.variable.observed[self.elements[row]].all() else None
         return f"{shown(seen, self.variable.describe(self.elements[row]))} ~ {law}{bounds}"
@@ -226,6 +225,8 @@ def split(family: Family, summed: bool) -> Iterator[Family]:
         part.observed = bool(seen[rows[0]].any())
         if seen[rows[0]].all():
             yield part
+        elif part.distribution.must_be_observed:
+            raise part.fault(0, "it must be observed; give it any number in the data")
         elif part.distribution.discrete or part.distribution.rank or summed:
             yield _with_coordinates(part)
         else:

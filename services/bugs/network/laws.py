@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from schemas.errors import suggestion
-from services.bugs.distributions.base import Distribution, Univariate
+from services.bugs.distributions.base import Distribution, Misuse, Shorthand, Univariate
+from services.bugs.distributions.bounded import Uniform
 from services.bugs.distributions.catalog import DISTRIBUTIONS, UNSUPPORTED
+from services.bugs.distributions.improper import Flat, FlatDensity
 from services.bugs.distributions.multivariate import Multivariate
 from services.bugs.distributions.observed_functions import Sum
 from services.bugs.graph.values import Value, concatenate, stack
-from services.bugs.language.arguments import Misuse, aligned, conformed, with_rank, without_unit_axes
+from services.bugs.language.arguments import aligned, check_constants, conformed, with_rank, without_unit_axes
 from services.bugs.language.syntax import Call, Relation
 from services.bugs.network.evaluator import Evaluator
 from services.bugs.network.scope import Scope
@@ -22,6 +26,8 @@ class Law:
     parameters: list[Value]
     bounds: list[Value | None]
     shape: tuple[int, ...]
+    seen_between: tuple[Value | None, ...] = (None, None)
+    """Limits that are an observation of the node, and no part of its distribution."""
 
 
 def distribution_of(relation: Relation) -> Distribution:
@@ -35,13 +41,22 @@ def distribution_of(relation: Relation) -> Distribution:
         raise law.fault(f"unknown distribution '{law.name}'{suggestion(law.name, DISTRIBUTIONS)}")
     distribution = DISTRIBUTIONS[law.name]
     wanted = [parameter.name for parameter in distribution.parameters]
-    if not law.arguments or (len(law.arguments) != len(wanted) and not isinstance(distribution, Sum)):
+    if not law.arguments if isinstance(distribution, Sum) else len(law.arguments) != len(wanted):
         raise law.fault(
             f"{law.name} takes {len(wanted)} parameter(s) ({', '.join(wanted)}), not {len(law.arguments)}"
         )
-    if relation.restriction and not isinstance(distribution, Univariate):
-        raise law.fault(f"{law.name} cannot be truncated")
+    if relation.restriction and not isinstance(distribution, Univariate | Flat):
+        raise law.fault(f"{law.name} cannot be truncated or censored")
     return distribution
+
+
+def _flat_between(law: Law) -> Law:
+    """Limits that are unknown only rule values out, so that nodes may bound one another."""
+    fixed = [each if each and each.numbers is not None else None for each in law.bounds]
+    unknown = tuple(each if each and each.numbers is None else None for each in law.bounds)
+    if len(ends := [each for each in fixed if each and np.isfinite(each.low).all()]) == 2:
+        return Law(Uniform(), ends, [None, None], ())
+    return Law(law.distribution, law.parameters, fixed, (), unknown)
 
 
 def right_side(evaluator: Evaluator, relation: Relation, scope: Scope) -> Value | Law:
@@ -64,7 +79,15 @@ def right_side(evaluator: Evaluator, relation: Relation, scope: Scope) -> Value 
             with_rank(evaluator.evaluate(each, scope), 0, "a bound") if each else None for each in limits
         ]
         parameters = conformed(distribution, arguments)
+        if isinstance(distribution, Shorthand):
+            check_constants(distribution, parameters)
+            distribution, parameters = distribution.expand(Value(evaluator.graph, numbers=[0.0]), *parameters)
+        if restriction and isinstance(distribution, Univariate):
+            distribution.check_tails(*parameters)
     except Misuse as misuse:
         raise relation.value.fault(f"{relation.value.name} {misuse}") from None
     shape = distribution.shape(*parameters) if isinstance(distribution, Multivariate) else ()
-    return Law(distribution, parameters, bounds, without_unit_axes(shape))
+    if restriction and restriction.letter == "C":
+        return Law(distribution, parameters, [None, None], (), tuple(bounds))
+    law = Law(distribution, parameters, bounds, without_unit_axes(shape))
+    return _flat_between(law) if isinstance(distribution, FlatDensity) else law

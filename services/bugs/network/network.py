@@ -17,7 +17,7 @@ from services.bugs.graph.algebra import is_continuous
 from services.bugs.graph.graph import NONE, Graph, groups
 from services.bugs.graph.values import Value
 from services.bugs.graph.walks import joined
-from services.bugs.language.syntax import CODE_POINTER, Program
+from services.bugs.language.syntax import CODE_POINTER, Program, Reference
 from services.bugs.network.builder import Builder
 from services.bugs.network.evaluator import RandomIndex
 from services.bugs.network.families import Family
@@ -127,25 +127,63 @@ def _check_sums(graph: Graph, families: list[Family]) -> None:
                 raise family.fault(int(faulty.any(axis=1).argmax()), detail)
 
 
-def _check_observed_cycles(program: Program, data: Mapping[str, Any], built: Builder) -> None:
-    """An observed node is a constant, which hides any cycle through it. Look again without the data."""
+def _check_computed_outcome(built: Builder, variable: Variable, where: Reference) -> JobWarning | None:
+    """`b[1] <- 0` beside a prior for all of b is more likely a slip than an outcome."""
+    families = [each for each in built.families if each.variable is variable]
+    if all(value.numbers is not None for each in families if each.observed for value in each.parameters):
+        family = next(each for each in families if each.observed)
+        detail = f"{variable.names(family.elements[0])[0]} is defined twice, here and on line {where.line}"
+        raise family.relation.target.fault(detail)
+    if all(each.observed for each in families):
+        return None
+    message = (
+        f"{where.place}: these elements of {variable.name} also have a distribution, so they count as "
+        "observations of it. If they are only meant to be fixed, leave them out of its loop."
+    )
+    return JobWarning(code="computed_outcome", message=message, parameters=[variable.name])
+
+
+def _cycle_in(
+    program: Program, data: Mapping[str, Any], max_nodes: int, fixed: list[str]
+) -> CycleFault | None:
+    relations = [each for each in program.model if each.target.name not in fixed]
+    try:
+        Builder(relations, program.declarations, data, max_nodes).build()
+    except CycleFault as cycle:
+        return cycle
+    except InvalidInput:
+        pass  # the data were needed for a range or a bound
+    return None
+
+
+def _check_observed_cycles(program: Program, data: Mapping[str, Any], built: Builder) -> list[JobWarning]:
+    """An observed node is a constant, which hides any cycle through it. Look again without the data.
+
+    As in WinBUGS, a variable that is computed from data alone, such as a row's total, breaks a cycle.
+    """
     looped = {
         name for names, recursive in variable_groups(program.model, (), data) if recursive for name in names
     }
     hidden = {
         family.variable for family in built.families if family.observed and family.variable.name in looped
     }
-    if hidden:
-        blanked = {
-            each.name: values_of(built.graph, each, each.observed & (each.relation == NONE))
-            for each in hidden
-        }
-        try:
-            Builder(program.model, program.declarations, {**data, **blanked}, built.graph.max_nodes).build()
-        except CycleFault:
-            raise
-        except InvalidInput:
-            pass  # the data were needed for a range or a bound
+    graph = built.graph
+    blanked = {each.name: values_of(graph, each, each.observed & (each.relation == NONE)) for each in hidden}
+    if not hidden or not (cycle := _cycle_in(program, {**data, **blanked}, graph.max_nodes, [])):
+        return []
+    stochastic = {family.variable for family in built.families}
+    derived = {
+        each.name: values_of(graph, each, each.slots != NONE)
+        for each in (built.variables[name] for name in sorted(looped))
+        if each not in stochastic and graph.is_constant(each.slots[each.slots != NONE]).all()
+    }
+    if not derived or _cycle_in(program, {**data, **blanked, **derived}, graph.max_nodes, list(derived)):
+        raise cycle
+    message = (
+        f"{', '.join(list(derived)[:8])} is computed from the outcomes whose distribution it enters, and is "
+        "taken as fixed. That is right for a total that was set by design, and otherwise uses the data twice."
+    )
+    return [JobWarning(code="outcome_as_input", message=message, parameters=list(derived))]
 
 
 def values_of(graph: Graph, variable: Variable, wanted: Any) -> Floats:
@@ -172,6 +210,7 @@ def _built(builder: Builder) -> Network:
     for family in families:
         family.first_node, first_node = first_node, first_node + len(family)
     warnings = [_check_random_index(graph, random) for random in builder.evaluator.random_indices]
+    warnings += [_check_computed_outcome(builder, *each) for each in builder.computed_outcomes.items()]
     _check_sums(graph, families)
     terms = Terms.joined([piece for family in families for piece in terms_of(family)])
     distinct = {warning.message: warning for warning in warnings if warning}
@@ -193,6 +232,6 @@ def build_network(program: Program, data: Mapping[str, Any], limits: Limits) -> 
     with suppress(RecursionError), np.errstate(all="ignore"):
         builder = Builder(program.model, program.declarations, data, limits.max_nodes)
         network = _built(builder)
-        _check_observed_cycles(program, data, builder)
+        network.warnings += _check_observed_cycles(program, data, builder)
         return network
     raise LimitExceeded("the program is nested too deeply", "max_nesting", limits.max_nesting, CODE_POINTER)

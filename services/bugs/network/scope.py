@@ -7,8 +7,8 @@ from typing import TypeVar
 import numpy as np
 
 from schemas.errors import InvalidInput
+from services.bugs.distributions.base import Ragged
 from services.bugs.graph.graph import groups
-from services.bugs.language.arguments import Ragged
 from services.bugs.language.syntax import (
     Located,
 )

@@ -1,19 +1,26 @@
 """The variables of a block, made when first named: from the data, a declaration or their definition."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
-from schemas.errors import LimitExceeded, suggestion
+import numpy as np
+
+from schemas.errors import InvalidInput, LimitExceeded, suggestion
 from services.bugs.graph.graph import Graph
 from services.bugs.language.arguments import (
     describe_shape,
     without_unit_axes,
 )
 from services.bugs.language.syntax import CODE_POINTER, Located, Reference
-from services.bugs.network.evaluator import Evaluator
+from services.bugs.network.evaluator import Evaluator, UnknownVariable
 from services.bugs.network.scope import Scope
 from services.bugs.network.variables import Variable, as_numbers
+
+
+class UnknownSize(InvalidInput):
+    pass
 
 
 class Symbols:
@@ -80,8 +87,28 @@ class Symbols:
         elif declared and name in self._defined:
             self.create(reference, declared)
         elif name in self._defined:
-            raise reference.fault(f"there is a cycle: the size or indices of {name} depend on {name}")
+            fault = reference.fault(f"there is a cycle: the size or indices of {name} depend on {name}")
+            raise UnknownSize(fault.detail, fault.pointer)
+        elif name == "Inf":
+            self.create(reference, ()).observe(self.graph, np.array(np.inf))
         else:
-            advice = suggestion(name, {*self._data, *self._defined}) or "; supply it in the data or define it"
-            raise reference.fault(f"unknown variable '{name}'{advice}")
+            raise self._unknown(reference)
         return self.variables[name]
+
+    def _unknown(self, reference: Reference) -> UnknownVariable:
+        name = reference.name
+        advice = suggestion(name, {*self._data, *self._defined}) or "; supply it in the data or define it"
+        fault = UnknownVariable(reference.fault(f"unknown variable '{name}'{advice}").detail, CODE_POINTER)
+        arrays = [each for each in self.variables.values() if each.in_data and each.shape]
+        for rows, _ in Counter(each.shape[0] for each in arrays).most_common(not reference.indices):
+            array = next(each for each in arrays if each.shape[0] == rows)
+            column = f"[{',1' * (len(array.shape) - 1)}]" if len(array.shape) > 1 else ""
+            fault.as_a_size = (
+                f"{'' if advice.endswith('?') else '.'} The data have {rows} rows of {array.name}: if {name} "
+                f'counts them, add "{name}": {rows} to the data, or write length({array.name}{column})'
+            )
+        return fault
+
+    def measured_without_data(self, reference: Reference) -> InvalidInput:
+        advice = suggestion(reference.name, self._data) or "; supply it, with null for values to be drawn"
+        return reference.fault(f"{reference.name} is not in the data, so its length is unknown{advice}")

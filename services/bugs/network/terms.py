@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from schemas.errors import InvalidInput
 from services.bugs.distributions.base import DEFINITE, Parameter, Product, Univariate
-from services.bugs.distributions.observed_functions import Interval
-from services.bugs.graph.algebra import floor, is_continuous, log_determinant, supported, total
+from services.bugs.graph.algebra import floor, is_continuous, log_determinant, magnitude, supported, total
 from services.bugs.graph.graph import Mask
 from services.bugs.graph.values import Value, apply, split_constants, times
 from services.bugs.network.families import Family
@@ -63,12 +63,7 @@ def _per_node(requirement: Value) -> Product:
 def _parameter_requirements(family: Family, declared: Parameter, value: Value) -> Iterator[Product]:
     domain, (numbers, known) = declared.domain, _known(value)
     faulty = known & ~domain.admits(numbers)
-    if isinstance(family.distribution, Interval) and declared.rank:
-        gaps = value[:, 1:] - value[:, :-1]
-        faulty = gaps.high < 0
-        if (gaps.low < 0).any():
-            yield (apply(VALID, gaps),)
-    elif domain.whole and is_continuous(value):
+    if domain.whole and is_continuous(value):
         raise family.fault(0, f"its {declared.name} must be a whole number; use round(), or a discrete prior")
     elif domain is DEFINITE and value.numbers is not None:
         faulty = np.isnan(log_determinant(value).low)
@@ -83,9 +78,19 @@ def _parameter_requirements(family: Family, declared: Parameter, value: Value) -
             yield _per_node(supported(floor(value) - value))
 
 
+def _joint_requirements(family: Family) -> Iterator[Product]:
+    for slack, words in family.distribution.requirements(*family.parameters):
+        if (faulty := slack.high < 0).any():
+            raise family.fault(_first_row(faulty), words)
+        if (slack.low < 0).any():
+            yield (apply(VALID, slack),)
+
+
 def _support_requirements(family: Family, x: Value) -> Iterator[tuple[Product, bool]]:
     """Each with whether it is a fence."""
     numbers, known = _known(x)
+    if (faulty := np.isinf(numbers)).any():
+        raise family.fault(_first_row(faulty), "the data are impossible, since the value must be finite")
     if family.distribution.discrete and (faulty := known & (numbers != np.floor(numbers))).any():
         raise family.fault(
             _first_row(faulty), "the data are impossible, since the value must be a whole number"
@@ -107,6 +112,15 @@ def _support_requirements(family: Family, x: Value) -> Iterator[tuple[Product, b
             yield _per_node(supported(slack)), bound.numbers is not None
 
 
+def _impossible(family: Family, row: int) -> InvalidInput:
+    if not family.observed:
+        return family.fault(row, "these parameters give no distribution")
+    x, *parameters = (each[row].numbers for each in (family.value, *family.parameters_by_row))
+    reason = None if x is None else family.distribution.why_impossible(x, *parameters)
+    reason = reason or "the density there is zero, infinite or undefined"
+    return family.fault(row, f"the data are impossible: {reason}")
+
+
 def _expanded(family: Family, products: list[Product], part: int) -> list[Terms]:
     graph, pieces, constant = family.graph, [], np.zeros(len(family))
     for product in products:
@@ -124,6 +138,10 @@ def _expanded(family: Family, products: list[Product], part: int) -> list[Terms]
         graph.check_room(operands=math.prod(shape))
         weights, slots = (np.broadcast_to(each, shape).reshape(len(family), -1) for each in (weights, slots))
         fixed = slots == graph.one
+        if family.distribution.discrete and (ruled_out := np.isinf(weights) & ~fixed).any():
+            # An unknown count times log(0): the count has to be zero.
+            weights, slots = np.where(ruled_out, 1.0, weights), slots.copy()
+            slots[ruled_out] = supported(-magnitude(Value(graph, slots[ruled_out]))).slots
         constant += np.where(fixed, weights, 0).sum(axis=1) + np.where(np.isfinite(weights), 0, np.nan).sum(
             axis=1
         )
@@ -131,10 +149,7 @@ def _expanded(family: Family, products: list[Product], part: int) -> list[Terms]
         nodes = np.broadcast_to(family.nodes[:, None], kept.shape)[kept]
         pieces.append(Terms(slots[kept], weights[kept], nodes, np.full(len(nodes), part, np.int8)))
     if (faulty := ~np.isfinite(constant)).any():
-        detail = "the data are impossible: the density there is zero, infinite or undefined"
-        raise family.fault(
-            _first_row(faulty), detail if family.observed else "these parameters give no distribution"
-        )
+        raise _impossible(family, _first_row(faulty))
     ones = np.full(len(family), graph.one)
     return [*pieces, Terms(ones, constant, family.nodes, np.full(len(family), part, np.int8))[constant != 0]]
 
@@ -143,11 +158,17 @@ def terms_of(family: Family) -> list[Terms]:
     distribution, x, part = family.distribution, family.value, LIKELIHOOD if family.observed else PRIOR
     declared = zip(distribution.parameters, family.parameters, strict=True)
     products = [product for each in declared for product in _parameter_requirements(family, *each)]
+    products += _joint_requirements(family)
     fences: list[Product] = []
     for product, is_fence in _support_requirements(family, x):
         (fences if is_fence and not family.observed else products).append(product)
     products += distribution.log_density(x, *family.parameters)
-    if isinstance(distribution, Univariate) and family.restricted and not family.censored:
+    if (
+        isinstance(distribution, Univariate)
+        and distribution.proper
+        and family.restricted
+        and not family.censored
+    ):
         mass = distribution.log_mass(distribution.just_below(family.lower), family.upper, *family.parameters)
         products.append((-1, mass))
     jacobian = family.coordinates.jacobian if family.coordinates else []

@@ -11,6 +11,8 @@ from schemas.errors import InvalidInput
 from services.bugs.graph.graph import NONE, Graph, Mask
 from services.compiled.frames import Floats, Ints
 
+INFINITIES = ("Inf", "-Inf", "Infinity", "-Infinity")  # JSON has no number for them
+
 
 @dataclass(eq=False)
 class Variable:
@@ -57,8 +59,10 @@ def as_numbers(value: Any, name: str, pointer: str) -> Floats:
         advice = "pad the shorter ones with null"
         raise InvalidInput(f"the rows of {name} differ in length; {advice}", pointer) from None
     if array.dtype.kind not in "biuf":
-        for position, each in np.ndenumerate(np.asarray(value, dtype=object)):
-            if not (each is None or (isinstance(each, int | float) and not abs(each) > 1e308)):
+        array = np.array(value, dtype=object)
+        for position, each in np.ndenumerate(array):
+            is_number = isinstance(each, float) or (isinstance(each, int) and abs(each) < 1e308)
+            if not (is_number or each is None or (isinstance(each, str) and each in INFINITIES)):
                 where = f"[{','.join(str(index + 1) for index in position)}]" if position else ""
                 detail = f"{name}{where} is {str(each)[:40]!r}, and must be a number or null"
                 raise InvalidInput(detail, pointer + "".join(f"/{index}" for index in position))

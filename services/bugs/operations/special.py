@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from services.bugs.operations.base import Operation, between, elementwise
+from services.bugs.operations.rising import digamma_gain
 from services.compiled.elementary import LOG_2_PI
 from services.compiled.jit import compiled
 from services.compiled.special import from_scipy, psi
@@ -72,8 +73,8 @@ LOG_GAMMA = elementwise(
 LOG_BETA = elementwise(
     "log_beta",
     lambda a, b: betaln(a, b, 0) if (a >= 0) & (b >= 0) else math.nan,
-    lambda y, a, b: psi(a, 0) - psi(a + b, 0),
-    lambda y, a, b: psi(b, 0) - psi(a + b, 0),
+    lambda y, a, b: -digamma_gain(a, b),
+    lambda y, a, b: -digamma_gain(b, a),
     with_numpy=lambda a, b: np.where((a >= 0) & (b >= 0), special.betaln(a, b), np.nan),
 )
 PHI = elementwise(

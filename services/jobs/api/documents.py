@@ -1,9 +1,11 @@
 """Request bodies as JSON documents, refusing whatever JSON parsers would disagree about."""
 
 import json
+import re
 import sys
 import zlib
 from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from schemas.settings import Limits
 from schemas.validation import pointer_to, quoted
 
 GZIP_MAGIC = b"\x1f\x8b"
+SURROGATE = re.compile("[\ud800-\udfff]")
 ALL_BUT_STRUCTURE = bytes(byte for byte in range(256) if byte not in b'[]{}"')
 
 
@@ -21,9 +24,15 @@ def read_document(body: bytes, limits: Limits) -> dict[str, Any]:
     if body.startswith(GZIP_MAGIC):
         body = _inflate(body, limits.max_body_bytes)
     try:
-        text = body.decode(json.detect_encoding(body))
+        return _parsed(body.decode(json.detect_encoding(body)), limits)
     except UnicodeDecodeError as error:
+        with suppress(InvalidInput):  # the stray bytes may all lie in a program's comments
+            escaped = SURROGATE.sub(r"\\udcff", body.decode("utf-8-sig", "surrogateescape"))
+            return _parsed(escaped, limits)
         raise InvalidInput(f"the body is not valid {error.encoding} at byte {error.start}") from None
+
+
+def _parsed(text: str, limits: Limits) -> dict[str, Any]:
     if not text.strip():
         raise InvalidInput("the body is empty; send a JSON object")
     if (depth := _depth(text)) > limits.max_nesting:
@@ -37,6 +46,8 @@ def read_document(body: bytes, limits: Limits) -> dict[str, Any]:
         raise InvalidInput("the JSON has a number with too many digits") from None
     if not isinstance(document, dict):
         raise InvalidInput("the body must be a JSON object")
+    if isinstance(model := document.get("model"), dict) and isinstance(model.get("code"), str):
+        model["code"] = SURROGATE.sub("\ufffd", model["code"])  # its parser objects if that matters
     _check_values(document, ())
     return document
 

@@ -97,6 +97,7 @@ def _units(posterior: Posterior, family: Family, single: Ints) -> list[Ints]:
 def _switches(posterior: Posterior) -> list[Ints]:
     """Small discrete nodes with unobserved children in other variables, each in a row with those."""
     single = posterior.free_of(lambda family: not (family.distribution.rank or family.censored))
+    single = single[posterior.among(single, posterior.free_of(lambda family: family.distribution.proper))]
     single = single[~posterior.among(single, joined(fixed_sums(posterior)))]
     discrete = [
         family for family in posterior.latent if family.distribution.discrete and not family.distribution.rank

@@ -55,7 +55,8 @@ def _candidates(network: Network, seen: Family) -> Iterator[Censored]:
     assert isinstance(seen.distribution, Interval)
     times, cuts = seen.parameters_by_row
     for family in network.families:
-        if family.limits is None or family.restricted:
+        has_tails = isinstance(family.distribution, Univariate) and family.distribution.proper
+        if family.limits is None or family.restricted or not has_tails:
             continue
         row_of = np.full(network.graph.size, NONE)
         row_of[family.value.slots] = np.arange(len(family))
