@@ -78,14 +78,16 @@ def run_jags(document: dict[str, Any], glm: bool) -> Run:
         job, out = Path(name, "job.json"), Path(name, "out")
         job.write_text(json.dumps(document | {"code": document["model"]["code"], "glm": glm}))
         subprocess.run(["Rscript", PEERS / "jags.R", job, out], check=True)
-        report, values = (
-            json.loads(out.with_suffix(".json").read_text()),
-            np.fromfile(out.with_suffix(".bin")),
-        )
-    draws = {}
-    for variable, shape in dict(report["shapes"]).items():
+        report = json.loads(out.with_suffix(".json").read_text())
+        draws = jags_draws(dict(report["shapes"]), out.with_suffix(".bin"))
+    return Run(draws, report["sampling"][0], report["prepare"][0])
+
+
+def jags_draws(shapes: dict[str, list[int]], file: Path) -> dict[str, Floats]:
+    draws, values = {}, np.fromfile(file)
+    for variable, shape in shapes.items():
         block, values = values[: math.prod(shape)].reshape(shape, order="F"), values[math.prod(shape) :]
         for index in np.ndindex(*shape[:-2]):
             suffix = f"[{','.join(str(each + 1) for each in index)}]" if math.prod(shape[:-2]) > 1 else ""
             draws[variable + suffix] = np.ascontiguousarray(block[index].T)
-    return Run(draws, report["sampling"][0], report["prepare"][0])
+    return draws

@@ -1,0 +1,1 @@
+"""Other people's JAGS programs, as they wrote them, beside JAGS."""
