@@ -161,6 +161,21 @@ def _simulate(spec: Document, result: Document) -> Lines:
     yield line(f"Dataset {result['dataset']}; --json has every value")
 
 
+def _calibrate(spec: Document, result: Document) -> Lines:
+    rows = [
+        [name, (each["fault"] or "calibrated").replace("_", " "), f"{each['p_value']:.2g}"]
+        for name, each in result["quantities"].items()
+    ]
+    yield table(["quantity", "posterior", "p-value"], rows, labels=2)
+    yield line(
+        f"\n{result['replications']:,} replications of {result['draws']} draws, by "
+        f"{', '.join(result['methods'])}. A p-value under {result['threshold']:.2g} fails."
+    )
+    yield line(
+        f"Calibrated: {'yes' if result['calibrated'] else 'NO'}", "" if result["calibrated"] else "red"
+    )
+
+
 def _matrix(spec: Document, result: Document) -> Lines:
     for step in result.get("steps") or ():
         yield line(
@@ -191,5 +206,6 @@ LAYOUTS: dict[str, Callable[[Document, Document], Lines]] = {
     "evidence": _evidence,
     "optimize": _optimize,
     "simulate": _simulate,
+    "calibrate": _calibrate,
     "matrix": _matrix,
 }

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from app.pages.parts import Findings, Table, brief, first_rows, fixed, number
+from app.pages.parts import Findings, Flagged, Table, brief, first_rows, fixed, number
 from app.pages.sampling import Result
 
 MAX_SHOWN_ALONG = 12
@@ -75,6 +75,27 @@ def simulate(result: Result, spec: Any) -> Findings:
         for part, title in (("parameters", "Parameters"), ("data", "Data"))
     ]
     return _answered(result, "Data simulated", f"They are stored as dataset {result['dataset']}.", tables)
+
+
+def calibrate(result: Result, spec: Any) -> Findings:
+    worst_first = sorted(result["quantities"].items(), key=lambda pair: pair[1]["p_value"])
+    shown, note = first_rows(worst_first, "quantities")
+    rows = [
+        [
+            name,
+            f"{each['p_value']:.2g}",
+            Flagged(each["fault"].replace("_", " ")) if each["fault"] else "calibrated",
+        ]
+        for name, each in shown
+    ]
+    tables = [Table("Uniformity of ranks", ["Quantity", "p-value", "Posterior"], rows, note)]
+    detail = (
+        f"In each of {result['replications']:,} data sets simulated from the prior, the true values were "
+        f"ranked among {result['draws']} draws. A p-value under {result['threshold']:.2g} fails."
+    )
+    if result["calibrated"]:
+        return _answered(result, "Calibrated", detail, tables)
+    return Findings("bad", "Not calibrated", detail, result["warnings"], tables)
 
 
 def matrix(result: Result, spec: Any) -> Findings:

@@ -20,6 +20,7 @@ BY_KIND: dict[str, Callable[[dict[str, Any], Any], Findings]] = {
     "evidence": answers.evidence,
     "optimize": answers.optimize,
     "simulate": answers.simulate,
+    "calibrate": answers.calibrate,
     "matrix": answers.matrix,
 }
 

@@ -20,7 +20,7 @@ from services.compiled.frames import Floats
 from services.models.base import Simulation
 
 
-def _childless(program: Program) -> list[str]:
+def childless(program: Program) -> list[str]:
     """Stochastic variables on which no other stochastic variable depends."""
     needs: dict[str, set[str]] = {}
     for relation in program.model:
@@ -80,8 +80,8 @@ def simulate(
     program, network = build_as_meant(program, known, limits)
     taken = {*parameters, *(relation.target.name for relation in program.data)}
     taken |= {name for name, each in network.variables.items() if each.observed.any() and not each.in_data}
-    childless = [name for name in _childless(program) if name not in taken]
-    outcomes = [name for name in childless if name in data] or childless
+    leaves = [name for name in childless(program) if name not in taken]
+    outcomes = [name for name in leaves if name in data] or leaves
     if not outcomes:
         detail = "nothing to simulate: each childless stochastic node is a parameter or is computed"
         raise InvalidInput(detail, CODE_POINTER)

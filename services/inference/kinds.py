@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from services.inference import compare, diagnose, evidence, matrix, optimize, sample, simulate
+from services.inference import calibrate, compare, diagnose, evidence, matrix, optimize, sample, simulate
 from services.inference.kind import Kind
 from services.inference.unused_data import noting_unused_data
 
@@ -12,6 +12,7 @@ KINDS: dict[str, Kind[Any]] = {
     "evidence": noting_unused_data(evidence.KIND),
     "optimize": noting_unused_data(optimize.KIND),
     "simulate": noting_unused_data(simulate.KIND),
+    "calibrate": noting_unused_data(calibrate.KIND),
     "diagnose": diagnose.KIND,
     "matrix": matrix.KIND,
 }

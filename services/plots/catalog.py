@@ -23,12 +23,18 @@ PLOTS = {
     "cross_correlation": "The correlation of two parameters, with one of them taken some draws later.",
     "comparison": "Each run's path, estimate, efficiency and acceptance rate.",
     "ladder": "The mean log likelihood at each temperature, whose integral is the log evidence.",
+    "calibration": "How far the true values' ranks are from uniform. A sound sampler stays inside the band.",
     "heatmap": "The entries of the result.",
     "spectrum": "The eigenvalues or singular values, in order.",
 }
 OF_CHAINS = ("trace", "density", "forest", "rank", "autocorrelation", "cumulative_mean", "cusum")
 OF_PAIRS = ("pairs", "cross_correlation")
-OF_RESULTS = {"compare": ["comparison"], "evidence": ["ladder"], "simulate": ["data"]}
+OF_RESULTS = {
+    "compare": ["comparison"],
+    "evidence": ["ladder"],
+    "simulate": ["data"],
+    "calibrate": ["calibration"],
+}
 OF_MATRICES = {
     "lu": ["heatmap"],
     "cholesky": ["heatmap"],

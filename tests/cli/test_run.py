@@ -57,6 +57,7 @@ def test_a_bugs_file_and_a_data_file(run, tmp_path):
     [
         ("compare", {"iterations": 200}, "ess/s"),
         ("evidence", {"iterations": 200}, "first predictor"),
+        ("calibrate", {"replications": 3}, "Calibrated: yes"),
         ("optimize", {}, "standard error"),
         ("simulate", {}, "(200 in all)"),
         ("matrix", {}, "Column 1: pivot 4 from row 2, multipliers 0.5, -0.5"),

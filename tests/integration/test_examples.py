@@ -8,7 +8,7 @@ EXAMPLES = load_examples()
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_every_example_runs(service, name):
     job = service.run(EXAMPLES[name])
-    assert job["result"].get("converged", True)
+    assert job["result"].get("converged", True) and job["result"].get("calibrated", True)
     assert job["result"].get("warnings", []) == []
 
 

@@ -1,6 +1,6 @@
 """Every database in `released/` was written by that version, and must read back as it did then.
 
-At a release that changes what is stored, add one (never remake an old one):
+At a release that changes what is stored, add one (never remake an old one), and list its kinds in `OFFERED`:
 
     python -m tests.integration.test_released_databases
 """
@@ -20,6 +20,7 @@ from tests.integration.specs import COUNTS, ENDLESS, QUICK, until_it_has_draws
 from tests.servers import Server
 
 RELEASED = Path(__file__).with_name("released")
+OFFERED = {"0.1.0": {"sample", "compare", "evidence", "optimize", "simulate", "diagnose", "matrix"}}
 SHORT = {"iterations": 40, "burn_in": 10, "chains": 2}
 
 
@@ -61,9 +62,17 @@ def test_every_kind_of_job_reads_back_and_the_unfinished_go_on(archive, tmp_path
         assert server.draws(longer)["theta"].shape == (SHORT["chains"], SHORT["iterations"] + 5)
 
 
-def test_some_release_holds_each_kind_of_job():
-    jobs = [job for path in RELEASED.glob("*.json") for job in json.loads(path.read_text())["jobs"].values()]
-    assert {job["kind"] for job in jobs} == KINDS.keys()
+def test_each_release_holds_each_kind_that_it_offered():
+    held = {
+        path.stem: {job["kind"] for job in json.loads(path.read_text())["jobs"].values()}
+        for path in RELEASED.glob("*.json")
+    }
+    assert held == OFFERED
+    assert all(kinds <= KINDS.keys() for kinds in OFFERED.values())
+
+
+def test_the_next_release_would_hold_every_kind():
+    assert {spec.get("kind", "sample") for spec in specs_of_every_kind("")} == KINDS.keys()
 
 
 def specs_of_every_kind(dataset):
@@ -75,6 +84,7 @@ def specs_of_every_kind(dataset):
         examples["evidence"] | {"iterations": 200, "temperatures": 5},
         examples["optimize"],
         examples["simulate"] | {"size": 10},
+        examples["calibrate"] | SHORT | {"replications": 5},
         {"kind": "diagnose", "draws": {"x": [COUNTS[:25], COUNTS[25:]]}},
         {"kind": "matrix", "operation": "lu", "a": [[2, 1], [4, 5]]},
     ]

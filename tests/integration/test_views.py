@@ -49,6 +49,7 @@ BY_KIND = {
         "simulated",
         1,
     ),
+    "calibrate": (MODELS["mixture"] | SMALL | {"kind": "calibrate", "replications": 50}, "Calibrated", 1),
     "lu": (MATRIX | {"operation": "lu"}, "LU", 1),
     "solve": (MATRIX | {"operation": "solve", "b": [1, 2]}, "solved", 1),
     "norm": (MATRIX | {"operation": "norm"}, "norms", 1),

@@ -19,7 +19,7 @@ from storage import leases
 
 logger = logging.getLogger(__name__)
 
-TINY_RUN = {"iterations": 200, "burn_in": 200, "thin": 1, "until": None, "criteria": True}
+TINY_RUN = {"iterations": 200, "burn_in": 200, "thin": 1, "until": None, "criteria": True, "replications": 2}
 
 
 def compile_everything() -> None:

@@ -1,0 +1,64 @@
+"""Small programs that between them reach every BUGS sampler rule. Zeros in the data mark the outcomes."""
+
+from typing import Any
+
+X = [-1.2, -0.4, 0.3, 0.9, 1.6]
+ZEROS = [0] * 5
+GIBBS = {"proposal": "gibbs"}
+
+MIXTURE = """model {
+  for (i in 1:5) { z[i] ~ dcat(w); y[i] ~ dnorm(m[z[i]], 1) }
+  w ~ ddirch(c(2, 1, 1)); for (k in 1:3) { m[k] ~ dnorm(k, 1) } }"""
+EFFECTS = """model {
+  for (j in 1:3) { a[j] ~ dnorm(m, 1 / (s * s)); y[j] ~ %s }
+  m ~ dnorm(0, 1); s ~ dunif(0, 2) }"""
+INFLATED = """model {
+  for (i in 1:5) { z[i] ~ dbern(psi); n[i] ~ dpois(3 * z[i]); y[i] ~ dbin(p, n[i]) }
+  psi ~ dbeta(2, 2); p ~ dbeta(3, 2) }"""
+
+# By name: the methods that it has to use, its text, its data, and any settings.
+PROGRAMS: dict[str, tuple[set[str], str, dict[str, Any], dict[str, Any]]] = {
+    "regression with a missing outcome": (
+        {"conjugate_normal", "conjugate_gamma", "forward_simulation"},
+        """model { for (i in 1:5) { y[i] ~ dnorm(a + b * x[i], tau) }
+          a ~ dnorm(1, 0.5); b ~ dnorm(0, 1); tau ~ dgamma(2, 1) }""",
+        {"x": X, "y": [0, 0, None, 0, 0]},
+        {},
+    ),
+    "covariance matrix and a proportion": (
+        {"conjugate_wishart", "conjugate_beta"},
+        """model { for (i in 1:3) { y[i, 1:2] ~ dmnorm(m, P) }
+          P ~ dwish(R, 4); m ~ dmnorm(c(0, 1), R); k ~ dbin(p, 6); p ~ dbeta(0.7, 2) }""",
+        {"y": [[0, 0]] * 3, "R": [[2, 0.5], [0.5, 1]], "k": 0},
+        {},
+    ),
+    "mixture by Gibbs": ({"enumeration", "conjugate_dirichlet"}, MIXTURE, {"y": ZEROS}, GIBBS),
+    "censored times": (
+        {"truncated_simulation", "slice"},
+        """model { for (i in 1:3) { t[i] ~ dweib(1.5, r); over[i] ~ dinterval(t[i], c(0.5, 1.2)) }
+          r ~ dlnorm(0, 2) }""",
+        {"t": [1, None, None], "over": [1, 1, 1]},
+        {},
+    ),
+    "observed sum": (
+        {"sum_preserving_slice"},
+        """model { a ~ dpois(r); b ~ dpois(4); total ~ dsum(a, b); y ~ dnorm(a, 0.5); r ~ dgamma(3, 1) }""",
+        {"total": 5, "y": 0},
+        GIBBS,
+    ),
+    "inflated counts by Gibbs": (
+        {"joint_redraw", "slice"},
+        INFLATED,
+        {"y": ZEROS},
+        GIBBS | {"iterations": 1500},
+    ),
+    "a jump in the density": (
+        {"slice"},
+        """model { for (i in 1:5) { y[i] ~ dnorm(d * step(x[i] - c), 1) }
+          c ~ dunif(-2, 2); d ~ dnorm(1, 1) }""",
+        {"x": X, "y": ZEROS},
+        {},
+    ),
+    "normal effects": ({"rescaling_slice"}, EFFECTS % "dnorm(a[j], 1)", {"y": [0] * 3}, GIBBS),
+    "Poisson effects": ({"nuts"}, EFFECTS % "dpois(exp(a[j]))", {"y": [0] * 3}, {}),
+}
