@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from services.jobs.api.stored import StoredJob
+from services.jobs.service import Service
 from services.plots import catalog
 from services.plots.pool import PAINTERS, render
-from services.plots.source import Source
+from services.plots.source import sketch_of
 
 # One more than the painters, to gather the next figure's data while they draw.
 _threads = ThreadPoolExecutor(PAINTERS + 1, "figures")
@@ -19,9 +20,16 @@ def plots_of(job: StoredJob) -> list[str]:
 
 
 async def figure(
-    job: StoredJob, plot: str, image_format: catalog.ImageFormat, parameters: Sequence[str] = (), run: int = 0
+    service: Service,
+    job: StoredJob,
+    plot: str,
+    image_format: catalog.ImageFormat,
+    parameters: Sequence[str] = (),
+    run: int = 0,
 ) -> bytes:
     def make() -> bytes:
-        return render(catalog.sketch(plot, Source(job, parameters, run)), image_format)
+        if plot in catalog.OF_MODELS:
+            return render(service.evaluate(job, sketch_of, plot, parameters, run), image_format)
+        return render(sketch_of(job, plot, parameters, run), image_format)
 
     return await asyncio.wrap_future(_threads.submit(make))

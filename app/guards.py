@@ -60,7 +60,7 @@ class Guards:
         return self._check_origin(request)
 
     def _check_keyed(self, request: Request) -> Response | None:
-        path = request.scope["path"]
+        path = request.scope["path"].removeprefix(request.scope.get("root_path", ""))
         if path in OPEN_PATHS or path.startswith(f"{DOCS_ASSETS}/"):
             return self._check_origin(request) if request.method == "POST" else None
         scheme, _, key = request.headers.get("authorization", "").partition(" ")

@@ -2,6 +2,7 @@
 
 import signal
 import socket
+import threading
 
 import uvicorn
 
@@ -13,17 +14,20 @@ KEEP_ALIVE_SECONDS = 75  # longer than clients keep an idle connection, so they 
 
 
 class HttpServer(uvicorn.Server):
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Service, last_resort: threading.Timer | None = None) -> None:
+        """`last_resort` is started when a shutdown begins."""
         config = uvicorn.Config(
             create_app(service),
             lifespan="off",
             log_config=None,
             access_log=False,
+            proxy_headers=False,  # see `app.proxies`
             timeout_keep_alive=KEEP_ALIVE_SECONDS,
             timeout_graceful_shutdown=SHUTDOWN_SECONDS,
         )
         super().__init__(config)
         self._service = service
+        self._last_resort = last_resort
 
     def run_on(self, listener: socket.socket) -> None:
         for stop in (signal.SIGINT, signal.SIGTERM):  # uvicorn raises them again once it has stopped
@@ -38,5 +42,7 @@ class HttpServer(uvicorn.Server):
             self._service.close()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self._service.changes.close()
+        if self._last_resort:
+            self._last_resort.start()
+        self._service.release_requests()
         await super().shutdown(sockets)

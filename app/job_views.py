@@ -4,6 +4,7 @@ from typing import Any
 
 from fastapi import Response
 
+from app.proxies import public
 from schemas.jobs import LIVE, JobOutline, JobProgress, Links
 from services.plots.catalog import plot_names
 from storage.jobs import JobRow
@@ -18,14 +19,15 @@ def progress_of(row: JobRow) -> JobProgress:
     return JobProgress(**_progress_fields(row))
 
 
-def outline_of(row: JobRow) -> JobOutline:
-    address = f"/v1/jobs/{row.id}"
+def outline_of(row: JobRow, queue_position: int | None = None) -> JobOutline:
+    address = public(f"/v1/jobs/{row.id}")
     plots = plot_names(row.kind, row.model, row.stored_quantities, row.has_result, row.operation)
     return JobOutline(
         **_progress_fields(row),
         kind=row.kind,
         model=row.model,
         attempts=row.attempts,
+        queue_position=queue_position,
         created_at=row.created_at,
         started_at=row.started_at,
         finished_at=row.finished_at,
@@ -42,8 +44,10 @@ def outline_of(row: JobRow) -> JobOutline:
     )
 
 
-def whole_job(row: JobRow, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+def whole_job(
+    row: JobRow, status: int = 200, headers: dict[str, str] | None = None, queue_position: int | None = None
+) -> Response:
     """The spec and result are stored as JSON and may be megabytes, so they are spliced in unparsed."""
-    outline = outline_of(row).model_dump_json().encode()
+    outline = outline_of(row, queue_position).model_dump_json().encode()
     body = b"".join([outline[:-1], b',"spec":', row.spec, b',"result":', row.result or b"null", b"}"])
     return Response(body, status, headers, "application/json")

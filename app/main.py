@@ -11,6 +11,7 @@ from app import openapi
 from app.guards import DOCS_ASSETS, Guards
 from app.keys import KeyRing
 from app.problems import add_problem_handlers
+from app.proxies import BehindProxy
 from app.query import WithoutBlankParameters, refuse_misspelt_parameters
 from app.routes import ROUTERS
 from services.jobs.service import Service
@@ -34,6 +35,7 @@ def create_app(service: Service) -> FastAPI:
     add_problem_handlers(app)
     app.add_middleware(WithoutBlankParameters)
     app.add_middleware(Guards, settings=service.settings, keys=keys)
+    app.add_middleware(BehindProxy, root_path=service.settings.root_path)
     inferred = app.openapi
 
     @cache

@@ -1,5 +1,6 @@
 """Every error as a problem document. A client never sees a traceback."""
 
+import errno
 import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
@@ -10,11 +11,12 @@ from fastapi.exceptions import RequestValidationError
 from sqlalchemy.exc import InterfaceError, OperationalError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from schemas.errors import InvalidInput, LimitExceeded
-from schemas.problems import Conflict, Fault, NotFound, Problem
+from schemas.problems import Conflict, Fault, NotFound, Problem, Unavailable
 from schemas.validation import faults_of
-from storage.database import StorageFull
+from storage.failures import StorageFull, TooLargeToStore
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +27,7 @@ PLAIN_STATUSES: dict[type[Exception], int] = {
     NotFound: 404,
     Conflict: 409,
     StorageFull: 507,
+    TooLargeToStore: 413,
 }
 TRY_AGAIN = {"Retry-After": "1"}
 
@@ -51,6 +54,16 @@ def _bad_parameters(error: RequestValidationError) -> Response:
     return problem(422, "; ".join(fault.detail for fault in faults), faults)
 
 
+def _allowed_methods(request: Request) -> str:
+    """Starlette names only those of the first route with this path."""
+    scope = {name: request.scope[name] for name in ("type", "path", "root_path", "headers")}
+    return ", ".join(
+        method
+        for method in ("GET", "HEAD", "POST", "DELETE")
+        if any(route.matches(scope | {"method": method})[0] is Match.FULL for route in request.app.routes)
+    )
+
+
 async def _answer(request: Request, error: Any) -> Response:
     match error:
         case InvalidInput():
@@ -59,11 +72,19 @@ async def _answer(request: Request, error: Any) -> Response:
             return _bad_parameters(error)
         case HTTPException(__cause__=InvalidInput() as cause):  # FastAPI wraps what a form's reading raises
             return refusal(cause)
+        case HTTPException(status_code=405) if allowed := _allowed_methods(request):
+            return problem(405, str(error.detail), headers={"Allow": allowed})
         case HTTPException():
             return problem(error.status_code, str(error.detail), headers=error.headers)
         case OperationalError() | InterfaceError():
             logger.warning("the database could not be reached: %s", error.orig)
             return problem(503, "the database cannot be reached; try again", headers=TRY_AGAIN)
+        case Unavailable():
+            return problem(503, f"{error}; try again", headers=TRY_AGAIN)
+        case OSError(errno=errno.ENOSPC | errno.EDQUOT | errno.EFBIG):
+            return problem(507, "the service's temporary folder is full; free some space, or set TMPDIR")
+        case OSError():
+            logger.error("a request met an unexpected error", exc_info=error)
     if status := PLAIN_STATUSES.get(type(error)):
         return problem(status, str(error))
     return problem(500, "an unexpected error, which the service has logged")
@@ -71,5 +92,5 @@ async def _answer(request: Request, error: Any) -> Response:
 
 def add_problem_handlers(app: FastAPI) -> None:
     known = (InvalidInput, RequestValidationError, HTTPException, OperationalError, InterfaceError)
-    for kind in (*known, *PLAIN_STATUSES, Exception):
+    for kind in (*known, Unavailable, OSError, *PLAIN_STATUSES, Exception):
         app.add_exception_handler(kind, _answer)

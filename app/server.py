@@ -1,8 +1,10 @@
 """Runs the API and its workers until told to stop."""
 
 import argparse
+import os
 import socket
 import sys
+import threading
 from contextlib import closing
 from ipaddress import ip_address
 
@@ -13,19 +15,24 @@ from services.jobs.processes import importing
 from services.jobs.startup import read_settings
 from services.jobs.template import WorkerTemplate
 
+LONGEST_SHUTDOWN_SECONDS = 25
+
 
 def serve(host: str = "127.0.0.1", port: int = 8000) -> None:
     """Blocks until SIGINT or SIGTERM. The first line printed gives the address, which port 0 leaves open."""
     settings = read_settings()
     logs.configure(settings.log_level)
     with _listen(host, port, settings) as listener, closing(WorkerTemplate(settings)) as template:
-        if settings.workers and settings.broker_url is None:
-            template.start()  # its imports and ours take over a second each, so they run side by side
+        template.start()  # its imports and ours take over a second each, so they run side by side
         with importing():
             from app.http_server import HttpServer
             from services.jobs.service import Service
 
-        HttpServer(Service(settings, template)).run_on(listener)
+        # Threads that wait for a frozen database would keep the process from ending.
+        last_resort = threading.Timer(LONGEST_SHUTDOWN_SECONDS, os._exit, [1])
+        last_resort.daemon = True
+        HttpServer(Service(settings, template), last_resort).run_on(listener)
+        last_resort.cancel()
 
 
 def _listen(host: str, port: int, settings: Settings) -> socket.socket:

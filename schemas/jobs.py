@@ -9,7 +9,7 @@ from schemas.base import Reply, Spec
 from schemas.fields import PositiveCount
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-Phase = Literal["compiling", "running", "summarizing"]
+Phase = Literal["compiling", "running", "summarizing", "paused"]
 ErrorCode = Literal["invalid_input", "time_limit", "storage_full", "out_of_memory", "worker_lost", "internal"]
 LIVE: tuple[Status, ...] = ("queued", "running")
 
@@ -26,7 +26,9 @@ class JobProgress(Reply):
     status: Status
     done: bool
     progress: float = Field(ge=0, le=1)
-    phase: Phase | None = Field(description="While running; `compiling` happens once for each sampler.")
+    phase: Phase | None = Field(
+        description="While running. `compiling` happens once for each sampler; `paused` is for another job."
+    )
     seconds_left: float | None = Field(description="An estimate, once there is one.")
     error: JobError | None
 
@@ -48,6 +50,9 @@ class JobOutline(JobProgress):
     kind: str
     model: str | None
     attempts: int = Field(description="How many times a worker has taken the job.")
+    queue_position: int | None = Field(
+        None, description="While queued; 1 is next. A shorter job may yet go first."
+    )
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None

@@ -26,5 +26,9 @@ class Conflict(Exception):
     """The job is not in a state that allows this."""
 
 
+class Unavailable(Exception):
+    """The request may succeed if it is sent again."""
+
+
 class CannotServe(Exception):
     """The service or a worker cannot start; the message says what to change."""

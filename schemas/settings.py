@@ -1,12 +1,14 @@
 """Settings, each read from the environment variable `CHAINYARD_<NAME>`."""
 
-import os
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from schemas.machine import usable_cores, usable_memory
+
 MIB = 2**20
+PATH_PREFIX = r"(/[A-Za-z0-9_~-][A-Za-z0-9_.~-]*)*"
 
 
 class Limits(BaseSettings):
@@ -23,11 +25,9 @@ class Limits(BaseSettings):
     max_program_bytes: PositiveInt = 256 * 1024
     max_nodes: PositiveInt = 10_000_000
     max_job_seconds: PositiveFloat = 3600
+    max_job_bytes: PositiveInt = Field(default_factory=lambda: usable_memory() // 2)
+    max_preparation_seconds: PositiveFloat = 30
     max_queued_jobs: PositiveInt = 10_000
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _split_at_commas(value: Any) -> Any:
@@ -41,6 +41,10 @@ def _split_at_commas(value: Any) -> Any:
 
 def _lower_case(value: Any) -> Any:
     return value.lower() if isinstance(value, str) else value
+
+
+def _without_last_slash(value: Any) -> Any:
+    return value.rstrip("/") if isinstance(value, str) else value
 
 
 class Settings(Limits):
@@ -57,3 +61,4 @@ class Settings(Limits):
     api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split_at_commas)] = []
     allowed_hosts: Annotated[list[str], NoDecode, BeforeValidator(_split_at_commas)] = []
     allow_unauthenticated: bool = False
+    root_path: Annotated[str, BeforeValidator(_without_last_slash)] = Field("", pattern=f"^{PATH_PREFIX}$")

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Connection, create_engine, event, make_url, text
-from sqlalchemy.exc import DBAPIError
 
+from storage.failures import StorageFull, noticing_lack_of_room
 from storage.space import DiskSpace
 
 BUSY_SECONDS = 120
@@ -27,15 +27,8 @@ NEW_FILE_PRAGMAS = (f"page_size = {PAGE_BYTES}", "auto_vacuum = INCREMENTAL", "j
 PAGES_FREED_AT_ONCE = 2048
 SPARE_PAGES = 4096
 ROOMY_BYTES = 256 * 2**20
-POSTGRES_DISK_FULL = "53100"
+LARGE_LOG_BYTES = 16 * 2**20
 POSTGRES_LOCK_ID = 0x636861696E
-
-
-class StorageFull(Exception):
-    """A write failed for want of space, and was rolled back whole."""
-
-    def __str__(self) -> str:
-        return "the database's disk is full or cannot be written; free some space or delete old jobs"
 
 
 def new_id() -> str:
@@ -68,6 +61,8 @@ class Database:
             file = Path(str(address.database)).absolute()
             file.parent.mkdir(parents=True, exist_ok=True)
             self._space = DiskSpace(file)
+            self._space.release_reserve_if_cramped()  # even opening the file takes room
+            self._last_log_pages = 0
             # Threads queue on a lock, because SQLite's own wait is a series of growing sleeps.
             self._turn = threading.Lock()
             arguments = {"timeout": BUSY_SECONDS, "isolation_level": None}
@@ -95,7 +90,7 @@ class Database:
             self.flush()
             if not self._space.has_room_for(size):
                 raise StorageFull
-        with _noticing_full_disk(), self._turn, self.engine.begin() as connection:
+        with noticing_lack_of_room(), self._turn, self.engine.begin() as connection:
             if self.is_sqlite:
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
@@ -107,37 +102,35 @@ class Database:
         self._space.keep_reserve()
         room = self._space.room()
         cramped = room < ROOMY_BYTES
-        with _noticing_full_disk(), self.reading() as connection:
+        with noticing_lack_of_room(), self.reading() as connection:
             free_pages = connection.exec_driver_sql("PRAGMA freelist_count").scalar_one()
             if free_pages > (0 if cramped else SPARE_PAGES):
                 pages = min(PAGES_FREED_AT_ONCE, max(1, room // (4 * PAGE_BYTES)))  # moving them takes room
                 driver: Any = connection.connection.driver_connection
                 with self._turn:  # `execute` would take one step, and so free one page
                     driver.executescript(f"PRAGMA incremental_vacuum({pages})")
-            connection.exec_driver_sql(f"PRAGMA wal_checkpoint({'TRUNCATE' if cramped else 'PASSIVE'})")
+            _, pages, copied = connection.exec_driver_sql("PRAGMA wal_checkpoint(PASSIVE)").one()
+            # A log that is in full use would only have to grow again.
+            log_bytes, last, self._last_log_pages = self._space.log_bytes(), self._last_log_pages, pages
+            too_large = log_bytes > LARGE_LOG_BYTES and (pages == last or 4 * pages * PAGE_BYTES < log_bytes)
+            if cramped or (too_large and copied == pages):
+                with self._turn:
+                    _truncate_log(connection)
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def _truncate_log(connection: Connection) -> None:
+    """It holds up writers while it waits for readers, of which a backup is a long one. So it waits little."""
+    connection.exec_driver_sql("PRAGMA busy_timeout = 200")
+    try:
+        connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)")
+    finally:
+        connection.exec_driver_sql(f"PRAGMA busy_timeout = {BUSY_SECONDS * 1000}")
 
 
 def _configure_sqlite(connection: sqlite3.Connection, _: Any) -> None:
     is_new = connection.execute("PRAGMA journal_mode").fetchone() != ("wal",)
     for pragma in (*(NEW_FILE_PRAGMAS if is_new else ()), *SQLITE_PRAGMAS):
         connection.execute(f"PRAGMA {pragma}")
-
-
-@contextmanager
-def _noticing_full_disk() -> Iterator[None]:
-    try:
-        yield
-    except (DBAPIError, sqlite3.Error) as error:
-        if _is_full(getattr(error, "orig", error)):
-            raise StorageFull from error
-        raise
-
-
-def _is_full(error: BaseException | None) -> bool:
-    if isinstance(error, sqlite3.Error):
-        # A quota or a limit on file size shows as an I/O error.
-        return getattr(error, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
-    return getattr(error, "sqlstate", None) == POSTGRES_DISK_FULL

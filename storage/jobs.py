@@ -18,8 +18,9 @@ from sqlalchemy import (
     update,
 )
 
+from storage import queue
 from storage.database import new_id, now
-from storage.tables import arrays, dataset_contents, datasets, documents, job_datasets, jobs
+from storage.tables import arrays, dataset_contents, datasets, documents, extensions, job_datasets, jobs
 
 JobRow = Row[*tuple[Any, ...]]
 Whole = Literal["never", "if done", "always"]
@@ -47,8 +48,9 @@ _FIND = {
 _COUNT = select(func.count()).where(jobs.c.status == bindparam("status"))
 
 
-def add(connection: Connection, spec: bytes, **columns: Any) -> str:
-    job_id, time = new_id(), now(connection)
+def add(connection: Connection, spec: bytes, job_id: str | None = None, **columns: Any) -> str:
+    job_id, time = job_id or new_id(), now(connection)
+    queue.join(connection, columns["owner"])
     connection.execute(
         insert(jobs), {"id": job_id, "status": "queued", "created_at": time, "queued_at": time, **columns}
     )
@@ -92,6 +94,17 @@ def replace_spec(connection: Connection, job_id: str, spec: bytes) -> None:
     """The result goes too, since it described the old spec."""
     connection.execute(delete(documents).filter_by(job_id=job_id))
     add_document(connection, job_id, "spec", spec)
+
+
+def extension(connection: Connection, job_id: str, key: str) -> int | None:
+    """The iterations that were added under this Idempotency-Key."""
+    return connection.scalar(select(extensions.c.iterations).filter_by(job_id=job_id, idempotency_key=key))
+
+
+def add_extension(connection: Connection, job_id: str, key: str, iterations: int) -> None:
+    connection.execute(
+        insert(extensions), {"job_id": job_id, "idempotency_key": key, "iterations": iterations}
+    )
 
 
 def array(connection: Connection, job_id: str, name: str) -> bytes | None:

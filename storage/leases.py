@@ -9,6 +9,7 @@ from sqlalchemy import Connection, bindparam, func, select, text, update
 
 from schemas.jobs import LIVE, JobError, Status
 from storage import jobs as job_rows
+from storage import queue
 from storage.database import new_id, now
 from storage.jobs import JobRow
 from storage.tables import jobs, tallies
@@ -28,12 +29,14 @@ class Lease:
     kind: str
     seconds_used: float
     """How long earlier attempts ran."""
+    size_class: int = 0
 
 
 _NOT_RUNNING = {"lease": None, "lease_expires_at": None, "phase": None, "seconds_left": None}
-_QUEUED = select(jobs.c.id).where(jobs.c.status == "queued").order_by(jobs.c.queued_at)
+_LEASE = (jobs.c.id, jobs.c.lease, jobs.c.owner, jobs.c.kind, jobs.c.running_seconds, jobs.c.size_class)
 _CLAIM = (
     update(jobs)
+    .where(jobs.c.id == bindparam("job_id"), jobs.c.status == "queued")
     .values(
         status="running",
         phase="running",
@@ -41,11 +44,7 @@ _CLAIM = (
         attempts=jobs.c.attempts + 1,
         started_at=func.coalesce(jobs.c.started_at, bindparam("time")),
     )
-    .returning(jobs.c.id, jobs.c.lease, jobs.c.owner, jobs.c.kind, jobs.c.running_seconds)
-)
-_CLAIM_NAMED = _CLAIM.where(jobs.c.id == bindparam("job_id"), jobs.c.status == "queued")
-_CLAIM_OLDEST = _CLAIM.where(
-    jobs.c.id == _QUEUED.limit(1).with_for_update(skip_locked=True).scalar_subquery()
+    .returning(*_LEASE)
 )
 _HELD = (jobs.c.id == bindparam("job_id"), jobs.c.lease == bindparam("token"))
 _UPDATE_HELD = update(jobs).where(*_HELD).returning(jobs)
@@ -61,18 +60,13 @@ _END_STALLED_WRITERS = text(
 )
 
 
-def queued(connection: Connection, limit: int, before: float = math.inf) -> Sequence[str]:
-    return connection.scalars(_QUEUED.where(jobs.c.queued_at < before).limit(limit)).all()
-
-
 def claim(connection: Connection, seconds: float, job_id: str | None = None) -> Lease | None:
-    """Take this job, or else the one that has waited longest, if it is still queued."""
-    time = now(connection)
-    values = {"lease": new_id(), "lease_expires_at": time + seconds, "time": time}
+    """Take this job, or else the one that is next, if it is still queued."""
     if job_id is None:
-        row = connection.execute(_CLAIM_OLDEST, values).first()
-    else:
-        row = connection.execute(_CLAIM_NAMED, {**values, "job_id": job_id}).first()
+        job_id = next((each.job_id for each in queue.survey(connection)[1]), None)
+    time = now(connection)
+    values = {"job_id": job_id, "lease": new_id(), "lease_expires_at": time + seconds, "time": time}
+    row = connection.execute(_CLAIM, values).first()
     return None if row is None else Lease(*row)
 
 
@@ -117,8 +111,7 @@ def release(connection: Connection, lease: Lease, crashes: int) -> None:
 
 
 def running(connection: Connection, *, lapsed_only: bool) -> list[Lease]:
-    query = select(jobs.c.id, jobs.c.lease, jobs.c.owner, jobs.c.kind, jobs.c.running_seconds)
-    query = query.where(jobs.c.status == "running")
+    query = select(*_LEASE).where(jobs.c.status == "running")
     if lapsed_only:
         query = query.where(jobs.c.lease_expires_at < now(connection))
     return [Lease(*row) for row in connection.execute(query.with_for_update(skip_locked=True))]
@@ -139,14 +132,14 @@ def request_cancel(connection: Connection, job_id: str) -> None:
         _tally(connection, row.kind, "cancelled", row.running_seconds)
 
 
-def reopen(connection: Connection, job: JobRow) -> bool:
+def reopen(connection: Connection, job: JobRow, size_class: int) -> bool:
     """Queue a finished job again. False if it has changed since `job` was read."""
     fresh = {"crashes": 0, "running_seconds": 0, "cancel_requested": False, "has_result": False}
     changed = connection.execute(
         update(jobs)
         .where(jobs.c.id == job.id, jobs.c.finished_at == job.finished_at)
         .values(status="queued", queued_at=now(connection), finished_at=None, error=None)
-        .values(progress=0, **fresh)
+        .values(progress=0, size_class=size_class, **fresh)
     )
     return changed.rowcount == 1
 

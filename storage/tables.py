@@ -51,6 +51,7 @@ jobs = Table(
     _required("attempts", Integer, default=0),
     _required("crashes", Integer, default=0),
     _required("checkpointed", Boolean, default=False),  # during the present attempt
+    _required("size_class", Integer, server_default="0"),  # 0 is short; see `services.jobs.sizes`
     Column("lease", String),
     Column("lease_expires_at", Double),
     _required("running_seconds", Double, default=0),
@@ -60,10 +61,26 @@ jobs = Table(
     _required("queued_at", Double),
     Column("started_at", Double),
     Column("finished_at", Double),
-    Index("jobs_by_status", "status", "queued_at"),
+    Index("jobs_in_line", "status", "owner", "size_class", "queued_at"),
     Index("jobs_by_finish", "finished_at"),
     Index("jobs_by_owner", "owner", "seq"),
     Index("jobs_by_idempotency_key", "owner", "idempotency_key", unique=True),
+)
+
+turns = Table(
+    "turns",
+    metadata,
+    Column("owner", String, primary_key=True),
+    _required("due_at", Double),  # of owners with equally many jobs running, the earliest is next
+)
+
+# Those that were asked for with an Idempotency-Key.
+extensions = Table(
+    "extensions",
+    metadata,
+    _job_id(primary_key=True),
+    Column("idempotency_key", String, primary_key=True),
+    _required("iterations", BigInteger),
 )
 
 documents = Table(

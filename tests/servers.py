@@ -1,6 +1,7 @@
 """A real service in a process of its own, on loopback."""
 
 import os
+import re
 import signal
 import sqlite3
 import subprocess
@@ -33,6 +34,15 @@ def eventually(condition, seconds=PATIENCE_SECONDS):
         assert time.monotonic() < deadline, "it never happened"
         time.sleep(0.03)
     return value
+
+
+def _status(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status()
+
+
+def is_gone(process):
+    return _status(process) in (None, psutil.STATUS_ZOMBIE)
 
 
 class Program:
@@ -68,6 +78,11 @@ class Program:
             with suppress(psutil.Error):
                 found += child.children() if "services.jobs.workers.worker" in child.cmdline() else []
         return found
+
+    def worker_of(self, job):
+        """The process that the job's latest attempt was given to."""
+        pids = eventually(lambda: re.findall(rf"job={job['id']} started on worker (\d+)", self.log()))
+        return psutil.Process(int(pids[-1]))
 
     def signal_group(self, number):
         with suppress(ProcessLookupError):

@@ -33,6 +33,10 @@ class Client:
     def close(self) -> None:
         self._http.close()
 
+    def address(self, path: str) -> str:
+        """Behind a proxy, the service's links already start with the path in our URL."""
+        return self.url + path.removeprefix(urlsplit(self.url).path)
+
     def upload(self, upload: Upload) -> Document:
         try:
             parameters = {"name": "".join(filter(str.isprintable, upload.name))[:200]} | upload.options
@@ -57,7 +61,7 @@ class Client:
         last_heard = time.monotonic()
         while time.monotonic() - last_heard < RECONNECT_SECONDS:
             try:
-                with self._http.stream("GET", job["links"]["events"]) as response:
+                with self._http.stream("GET", self.address(job["links"]["events"])) as response:
                     if response.is_client_error:
                         raise _refusal(response)
                     for line in response.iter_lines() if response.is_success else ():
@@ -69,12 +73,12 @@ class Client:
             except httpx.TransportError:
                 pass
             time.sleep(0.5)
-        raise Failure(f"lost touch with the service; the job is at {self.url}{job['links']['self']}")
+        raise Failure(f"lost touch with the service; the job is at {self.address(job['links']['self'])}")
 
     @contextmanager
     def _exchange(self, method: str, path: str, **options: Any) -> Iterator[httpx.Response]:
         try:
-            with self._http.stream(method, path, **options) as response:
+            with self._http.stream(method, self.address(path), **options) as response:
                 if not response.is_success:
                     raise _refusal(response)
                 yield response

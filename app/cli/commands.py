@@ -87,6 +87,28 @@ def worker() -> None:
     run_worker()
 
 
+@cli.command()
+def backup(
+    file: Annotated[Path, typer.Argument(help="The copy to make. To restore, serve it as the database.")],
+    force: Annotated[bool, typer.Option("--force", help="Replace FILE if it exists.")] = False,
+) -> None:
+    """Copy the SQLite database as it stands. The service may be running."""
+    import sqlite3
+
+    from sqlalchemy.exc import ArgumentError
+
+    from services.jobs.startup import read_settings
+    from storage.backup import back_up
+
+    if file.exists() and not force:
+        raise Failure(f"{file} exists; name another file, or replace it with --force")
+    try:
+        back_up(read_settings().database_url, file)
+    except (ArgumentError, OSError, ValueError, sqlite3.Error) as error:
+        raise Failure(f"no backup was made at {file}: {getattr(error, 'strerror', None) or error}") from None
+    errors.print(f"Backed up to {printable(str(file))} ({file.stat().st_size:,} bytes)")
+
+
 @cli.command("compile")
 def compile_all() -> None:
     """Compile every sampler now, so that no job has to wait for it."""

@@ -35,7 +35,7 @@ def run_job(request: JobRequest, url: str | None, api_key: str | None, outputs: 
             stack.enter_context(closing(client))
             job = _submit(client, request)
             if url:
-                errors.print(f"Job {client.url}{job['links']['self']}")
+                errors.print(f"Job {client.address(job['links']['self'])}")
             _finish(client, job, outputs)
     except BrokenPipeError:
         raise  # the reader of the output has gone, which Typer takes quietly

@@ -3,18 +3,24 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Query, Request, Response
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from starlette.datastructures import UploadFile
+from starlette.formparsers import MultiPartParser
 
 from app.dependencies import OwnerDep, ServiceDep
+from app.proxies import public
 from app.query import Cursor, PageSize
+from app.waiting import while_connected
 from schemas.datasets import DatasetInfo, DatasetList, UploadOptions
 from schemas.errors import InvalidInput
 from services.datasets.writing import json_chunks
 from services.jobs.api.datasets import DatasetShelf
+from services.jobs.api.errands import Caller
 
 router = APIRouter(tags=["datasets"])
+
+# A body is limited, and is read whole in the end, so a temporary file could only fail.
+MultiPartParser.spool_max_size = 0  # never
 
 FILE = {"type": "string", "format": "binary"}
 UPLOAD_BODY = {
@@ -50,13 +56,17 @@ async def _uploaded_file(request: Request) -> tuple[bytes, str | None]:
 async def upload_dataset(
     request: Request,
     response: Response,
-    shelf: ShelfDep,
+    service: ServiceDep,
+    owner: OwnerDep,
     options: Annotated[UploadOptions, Query()],
 ) -> DatasetInfo:
     """Read a file, whose format is recognised from its content. `notes` says what was detected."""
     content, filename = await _uploaded_file(request)
-    info = await run_in_threadpool(shelf.add, content, options.name or filename, options)
-    response.headers["Location"] = f"/v1/datasets/{info.id}"
+    info = await while_connected(
+        request,
+        lambda gone: service.add_dataset(Caller(owner, gone), content, options.name or filename, options),
+    )
+    response.headers["Location"] = public(f"/v1/datasets/{info.id}")
     return info
 
 

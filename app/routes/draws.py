@@ -1,5 +1,7 @@
 """A job's draws, in the formats of other tools, and their correlations."""
 
+from collections.abc import Iterator
+from itertools import chain
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
@@ -46,6 +48,11 @@ def _indices(draws: Draws, parameters: list[str]) -> list[int]:
         return select([quantity.name for quantity in draws.quantities], parameters)
 
 
+def _begun(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """Some files are made whole before their first byte, and a failure then should not follow a 200."""
+    return chain([next(chunks)], chunks)
+
+
 @router.get("/v1/jobs/{job_id}/draws", response_class=Response, responses={200: {"content": DRAWS_CONTENT}})
 def get_draws(
     job: JobDep,
@@ -61,7 +68,7 @@ def get_draws(
     selection = Selection.of(draws, _indices(draws, parameters), thin, burn_in, labels)
     attachment = {"Content-Disposition": f'attachment; filename="{job.id}.{chosen.suffix}"'}
     return StreamingResponse(
-        chosen.stream(selection), 200, None if format == "json" else attachment, chosen.media_type
+        _begun(chosen.stream(selection)), 200, None if format == "json" else attachment, chosen.media_type
     )
 
 

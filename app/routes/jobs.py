@@ -4,6 +4,7 @@ import asyncio
 import math
 from collections.abc import AsyncIterator
 from contextlib import aclosing, suppress
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Header, Query, Request, Response
@@ -12,12 +13,12 @@ from fastapi.sse import EventSourceResponse, ServerSentEvent
 
 from app.dependencies import JobDep, OwnerDep, ServiceDep
 from app.job_views import outline_of, progress_of, whole_job
+from app.proxies import public
 from app.query import Cursor, PageSize
-from schemas.jobs import LIVE, Extension, Job, JobPage, Status
+from app.waiting import while_connected
+from schemas.jobs import LIVE, Job, JobPage, Status
 from schemas.problems import Conflict, NotFound
-from schemas.validation import validated
 from services.jobs.admission import Submission
-from services.jobs.api.documents import read_document
 from services.jobs.service import Service
 from storage.jobs import JobRow
 
@@ -32,6 +33,10 @@ ACCEPTED: dict[int | str, dict[str, Any]] = {
 Wait = Annotated[
     float | None, Query(ge=0, allow_inf_nan=False, description="Seconds to wait for the job to be done.")
 ]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(min_length=1, max_length=255, description="A retry with the same key does nothing twice."),
+]
 
 
 async def _after_waiting(service: Service, owner: str, job_id: str, seconds: float | None) -> JobRow:
@@ -45,10 +50,17 @@ async def _after_waiting(service: Service, owner: str, job_id: str, seconds: flo
     return await asyncio.to_thread(service.row, owner, job_id, whole="always")
 
 
+async def _shown(
+    service: Service, row: JobRow, status: int = 200, headers: dict[str, str] | None = None
+) -> Response:
+    positions = await asyncio.to_thread(service.queue_positions, [row]) if row.status == "queued" else {}
+    return whole_job(row, status, headers, positions.get(row.id))
+
+
 async def _accepted(service: Service, owner: str, job_id: str, wait: float | None) -> Response:
     row = await _after_waiting(service, owner, job_id, wait)
     status = 202 if wait is None or row.status in LIVE else 200
-    return whole_job(row, status, {"Location": f"/v1/jobs/{job_id}"})
+    return await _shown(service, row, status, {"Location": public(f"/v1/jobs/{job_id}")})
 
 
 @router.post("/v1/jobs", status_code=202, response_model=Job, responses=ACCEPTED)
@@ -57,13 +69,11 @@ async def submit_job(
     service: ServiceDep,
     owner: OwnerDep,
     wait: Wait = None,
-    idempotency_key: Annotated[
-        str | None,
-        Header(min_length=1, max_length=255, description="A retry with the same key gets the same job."),
-    ] = None,
+    idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Queue a job. The body is read as JSON whatever its content type."""
-    job_id = await run_in_threadpool(service.submit, Submission(owner, await request.body(), idempotency_key))
+    submission = Submission(owner, await request.body(), idempotency_key)
+    job_id = await while_connected(request, partial(service.submit, submission))
     return await _accepted(service, owner, job_id, wait)
 
 
@@ -78,12 +88,15 @@ def list_jobs(
     """Newest first, without specs or results."""
     rows = service.newest(owner, status, None if cursor is None else int(cursor), limit + 1)
     next_cursor = str(rows[limit - 1].seq) if len(rows) > limit else None
-    return JobPage(jobs=[outline_of(row) for row in rows[:limit]], next_cursor=next_cursor)
+    positions = service.queue_positions(rows[:limit])
+    return JobPage(
+        jobs=[outline_of(row, positions.get(row.id)) for row in rows[:limit]], next_cursor=next_cursor
+    )
 
 
 @router.get("/v1/jobs/{job_id}", response_model=Job)
 async def get_job(job_id: str, service: ServiceDep, owner: OwnerDep, wait: Wait = None) -> Response:
-    return whole_job(await _after_waiting(service, owner, job_id, wait))
+    return await _shown(service, await _after_waiting(service, owner, job_id, wait))
 
 
 @router.delete("/v1/jobs/{job_id}", status_code=204)
@@ -101,15 +114,16 @@ async def cancel_job(job: JobDep, service: ServiceDep, owner: OwnerDep) -> Respo
 
 @router.post("/v1/jobs/{job_id}/extend", status_code=202, response_model=Job, responses=ACCEPTED)
 async def extend_job(
-    request: Request, job: JobDep, service: ServiceDep, owner: OwnerDep, wait: Wait = None
+    request: Request,
+    job: JobDep,
+    service: ServiceDep,
+    owner: OwnerDep,
+    wait: Wait = None,
+    idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Continue a sampling job that is done. The draws equal those of one longer run."""
     body = await request.body()
-
-    def extend() -> None:
-        service.extend(job, validated(Extension, read_document(body, service.settings)).iterations)
-
-    await run_in_threadpool(extend)
+    await while_connected(request, partial(service.extend, job, body, idempotency_key))
     return await _accepted(service, owner, job.id, wait)
 
 

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 
 from app.keys import SESSION_COOKIE, SESSION_SECONDS
+from app.proxies import public
 
 router = APIRouter(include_in_schema=False)
 
@@ -25,7 +26,7 @@ PAGE = """<!doctype html>
   form {{ display: grid; gap: .6rem; max-width: 22rem; margin: 15vh auto; font: 1rem system-ui, sans-serif }}
   input, button {{ padding: .5rem; font: inherit }}
 </style>
-<form method="post" action="/session">
+<form method="post" action="{action}">
   <h1>Chainyard</h1>
   <label for="key">API key</label>
   <input id="key" name="key" type="password" autocomplete="current-password" required autofocus>
@@ -38,7 +39,8 @@ PAGE = """<!doctype html>
 
 
 def sign_in_page(destination: str, complaint: str = "") -> Response:
-    return HTMLResponse(PAGE.format(destination=escape(destination), complaint=complaint), 401, CHALLENGE)
+    text = PAGE.format(action=public("/session"), destination=escape(destination), complaint=complaint)
+    return HTMLResponse(text, 401, CHALLENGE)
 
 
 @router.post("/session")
@@ -53,16 +55,22 @@ async def sign_in(request: Request) -> Response:
     token = request.app.state.keys.new_session(form.get("key", "").encode())
     if token is None:
         return sign_in_page(destination, "That key is not known.")
-    response = RedirectResponse(destination, 303)
+    response = RedirectResponse(public(destination), 303)
     secure = request.url.scheme == "https"
     response.set_cookie(
-        SESSION_COOKIE, token, SESSION_SECONDS, secure=secure, httponly=True, samesite="strict"
+        SESSION_COOKIE,
+        token,
+        SESSION_SECONDS,
+        path=public("/"),
+        secure=secure,
+        httponly=True,
+        samesite="strict",
     )
     return response
 
 
 @router.post("/session/end")
 async def sign_out() -> Response:
-    response = RedirectResponse("/", 303)
-    response.delete_cookie(SESSION_COOKIE)
+    response = RedirectResponse(public("/"), 303)
+    response.delete_cookie(SESSION_COOKIE, public("/"))
     return response

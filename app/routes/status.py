@@ -1,5 +1,7 @@
 """What the service can do, and how it is faring."""
 
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Literal
 
@@ -14,6 +16,7 @@ from services.jobs.api import metrics
 
 router = APIRouter(tags=["service"])
 _models = cache(describe_models)
+_readiness = ThreadPoolExecutor(32, "readiness")  # slow requests may have filled every other pool
 
 
 class Health(Reply):
@@ -34,9 +37,9 @@ async def alive() -> Health:
 
 @router.head("/readyz", include_in_schema=False)
 @router.get("/readyz")
-def ready(service: ServiceDep) -> Health:
+async def ready(service: ServiceDep) -> Health:
     """503, with the reason, unless jobs can run."""
-    if obstacle := service.obstacle():
+    if obstacle := await asyncio.wrap_future(_readiness.submit(service.obstacle)):
         raise HTTPException(503, obstacle)
     return Health()
 

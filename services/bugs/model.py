@@ -117,6 +117,10 @@ class BugsModel(Model):
     def observations(self) -> int:
         return int(observation_nodes(self.network).sum())
 
+    def fewest_quantities(self, monitor: Sequence[str] | None) -> int:
+        free = [family for family in self.network.families if family.free.size]
+        return sum(len(family) for family in free if monitor is None or family.variable.name in monitor)
+
     def default_monitor(self) -> list[str]:
         """The unobserved stochastic nodes; if there are none, whatever the program computes."""
         free = joined(family.free for family in self.network.families)

@@ -35,6 +35,11 @@ class Plan:
         """Held while using the graph, which grows as tapes are made."""
         self._made: dict[Hashable, Any] = {}
 
+    @property
+    def growth(self) -> tuple[int, int]:
+        """Changes whenever the model is used in a way that could affect what is made later."""
+        return self.network.graph.size, len(self._made)
+
     def _once(self, key: Hashable, make: Callable[[], T]) -> T:
         with self.lock, np.errstate(all="ignore"):
             if key not in self._made:

@@ -1,12 +1,20 @@
 """Compiles every instruction ahead of the programs that will need it."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
+
 from services.bugs.model import BugsModel  # noqa: F401  importing it declares every operation
 from services.bugs.operations.base import OPERATIONS, Instruction
 from services.bugs.tape.instructions import MOVES
 from services.compiled.frames import machine_code
 
 
-def compile_operations() -> None:
+def operation_steps() -> Iterator[Callable[[], object]]:
     for loop in (*MOVES, *(loop for each in OPERATIONS for loop in (each.forward, *each.reverse))):
         if loop:
-            machine_code(loop, Instruction)
+            yield partial(machine_code, loop, Instruction)
+
+
+def compile_operations() -> None:
+    for step in operation_steps():
+        step()

@@ -10,6 +10,7 @@ from services.datasets.dataset import Coding, Dataset
 from services.inference.examples import load_examples
 from services.inference.given_data import Reading, joined
 from services.inference.kind import Resources
+from services.inference.reuse import built_once
 from services.models.base import Model
 from services.models.builtin import BuiltinModel
 from services.models.changepoint import ChangepointModel
@@ -109,6 +110,7 @@ def _builtin_labels(model: BuiltinModel, data: Mapping[str, Any], dataset: Datas
     return model.axis_labels(columns, codings)
 
 
+@built_once
 def bind(
     model: ModelOptions,
     data: Mapping[str, Any],

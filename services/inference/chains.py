@@ -73,8 +73,6 @@ def settle(spec: Settings, model: Model, limits: Limits, runs: int = 1) -> Setti
         reason = model.no_criteria or "they need observed data, and this model has none"
         raise InvalidInput(f"WAIC and LOO cannot be computed: {reason}", "/criteria")
     check_iterations(spec.burn_in, limits, "/burn_in")
-    monitor = spec.monitor or model.default_monitor()
-    width = runs * len(model.quantities(monitor))
     until, iterations = spec.until, spec.iterations or model.default_iterations
     if until and until.max_iterations:
         check_iterations(until.max_iterations, limits, "/until/max_iterations")
@@ -83,6 +81,9 @@ def settle(spec: Settings, model: Model, limits: Limits, runs: int = 1) -> Setti
                 f"max_iterations is less than iterations, {iterations:,}", "/until/max_iterations"
             )
         iterations = min(iterations, until.max_iterations)
+    check_length(spec, runs * model.fewest_quantities(spec.monitor), iterations, limits)
+    monitor = spec.monitor or model.default_monitor()
+    width = runs * len(model.quantities(monitor))
     check_length(spec, width, iterations, limits)
     if spec.thin > iterations:
         raise InvalidInput(f"thin is more than iterations, {iterations:,}, so no draw would be kept", "/thin")

@@ -17,6 +17,7 @@ from services.inference.chains import acceptance_rate, build_chain, prepare_samp
 from services.inference.criteria import compute_criteria
 from services.inference.kind import Cancelled, Interrupted, Kind, Workspace
 from services.inference.runner import Runner
+from services.inference.running_time import running_time
 from services.inference.stopping import checks, unmet_goal
 from services.models.labels import labelled
 from services.models.monitoring import left_out
@@ -118,11 +119,11 @@ class _Sampling:
 
     def _run_to(self, iterations: int, report: Callable[[float], None], deadline: float = math.inf) -> None:
         runner, target = self._runner, self.spec.burn_in + iterations
-        runner.run_to(target, lambda: report(runner.iteration / target), lambda: time.monotonic() < deadline)
+        runner.run_to(target, lambda: report(runner.iteration / target), lambda: running_time() < deadline)
 
     def _sample_until(self, first: int, until: Until, report: Callable[[float], None]) -> StopReason:
         earlier_seconds = self._runner.seconds / min(self._threads, self.spec.chains)
-        deadline = time.monotonic() + (until.max_seconds or math.inf) - earlier_seconds
+        deadline = running_time() + (until.max_seconds or math.inf) - earlier_seconds
         for iterations, low, high in checks(first, until):
             if iterations < self.iterations:
                 continue  # an earlier attempt made this check

@@ -1,31 +1,26 @@
-"""From a request's body to a queued job. A refusal stores nothing."""
+"""From a request's body to a queued job: checked in a worker, then stored. A refusal stores nothing."""
 
 import hashlib
 import json
 import logging
-import threading
 from dataclasses import dataclass
-from multiprocessing.connection import Connection as Pipe
 from typing import Any
 
 from sqlalchemy import Connection
 
 from schemas.errors import InvalidInput, LimitExceeded
-from schemas.settings import MIB, Settings
+from schemas.settings import Settings
 from schemas.validation import unknown, validated
 from services.inference.kinds import KINDS
-from services.jobs import logs, processes
-from services.jobs.api.documents import GZIP_MAGIC, read_document
+from services.inference.reuse import most_observations
+from services.jobs import logs
+from services.jobs.api.documents import read_document
 from services.jobs.resources import OwnedResources
+from services.jobs.sizes import expected_seconds, size_class
 from storage import jobs
-from storage.database import Database, StorageFull, exclude_others
+from storage.database import Database, exclude_others, new_id
 
 logger = logging.getLogger(__name__)
-
-LARGE_BODY_BYTES = 4 * MIB
-LIKELY_COMPRESSION = 8
-
-_large_bodies = threading.Semaphore(2)
 
 
 @dataclass(frozen=True)
@@ -35,54 +30,54 @@ class Submission:
     idempotency_key: str | None = None
 
 
+@dataclass(frozen=True)
+class Checked:
+    """A job that is ready to be stored."""
+
+    spec: bytes
+    columns: dict[str, Any]
+    datasets: list[str]
+
+
 def admit(database: Database, settings: Settings, submission: Submission) -> str:
-    """The id of the job, which is an earlier one if this is a retry."""
-    size = len(submission.body) * (LIKELY_COMPRESSION if submission.body.startswith(GZIP_MAGIC) else 1)
-    if size < LARGE_BODY_BYTES:
-        return _admit_here(database, settings, submission)
-    # Parsing holds the GIL, which would stall every other request, and its memory would stay with us.
-    with _large_bodies:
-        child = processes.Child(__name__, settings)
-        try:
-            child.connection.send(submission)
-            answer = child.connection.recv()
-        finally:
-            child.kill()
-    if isinstance(answer, Exception):
-        raise answer
-    return str(answer)
+    """Both steps in this process, and so without limits on time and memory."""
+    return enqueue(database, settings, check(database, settings, submission), new_id())
 
 
-def _admit_here(database: Database, settings: Settings, submission: Submission) -> str:
+def check(database: Database, settings: Settings, submission: Submission) -> Checked | str:
+    """Or the id of an earlier job, if this is a retry."""
     document = read_document(submission.body, settings)
-    digest = None
+    columns: dict[str, Any] = {"owner": submission.owner, "idempotency_key": submission.idempotency_key}
     if submission.idempotency_key is not None:
-        digest = hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
+        columns["request_digest"] = hashlib.sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
         with database.reading() as connection:
-            if earlier := _earlier_job(connection, submission, digest):
+            if earlier := _earlier_job(connection, columns):
                 return earlier
     resources = OwnedResources(database, settings, submission.owner)
     spec = prepare(document, resources)
-    text = spec.model_dump_json().encode()
-    with database.writing(len(text)) as connection:
+    columns |= {
+        "kind": spec.kind,
+        "model": spec.model.name if hasattr(spec, "model") else None,
+        "operation": getattr(spec, "operation", None),
+        "size_class": size_class(expected_seconds(spec, most_observations())),
+    }
+    return Checked(spec.model_dump_json().encode(), columns, list(resources.used))
+
+
+def enqueue(database: Database, settings: Settings, job: Checked | str, job_id: str) -> str:
+    """The id of the job, which is an earlier one if this is a retry."""
+    if isinstance(job, str):
+        return job
+    with database.writing(len(job.spec)) as connection:
         exclude_others(connection)
-        if earlier := _earlier_job(connection, submission, digest):
+        if earlier := _earlier_job(connection, job.columns):
             return earlier
         check_queue(connection, settings)
-        job_id = jobs.add(
-            connection,
-            text,
-            owner=submission.owner,
-            kind=spec.kind,
-            model=spec.model.name if hasattr(spec, "model") else None,
-            operation=getattr(spec, "operation", None),
-            idempotency_key=submission.idempotency_key,
-            request_digest=digest,
-        )
-        if not jobs.hold_datasets(connection, job_id, resources.used):
+        jobs.add(connection, job.spec, job_id, **job.columns)
+        if not jobs.hold_datasets(connection, job_id, job.datasets):
             raise InvalidInput("the dataset has just been deleted", "/dataset")
     with logs.about(job_id):
-        logger.info("queued (%s)", spec.kind)
+        logger.info("queued (%s)", job.columns["kind"])
     return job_id
 
 
@@ -103,18 +98,10 @@ def check_queue(connection: Connection, settings: Settings) -> None:
         )
 
 
-def _earlier_job(connection: Connection, submission: Submission, digest: str | None) -> str | None:
-    if submission.idempotency_key is None:
+def _earlier_job(connection: Connection, columns: dict[str, Any]) -> str | None:
+    if columns["idempotency_key"] is None:
         return None
-    job = jobs.find_by_key(connection, submission.owner, submission.idempotency_key)
-    if job is not None and job.request_digest != digest:
+    job = jobs.find_by_key(connection, columns["owner"], columns["idempotency_key"])
+    if job is not None and job.request_digest != columns["request_digest"]:
         raise InvalidInput(f"this Idempotency-Key was used for job {job.id}, which has another spec")
     return None if job is None else job.id
-
-
-def main(pipe: Pipe, settings: Settings) -> None:
-    """Admit one large body, as a child process."""
-    try:
-        pipe.send(_admit_here(Database(settings.database_url), settings, pipe.recv()))
-    except (InvalidInput, StorageFull) as refusal:
-        pipe.send(refusal)

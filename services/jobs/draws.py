@@ -1,6 +1,6 @@
 """A run's draws in the database: written under a lease, and read by anyone."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,7 +51,15 @@ class StoredDraws(Draws):
 class LeasedDrawLog:
     """The database's `DrawLog`. Its set is made by the first commit, which spares a short job one."""
 
-    def __init__(self, database: Database, lease: Lease, run: int, layout: Layout) -> None:
+    def __init__(
+        self,
+        database: Database,
+        lease: Lease,
+        run: int,
+        layout: Layout,
+        checkpointed: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._checkpointed = checkpointed
         self._database = database
         self._lease = lease
         self._run = run
@@ -77,7 +85,12 @@ class LeasedDrawLog:
         layout, stored = self._layout, self._stored + values.shape[2]
         states = checkpoint.states if checkpoint else []
         with self._database.writing(values.nbytes + sum(map(len, states))) as connection:
-            leases.hold(connection, self._lease, checkpointed=True, stored_quantities=len(layout.quantities))
+            leases.hold(
+                connection,
+                self._lease,
+                checkpointed=checkpoint is not None,
+                stored_quantities=len(layout.quantities),
+            )
             set_id = self._set_id or draws.add_set(
                 connection,
                 job_id=self._lease.job_id,
@@ -95,6 +108,8 @@ class LeasedDrawLog:
                 draws.put_checkpoint(connection, set_id, checkpoint.iteration, states, checkpoint.seconds)
             for overtaken in (older for older in self._older if older.stored <= stored):
                 draws.drop_set(connection, overtaken.id)
+        if checkpoint:
+            self._checkpointed()
         self._set_id, self._stored = set_id, stored
         self._older = [older for older in self._older if older.stored > stored]
 

@@ -7,7 +7,8 @@ from sqlalchemy.exc import ArgumentError, DBAPIError
 
 from schemas.problems import CannotServe
 from schemas.settings import Settings
-from storage.database import Database, StorageFull
+from storage.database import Database
+from storage.failures import StorageFull
 from storage.migrations import migrate
 
 
@@ -30,7 +31,12 @@ def open_database(settings: Settings) -> Database:
     try:
         database = Database(settings.database_url)
         migrate(database)
-    except (ArgumentError, DBAPIError, OSError, StorageFull, ValueError) as error:
+    except StorageFull:
+        raise CannotServe(
+            "the database (CHAINYARD_DATABASE_URL) cannot be opened: its disk is full or cannot be written. "
+            "Free a few MiB, which is enough to start and delete jobs."
+        ) from None
+    except (ArgumentError, DBAPIError, OSError, ValueError) as error:
         cause = getattr(error, "orig", error)
         raise CannotServe(f"the database (CHAINYARD_DATABASE_URL) cannot be opened: {cause}") from None
     return database

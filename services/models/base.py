@@ -104,6 +104,10 @@ class Model(ABC):
         """How many pointwise terms the likelihood has."""
         return self.outcomes.size
 
+    def fewest_quantities(self, monitor: Sequence[str] | None) -> int:
+        """A bound that costs nothing, so that millions of scalars can be refused before they are named."""
+        return 0
+
     @abstractmethod
     def default_monitor(self) -> list[str]: ...
 

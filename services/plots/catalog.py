@@ -28,6 +28,7 @@ PLOTS = {
     "spectrum": "The eigenvalues or singular values, in order.",
 }
 OF_CHAINS = ("trace", "density", "forest", "rank", "autocorrelation", "cumulative_mean", "cusum")
+OF_MODELS = ("data",)  # these build the job's model, which the API leaves to a worker
 OF_PAIRS = ("pairs", "cross_correlation")
 OF_RESULTS = {
     "compare": ["comparison"],

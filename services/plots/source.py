@@ -17,6 +17,7 @@ from services.diagnostics.parameter import examine
 from services.diagnostics.reading import by_array, select, stride
 from services.draws import Draws
 from services.inference.kind import Resources
+from services.plots import catalog
 from services.plots.sketch import Sketch, notice
 
 # Matplotlib overflows when it places ticks near the largest float.
@@ -99,6 +100,10 @@ class Source:
             return ParameterSummary(**stored)
         values = self.thinned([index], INTERIM_DRAWS)[0]
         return examine(self.draws.quantities[index], values, self.job.spec.interval).summary
+
+
+def sketch_of(job: Job, plot: str, parameters: Sequence[str], run: int) -> Sketch:
+    return catalog.sketch(plot, Source(job, parameters, run))
 
 
 def drawable(values: Floats) -> Floats:

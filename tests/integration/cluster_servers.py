@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
+import psutil
 import psycopg
 import redis
 
@@ -65,6 +66,39 @@ def postgres():
                 yield url
             finally:
                 process.send_signal(signal.SIGQUIT)
+
+
+@contextmanager
+def refusing_connections(url):
+    """As a server that has been stopped does, and those that were open are ended."""
+    with psycopg.connect(url, dbname="template1", autocommit=True) as connection:
+        connection.execute("ALTER DATABASE postgres ALLOW_CONNECTIONS false")
+        connection.execute(
+            "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = 'postgres'"
+        )
+        try:
+            yield
+        finally:
+            connection.execute("ALTER DATABASE postgres ALLOW_CONNECTIONS true")
+
+
+@contextmanager
+def frozen(url):
+    with psycopg.connect(url) as connection:
+        server = psutil.Process(connection.info.backend_pid).parent()
+    server.suspend()
+    backends = server.children()
+    try:
+        _signal_all(backends, signal.SIGSTOP)
+        yield
+    finally:
+        _signal_all([*backends, server], signal.SIGCONT)
+
+
+def _signal_all(processes, number):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.send_signal(number)
 
 
 class Redis:

@@ -21,6 +21,14 @@ QUICK = {
     "chains": 2,
 }
 ENDLESS = QUICK | {"iterations": 10**9, "thin": 997}
+EVEN_LONGER = QUICK | {"iterations": 10**10, "chains": 8, "thin": 99_991}  # so no job makes way for it
+UNCHECKPOINTED = {
+    "kind": "evidence",
+    "candidates": [{"model": "poisson_changepoint", "data": {"counts": COUNTS}}],
+    "seed": 3,
+    "iterations": 2_000_000,
+    "temperatures": 1000,
+}
 
 
 def _chains(document):
@@ -68,3 +76,13 @@ def until_it_has_draws(server, job, more_than=0):
         return length if length > more_than else 0
 
     return eventually(committed)
+
+
+def program(code, **settings):
+    return {"model": {"name": "bugs", "code": f"model {{ {code} }}"}, "seed": 1} | settings
+
+
+# Tiny programs that cost a great deal to check.
+WIDE = program(f"x ~ dnorm(sum(c({', '.join(['1:1e8'] * 12)})), 1)")
+SLOW = program("for (i in 1:20000) { p[i] <- phyper(4e6, 9e6, 9e6, 8e6 + i, 1) }\n x ~ dnorm(sum(p), 1)")
+MANY = program("for (i in 1:2e6) { x[i] ~ dgamma(1, 1) }")

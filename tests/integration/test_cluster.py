@@ -8,9 +8,8 @@ import numpy as np
 import psycopg
 import pytest
 
-from schemas.settings import Settings
-from services.jobs.api.broker import QUEUE, TASK, celery_app
-from tests.integration.cluster_servers import REDIS_SERVER, Redis, postgres
+from services.jobs.api.broker import TASK
+from tests.integration.cluster_servers import REDIS_SERVER, Redis, frozen, postgres, refusing_connections
 from tests.integration.specs import ENDLESS, QUICK, assert_undisturbed, lasting, until_it_has_draws
 from tests.servers import Program, Server, eventually
 
@@ -23,6 +22,7 @@ WORKER = ["-c", "from app.cli import main; main()", "worker"]
 def cluster(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cluster")
     with ExitStack() as stack:
+        stack.enter_context(pytest.MonkeyPatch.context()).setenv("CELERY_BROKER_URL", "memory://")
         database_url, broker = stack.enter_context(postgres()), Redis().start()
         stack.callback(broker.kill)
         settings = {"database_url": database_url, "broker_url": broker.url, "lease_seconds": 2}
@@ -82,12 +82,55 @@ def test_a_cancel_reaches_the_worker(cluster):
     assert cluster.api.wait(job)["status"] == "cancelled"
 
 
-def test_a_message_delivered_twice_runs_its_job_once(cluster):
-    job, expected, _ = start_long_job(cluster)
-    with celery_app(Settings(broker_url=cluster.broker.url)) as app:
-        app.send_task(TASK, [job["id"]])
-    eventually(lambda: cluster.broker.client.llen(QUEUE) == 0)
-    assert_ends_with(cluster, job, expected, attempts=1)
+def test_a_short_job_runs_behind_a_full_cluster_and_one_long_job_makes_way(cluster):
+    api = cluster.api
+    long_jobs = [api.submit(ENDLESS) for _ in cluster.workers]
+    for job in long_jobs:
+        until_it_has_draws(api, job)
+    short = api.run(QUICK)
+    assert_undisturbed(api, short)
+    assert short["attempts"] == 1
+    assert sum(api.get(job)["attempts"] for job in long_jobs) <= len(long_jobs) + 1
+    for job in long_jobs:
+        until_it_has_draws(api, job, more_than=until_it_has_draws(api, job))
+        api.client.delete(job["links"]["self"])
+
+
+def test_the_workers_hear_our_broker_whatever_celery_broker_url_says(cluster):
+    listeners = [each for each in cluster.broker.client.client_list() if each["psub"] != "0"]
+    assert len(listeners) == len(cluster.workers)
+    with cluster.broker.client.pubsub(ignore_subscribe_messages=True) as listener:
+        listener.psubscribe("*")
+        assert TASK.encode() in eventually(listener.get_message)["data"]
+    assert not any(
+        "unregistered" in worker.log() or "Traceback" in worker.log() for worker in cluster.workers
+    )
+
+
+def test_outages_of_the_database_are_no_crashes(cluster):
+    job, length = cluster.api.submit(ENDLESS), 0
+
+    def complaints():
+        return sum(each.log().count(f"job={job['id']} the outcome could not") for each in cluster.workers)
+
+    for _ in range(3):
+        until_it_has_draws(cluster.api, job, more_than=length)
+        attempts, before = cluster.api.get(job)["attempts"], complaints()
+        with refusing_connections(cluster.database_url):
+            eventually(lambda before=before: complaints() > before)
+        eventually(lambda attempts=attempts: cluster.api.get(job)["attempts"] > attempts)
+        length = until_it_has_draws(cluster.api, job)
+    with psycopg.connect(cluster.database_url) as connection:
+        assert connection.execute("SELECT crashes FROM jobs WHERE id = %s", [job["id"]]).fetchone() == (0,)
+    cluster.api.client.delete(job["links"]["self"])
+
+
+def test_readiness_answers_while_the_database_is_frozen(cluster):
+    with frozen(cluster.database_url):
+        reply = cluster.api.client.get("/readyz")
+    assert reply.status_code == 503
+    assert "did not answer" in reply.json()["detail"]
+    eventually(lambda: cluster.api.client.get("/readyz").status_code == 200)
 
 
 def test_a_paused_worker_loses_its_lease_and_writes_nothing_when_it_wakes(cluster):
@@ -103,14 +146,14 @@ def test_a_paused_worker_loses_its_lease_and_writes_nothing_when_it_wakes(cluste
 
 def test_a_worker_frozen_inside_a_transaction_does_not_keep_its_job(cluster):
     job, expected, holder = start_long_job(cluster)
-    frozen = psycopg.connect(cluster.database_url)
-    frozen.execute("UPDATE jobs SET progress = progress WHERE id = %s", [job["id"]])
+    stalled = psycopg.connect(cluster.database_url)
+    stalled.execute("UPDATE jobs SET progress = progress WHERE id = %s", [job["id"]])
     holder.signal_group(signal.SIGSTOP)
     try:
         assert_ends_with(cluster, job, expected, attempts=2)
     finally:
         holder.signal_group(signal.SIGCONT)
-        frozen.close()
+        stalled.close()
 
 
 def test_jobs_outlive_a_broker_that_restarts_empty(cluster):
@@ -120,9 +163,9 @@ def test_jobs_outlive_a_broker_that_restarts_empty(cluster):
     assert_ends_with(cluster, job, expected, attempts=1)
     eventually(lambda: api.client.get("/readyz").status_code == 503)
     unannounced = api.submit(QUICK)
-    cluster.broker.start()
     assert_undisturbed(api, api.wait(unannounced))
-    assert api.client.get("/readyz").status_code == 200
+    cluster.broker.start()
+    eventually(lambda: api.client.get("/readyz").status_code == 200)
 
 
 def test_the_other_worker_finishes_what_a_killed_one_began(cluster):

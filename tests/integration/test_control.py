@@ -10,6 +10,7 @@ import pytest
 from services.inference.examples import load_examples
 from tests.integration.specs import (
     ENDLESS,
+    EVEN_LONGER,
     QUICK,
     assert_undisturbed,
     undisturbed,
@@ -88,7 +89,7 @@ def test_until_stops_on_time(service):
 
 
 def test_cancel_keeps_the_draws_and_the_job_can_go_on(service):
-    job, waiting = service.submit(ENDLESS), service.submit(QUICK)
+    job, waiting = service.submit(ENDLESS), service.submit(EVEN_LONGER)
     seen = until_it_has_draws(service, job)
     assert service.client.get(job["links"]["result"]).status_code == 409
     assert service.client.post(f"{job['links']['self']}/extend", json={"iterations": 1}).status_code == 409
@@ -148,13 +149,28 @@ def test_retries_with_one_key_get_one_job_and_another_spec_is_refused(client):
     assert "Idempotency-Key" in refused.json()["detail"]
 
 
+def test_retries_of_an_extension_with_one_key_extend_once(service):
+    job = service.run(QUICK)
+
+    def extend_by(iterations, key):
+        address = f"{job['links']['self']}/extend?wait=300"
+        return service.client.post(address, json={"iterations": iterations}, headers={"Idempotency-Key": key})
+
+    with ThreadPoolExecutor(3) as pool:
+        replies = [*pool.map(lambda _: extend_by(7, "first"), range(3)), extend_by(7, "second")]
+    replies.append(extend_by(7, "first"))
+    assert [reply.json()["spec"]["iterations"] for reply in replies] == [507, 507, 507, 514, 514]
+    refused = extend_by(8, "first")
+    assert refused.status_code == 422
+    assert "Idempotency-Key" in refused.json()["detail"]
+
+
 def test_deleting_a_dataset_breaks_no_job_that_used_it(service):
     content = "counts\n" + "\n".join(map(str, QUICK["data"]["counts"]))
     dataset = service.client.post("/v1/datasets", content=content).json()["id"]
     spec = QUICK | {"dataset": dataset, "data": {"counts": "counts"}}
-    blocker, job = service.submit(ENDLESS), service.submit(spec)
+    job = service.run(spec)
     service.client.delete(f"/v1/datasets/{dataset}").raise_for_status()
-    cancel(service, blocker)
-    job = extend(service, service.wait(job), 10)
+    job = extend(service, job, 10)
     np.testing.assert_equal(service.draws(job), undisturbed(QUICK | {"iterations": 510}))
     assert service.client.post("/v1/jobs", json=spec).status_code == 422

@@ -82,5 +82,5 @@ def test_links_lead_somewhere(page):
 def test_every_setting_is_documented_and_every_limit_with_its_default():
     page = (ROOT / "docs/deployment.md").read_text()
     for name, field in Settings.model_fields.items():
-        default = f" {field.default} " if name in Limits.model_fields else ""
+        default = f" {field.default} " if name in Limits.model_fields and not field.default_factory else ""
         assert f"| `CHAINYARD_{name.upper()}` |{default}" in page

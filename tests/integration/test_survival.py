@@ -4,13 +4,13 @@ import resource
 import signal
 import sqlite3
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 
 import psutil
 import pytest
 
-from tests.integration.specs import ENDLESS, QUICK, assert_undisturbed, until_it_has_draws
-from tests.servers import Server, eventually
+from tests.integration.specs import ENDLESS, QUICK, UNCHECKPOINTED, assert_undisturbed, until_it_has_draws
+from tests.servers import Server, eventually, is_gone
 
 
 @pytest.fixture(scope="module")
@@ -19,21 +19,14 @@ def server(tmp_path_factory):
         yield server
 
 
-def is_gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
 def test_a_job_resumes_after_a_killed_worker_a_killed_service_and_a_clean_shutdown(server):
     job = server.submit(ENDLESS)
     length = until_it_has_draws(server, job)
-    server.workers()[0].kill()
+    server.worker_of(job).kill()
     eventually(lambda: server.get(job)["attempts"] == 2)
     for stop in (signal.SIGKILL, signal.SIGTERM):
         length = until_it_has_draws(server, job, more_than=length)
-        [worker] = server.workers()
+        worker = server.worker_of(job)
         assert server.stop(stop) == (0 if stop == signal.SIGTERM else -stop)
         eventually(lambda worker=worker: is_gone(worker), 10)
         server.start()
@@ -57,12 +50,42 @@ def test_the_process_that_workers_are_forked_from_is_replaced_too(server):
     server.run(QUICK)
 
 
-def test_a_job_that_keeps_killing_its_worker_fails_and_the_next_one_runs(server):
-    job, following = server.submit(ENDLESS), server.submit(QUICK)
+def kill_attempt(server, job, number):
+    eventually(lambda: server.log().count(f"job={job['id']} started on worker") == number)
+    server.worker_of(job).kill()
+
+
+def test_crashes_with_progress_between_them_are_forgiven(server):
+    job, length = server.submit(ENDLESS), 0
     for attempt in (1, 2, 3):
-        eventually(lambda attempt=attempt: server.get(job)["attempts"] == attempt)
-        server.workers()[0].kill()
-    job = server.wait(job)
+        until_it_has_draws(server, job, more_than=length)
+        kill_attempt(server, job, attempt)
+        eventually(lambda attempt=attempt: server.get(job)["attempts"] > attempt or server.get(job)["done"])
+        length = until_it_has_draws(server, job)
+    server.client.delete(job["links"]["self"])
+
+
+def test_a_stop_of_the_whole_process_group_is_no_crash(server):
+    job = server.submit(ENDLESS)
+    until_it_has_draws(server, job)
+    worker = server.worker_of(job)
+    for process in (worker, worker.parent()):  # they may be the first to hear it
+        process.terminate()
+    until_it_has_draws(server, job, more_than=until_it_has_draws(server, job))
+    assert server.get(job)["attempts"] == 1
+    server.signal_group(signal.SIGTERM)
+    assert server.process.wait(60) == 0
+    assert server.query("SELECT status, crashes FROM jobs WHERE id = ?", job["id"]) == [("queued", 0)]
+    server.stop()
+    server.start()
+    server.client.delete(job["links"]["self"])
+
+
+def test_a_job_that_keeps_killing_its_worker_fails_and_the_next_one_runs(server):
+    job = server.submit(UNCHECKPOINTED)
+    for attempt in (1, 2, 3):
+        kill_attempt(server, job, attempt)
+    job, following = server.wait(job), server.submit(QUICK)
     assert (job["status"], job["error"]["code"], job["attempts"]) == ("failed", "worker_lost", 3)
     assert server.wait(following)["status"] == "succeeded"
     assert 'chainyard_job_failures_total{code="worker_lost"} 1.0' in server.client.get("/metrics").text
@@ -71,7 +94,7 @@ def test_a_job_that_keeps_killing_its_worker_fails_and_the_next_one_runs(server)
 def test_a_worker_that_hears_no_cancel_is_replaced_and_the_draws_stay(server):
     job = server.submit(ENDLESS)
     length = until_it_has_draws(server, job)
-    [worker] = server.workers()
+    worker = server.worker_of(job)
     with closing(sqlite3.connect(server.database, timeout=60)) as connection:
         connection.execute("BEGIN IMMEDIATE")  # so that the worker is not caught in a commit
         worker.suspend()  # as deaf as one inside LAPACK
@@ -91,15 +114,22 @@ def test_a_checkpoint_of_another_version_means_a_rerun_that_replaces_the_draws(s
     assert len(server.query(own_sets, job["id"])) == 1
 
 
+def limit_file_size(server, size):
+    """Of the workers, and of those yet to be forked."""
+    for process in psutil.Process(server.process.pid).children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
+            process.rlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="needs prlimit")
 def test_a_full_disk_fails_the_job_and_leaves_the_database_whole(server):
     earlier = server.run(QUICK)
-    server.workers()[0].rlimit(resource.RLIMIT_FSIZE, (8 * 2**20, resource.RLIM_INFINITY))
+    limit_file_size(server, 8 * 2**20)
     job = server.finish(QUICK | {"iterations": 2_000_000})
     assert (job["status"], job["error"]["code"]) == ("failed", "storage_full")
     assert "disk is full" in job["error"]["message"]
     assert server.query("PRAGMA integrity_check") == [("ok",)]
     assert_undisturbed(server, earlier)
-    server.workers()[0].rlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+    limit_file_size(server, resource.RLIM_INFINITY)
     job = server.client.post(f"{job['links']['self']}/extend?wait=300", json={"iterations": 10}).json()
     assert job["status"] == "succeeded"

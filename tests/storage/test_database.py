@@ -6,7 +6,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from storage import datasets, jobs, leases
-from storage.database import StorageFull
+from storage.failures import StorageFull
 from storage.migrations import migrate
 from storage.tables import metadata
 
@@ -70,3 +70,12 @@ def test_a_database_from_a_later_version_is_left_alone(database):
         connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
     with pytest.raises(ValueError, match="newer Chainyard"):
         migrate(database)
+
+
+def test_the_log_of_a_large_write_does_not_stay(database, tmp_path):
+    with database.writing() as connection:
+        jobs.add(connection, bytes(20 * 2**20), owner="", kind="sample")
+    assert (tmp_path / "test.db-wal").stat().st_size > 20 * 2**20
+    database.flush()
+    database.flush()
+    assert (tmp_path / "test.db-wal").stat().st_size == 0

@@ -56,7 +56,7 @@ async function attachDatasets() {
   if (datasets.length === 0) return true;
   const query = new URLSearchParams(datasets.map(({ id }) => ["dataset", id]));
   const sent = field("spec").value;
-  const reply = await post(`/home/spec?${query}`, detachedSpec(), "spec");
+  const reply = await post(`home/spec?${query}`, detachedSpec(), "spec");
   if (field("spec").value !== sent) return attachDatasets();
   if (!reply) return false;
   field("spec").value = laidOut(reply.spec);
@@ -83,7 +83,7 @@ async function upload() {
   const read = [];
   for (const file of files) {
     query.set("name", file.name.slice(0, 200));
-    read.push(await post(`/v1/datasets?${query}`, file, "file"));
+    read.push(await post(`v1/datasets?${query}`, file, "file"));
     if (!read.at(-1)) break;
   }
   datasets = read.includes(null) ? [] : read;
@@ -98,7 +98,7 @@ async function run(event) {
   await uploading;
   const isFileRefused = field("file").files.length > 0 && datasets.length === 0;
   // The spec may have been edited since the files were attached.
-  if (!isFileRefused && (await attachDatasets()) && (await post("/v1/jobs", field("spec").value, "spec"))) {
+  if (!isFileRefused && (await attachDatasets()) && (await post("v1/jobs", field("spec").value, "spec"))) {
     await refresh();
     field("jobs").querySelector("tbody tr").scrollIntoView({ block: "nearest" });
   }
@@ -122,7 +122,7 @@ function showJobs(html) {
 }
 
 async function refresh() {
-  const response = await fetch("/home/jobs").catch(() => null);
+  const response = await fetch("home/jobs").catch(() => null);
   if (response?.status === 401) return location.reload();
   if (response?.ok) showJobs(await response.text().catch(() => ""));
   field("connection").textContent = response?.ok ? "" : "The service is not answering; trying again.";

@@ -77,9 +77,13 @@ class Evaluator:
                 self._range(expression, scope) if expression.name == ":" else self._measure(expression, scope)
             )
             return Value(self.graph, numbers=numbers[:, 0] if numbers.shape[1] == 1 else numbers)
-        return self._call(
-            expression, expression.name, [self.evaluate(each, scope) for each in expression.arguments]
-        )
+        arguments: list[Value] = []
+        held = 0
+        for each in expression.arguments:  # refused as they mount up, rather than once all are held
+            arguments.append(self.evaluate(each, scope))
+            held += math.prod(arguments[-1].shape)
+            self.graph.check_room(operands=held)
+        return self._call(expression, expression.name, arguments)
 
     def _call(self, where: Located, name: str, arguments: list[Value]) -> Value:
         if name in UNSUPPORTED_FUNCTIONS:
@@ -145,6 +149,9 @@ class Evaluator:
         if (lengths != lengths[0]).any():
             raise Ragged(lengths)
         start = start[:1] if (start == start[0]).all() else start
+        if lengths[0] > self.graph.max_nodes:
+            what = f"{span.place}: this range has {lengths[0]:,} values"
+            raise LimitExceeded(what, "max_nodes", self.graph.max_nodes, CODE_POINTER)
         self.graph.check_room(operands=float(lengths[0]) * len(start))
         return start[:, None] + np.arange(lengths[0])
 

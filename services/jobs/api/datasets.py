@@ -51,6 +51,13 @@ class DatasetShelf:
             datasets.remove(connection, self.owner, dataset_id)
 
 
+def add_dataset(
+    database: Database, limits: Limits, owner: str, content: bytes, name: str | None, options: ReadOptions
+) -> DatasetInfo:
+    """As an errand."""
+    return DatasetShelf(database, limits, owner).add(content, name, options)
+
+
 def _info(row: Any) -> DatasetInfo:
     return DatasetInfo(id=row.id, name=row.name, created_at=row.created_at, **json.loads(row.description))
 

@@ -2,6 +2,7 @@
 
 import io
 import json
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -75,3 +76,10 @@ class StoredJob:
 
     def array(self, name: str) -> NDArray[Any]:
         return np.load(io.BytesIO(self.array_bytes(name)), allow_pickle=False)
+
+
+def with_stored_job(
+    database: Database, limits: Limits, row: jobs.JobRow, function: Callable[..., Any], *arguments: Any
+) -> Any:
+    """As an errand."""
+    return function(StoredJob(database, limits, row), *arguments)

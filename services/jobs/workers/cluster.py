@@ -1,13 +1,14 @@
-"""`chainyard worker`: a Celery worker whose threads each supervise one worker process."""
+"""`chainyard worker`: a scheduler like the service's own, woken by Celery."""
 
-from queue import LifoQueue
+from contextlib import closing
 
 from schemas.problems import CannotServe
 from services.jobs import logs
 from services.jobs.precompiling.precompiler import Precompiler
 from services.jobs.startup import open_database, read_settings, require_cluster_extra
 from services.jobs.template import WorkerTemplate
-from services.jobs.workers.supervisor import Supervisor
+from services.jobs.workers.pool import Pool
+from services.jobs.workers.scheduler import Scheduler
 
 
 def run_worker() -> None:
@@ -18,37 +19,30 @@ def run_worker() -> None:
     require_cluster_extra()
     from celery import signals
 
-    from services.jobs.api.broker import TASK, celery_app
+    from services.jobs.api.broker import TASK, celery_app, listen
 
     logs.configure(settings.log_level)
-    app, database, template = celery_app(settings), open_database(settings), WorkerTemplate(settings)
-    supervisors = [Supervisor(database, settings, template, lambda _: None) for _ in range(settings.workers)]
-    idle: LifoQueue[Supervisor] = LifoQueue()
-    for supervisor in supervisors:
-        supervisor.ensure_worker()
-        idle.put(supervisor)
+    app, database = celery_app(settings), open_database(settings)
+    with closing(WorkerTemplate(settings)) as template, closing(Precompiler(settings)) as precompiler:
+        pool = Pool(settings, template, settings.workers)
+        pool.give_back(pool.take())
+        with closing(Scheduler(database, settings, pool, lambda _: None)) as scheduler:
 
-    @app.task(name=TASK)
-    def execute(job_id: str) -> None:
-        """A repeated message finds its job taken. Jobs whose messages were lost are run here too."""
-        supervisor = idle.get()
-        try:
-            if supervisor.ensure_worker():
-                supervisor.run_next(job_id)
-            while supervisor.ensure_worker() and supervisor.run_next():
-                pass
-        finally:
-            idle.put(supervisor)
+            @app.task(name=TASK)
+            def wake() -> None:
+                scheduler.offer()
 
-    signals.setup_logging.connect(lambda **_: None, weak=False)  # ours stands
-    signals.worker_shutting_down.connect(lambda **_: template.closing.set(), weak=False)
-    signals.worker_ready.connect(lambda **_: print("The Chainyard worker is ready", flush=True), weak=False)
-    precompiler = Precompiler(settings)
-    precompiler.start()
-    try:
-        solitary = dict.fromkeys(("without_gossip", "without_mingle", "without_heartbeat"), True)
-        app.Worker(pool="threads", concurrency=settings.workers, quiet=True, **solitary).start()
-    finally:
-        template.closing.set()
-        precompiler.close()
-        template.close()
+            listen(app)
+            signals.setup_logging.connect(lambda **_: None, weak=False)  # ours stands
+            # By then Celery handles the signals that stop it.
+            signals.worker_ready.connect(lambda **_: _begin(pool, scheduler), weak=False)
+            signals.worker_shutting_down.connect(lambda **_: pool.closing.set(), weak=False)
+            precompiler.start()
+            solitary = dict.fromkeys(("without_gossip", "without_mingle", "without_heartbeat"), True)
+            app.Worker(pool="solo", quiet=True, **solitary).start()
+
+
+def _begin(pool: Pool, scheduler: Scheduler) -> None:
+    pool.start()
+    scheduler.start()
+    print("The Chainyard worker is ready", flush=True)

@@ -1,9 +1,21 @@
-"""What passes between a worker process and its supervisor. A job is handed over as its `Lease`."""
+"""What passes between a worker process and whoever is using it. A job is handed over as its `Lease`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import Any
 
 from schemas.jobs import JobError, Phase, Status
+
+
+@dataclass(frozen=True)
+class Errand:
+    """Work for a request that is waiting: `function(database, settings, *arguments)`."""
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    job_id: str | None = None
+    """The job that it prepares, whose models the worker then keeps."""
 
 
 class Stop(Enum):
@@ -11,6 +23,12 @@ class Stop(Enum):
     TIME_LIMIT = auto()
     SHUTDOWN = auto()
     LEASE_LOST = auto()
+    YIELD = auto()
+
+
+class Turn(Enum):
+    PAUSE = auto()
+    RESUME = auto()
 
 
 @dataclass(frozen=True)
@@ -18,6 +36,8 @@ class Progress:
     progress: float
     phase: Phase
     seconds_left: float | None = None
+    resuming_seconds: float | None = None
+    """About what it would cost to stop now and resume later. None without a recent checkpoint."""
 
 
 @dataclass(frozen=True)

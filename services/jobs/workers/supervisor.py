@@ -1,4 +1,4 @@
-"""Keeps one worker process, and watches over each job that it runs.
+"""Watches over one attempt at one job.
 
 The lease is renewed and orders are enforced from outside the worker, which may be deep in LAPACK or
 the compiler and hear nothing.
@@ -8,17 +8,20 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from dataclasses import asdict
+from typing import Any
 
 from sqlalchemy.exc import DBAPIError
 
+from schemas.problems import Unavailable
 from schemas.settings import Settings
-from services.jobs import logs
-from services.jobs.template import Worker, WorkerTemplate
-from services.jobs.workers.messages import Outcome, Progress, Stop
-from services.jobs.workers.settlement import settle
+from services.jobs.sizes import size_class
+from services.jobs.template import Worker
+from services.jobs.workers.messages import Outcome, Progress, Stop, Turn
+from services.jobs.workers.pool import Pool
+from services.jobs.workers.settlement import out_of_memory, out_of_time, settle
 from storage import leases
-from storage.database import Database, StorageFull, now
+from storage.database import Database, now
+from storage.failures import StorageFull, is_outage
 from storage.leases import Lease, LeaseLost
 
 logger = logging.getLogger(__name__)
@@ -26,117 +29,155 @@ logger = logging.getLogger(__name__)
 HEARTBEAT_SECONDS = 0.1
 GRACE_SECONDS = 0.7
 RETRY_SECONDS = 1.0
+PACE_KNOWN_SECONDS = 1.0
+CHEAP_RESUME_SECONDS = 1.0
+WORTH_RESUMING = 10  # a wait of this many times the cost of resuming
 
 
 class Supervisor:
     def __init__(
-        self, database: Database, settings: Settings, template: WorkerTemplate, changed: Callable[[str], None]
+        self, database: Database, settings: Settings, pool: Pool, lease: Lease, changed: Callable[[str], None]
     ) -> None:
-        self.lease: Lease | None = None
+        self.lease = lease
+        self.aside = False
+        """Whether another job has its slot. It then goes back to the queue, or waits where it is."""
         self._database = database
         self._settings = settings
-        self._template = template
-        self._closing = template.closing
+        self._pool = pool
         self._changed = changed
-        self._worker: Worker | None = None
+        self._since = time.monotonic()  # when `aside` last changed
+        self._seconds_before = lease.seconds_used
+        self._compiling_seconds = 0.0
+        self._progress: Progress | None = None
+        self._stop: Stop | None = None
+        self._paused = False
 
     @property
-    def ready(self) -> bool:
-        worker = self._worker  # other threads ask too
-        return worker is not None and worker.alive
+    def turn_seconds(self) -> float:
+        return 0.0 if self.aside else time.monotonic() - self._since
 
-    def ensure_worker(self) -> bool:
-        """Wait until there is a worker, starting one if need be. False if the service is closing."""
-        while not self.ready and not self._closing.is_set():
-            try:
-                self._worker = self._template.fork()
-            except (EOFError, OSError) as error:
-                logger.error("a worker ended as it was starting (%r); trying again", error)
-                self._closing.wait(RETRY_SECONDS)
-        return not self._closing.is_set()
+    @property
+    def seconds(self) -> float:
+        """Running time, over all attempts."""
+        return self._seconds_before + self.turn_seconds
 
-    def kill_worker(self) -> None:
-        worker, self._worker = self._worker, None
-        if worker is not None:
-            worker.kill()
+    @property
+    def size_class(self) -> int:
+        used = self.seconds - self._compiling_seconds
+        left = self._progress.seconds_left if self._progress and used > PACE_KNOWN_SECONDS else None
+        measured = size_class(max(used, left or 0))
+        return max(measured, self.lease.size_class) if left is None else measured
 
-    def run_next(self, job_id: str | None = None) -> bool:
-        """Run this job, or else the oldest, if it is queued. False if none could be claimed."""
-        try:
-            with self._database.writing() as connection:
-                self.lease = lease = leases.claim(connection, self._settings.lease_seconds, job_id)
-        except (DBAPIError, StorageFull) as error:
-            logger.warning("no job could be claimed: %s", error)
-            self.lease = lease = None
-        if lease is None:
-            return False
-        with logs.about(lease.job_id):
-            try:
-                self._attempt(lease)
-            finally:
-                self.lease = None
-                self._changed(lease.job_id)
-        return True
+    @property
+    def resuming_seconds(self) -> float | None:
+        return self._progress.resuming_seconds if self._progress else None
 
-    def _attempt(self, lease: Lease) -> None:
-        assert self._worker is not None
-        self._started = time.monotonic() - lease.seconds_used
-        self._stop: Stop | None = None
-        try:
-            self._worker.connection.send(lease)
-            logger.info("started on worker %d", self._worker.pid)
-            outcome = self._watch(self._worker, lease)
-        except (EOFError, OSError):
-            outcome = None
-        if outcome is None:
-            self.kill_worker()
-        seconds = time.monotonic() - self._started
+    @property
+    def yields_at_once(self) -> bool:
+        cost = self.resuming_seconds
+        return cost is not None and cost <= CHEAP_RESUME_SECONDS
+
+    def set_aside(self, aside: bool) -> None:
+        self._seconds_before, self._since, self.aside = self.seconds, time.monotonic(), aside
+
+    def run(self) -> None:
+        outcome = self._attempt()
+        if self._stop is Stop.TIME_LIMIT and outcome is not None and outcome.status == "queued":
+            outcome = out_of_time(self._settings)
+        seconds, turn_seconds = self.seconds, self.turn_seconds
         while True:
             try:
-                return settle(self._database, self._settings, lease, outcome, self._stop, seconds)
+                return settle(self._database, self.lease, outcome, seconds, turn_seconds)
             except (DBAPIError, StorageFull) as error:
-                logger.warning("the outcome could not be recorded yet: %s", error)
-                if self._closing.wait(RETRY_SECONDS):
+                if isinstance(error, DBAPIError) and not is_outage(error):
+                    raise
+                logger.warning("the outcome could not be recorded yet: %s", getattr(error, "orig", error))
+                if self._pool.closing.wait(RETRY_SECONDS):
                     return None
 
-    def _watch(self, worker: Worker, lease: Lease) -> Outcome | None:
+    def _attempt(self) -> Outcome | None:
+        """None if the job crashed its worker."""
+        try:
+            worker = self._pool.take(self.lease.job_id)
+        except Unavailable:
+            return Outcome("queued")
+        outcome = None
+        try:
+            worker.connection.send(self.lease)
+            logger.info("started on worker %d", worker.pid)
+            outcome = self._watch(worker)
+        except (EOFError, OSError):
+            pass
+        finally:
+            (self._pool.give_back if outcome else self._pool.discard)(worker)
+        if outcome is None and worker.too_large:
+            return out_of_memory(self._settings)
+        if outcome is None and (self._stop or self._pool.closing.is_set() or not worker.parent.alive):
+            return Outcome("queued")
+        return outcome
+
+    def _watch(self, worker: Worker) -> Outcome | None:
         """None if the worker has ignored an order to stop."""
-        progress, deadline = None, math.inf
-        heartbeat = time.monotonic() + HEARTBEAT_SECONDS
+        last = time.monotonic()
+        heartbeat, deadline = last + HEARTBEAT_SECONDS, math.inf
         while (moment := time.monotonic()) < deadline:
+            if self._progress and self._progress.phase == "compiling":
+                self._compiling_seconds += moment - last
+            last = moment
             if worker.connection.poll(max(0, min(heartbeat, deadline) - moment)):
                 message = worker.connection.recv()
                 if isinstance(message, Outcome):
                     return message
-                progress = message
+                self._progress = message
             elif moment >= heartbeat:
-                self._stop = self._renew(lease, progress) or self._reason_to_stop()
-                heartbeat = time.monotonic() + HEARTBEAT_SECONDS
-                if self._stop is not None:
-                    worker.connection.send(self._stop)
+                if stop := self._renew() or self._reason_to_stop():
+                    self._stop = stop
+                    worker.connection.send(stop)
                     heartbeat, deadline = math.inf, time.monotonic() + GRACE_SECONDS
+                else:
+                    self._follow_turn(worker)
+                    heartbeat = time.monotonic() + HEARTBEAT_SECONDS
         logger.info("the worker did not stop in time, and is replaced")
         return None
 
-    def _renew(self, lease: Lease, progress: Progress | None) -> Stop | None:
+    def _follow_turn(self, worker: Worker) -> None:
+        """A job that would lose much by stopping is paused instead. Neither order has a deadline."""
+        if self._stop is Stop.YIELD:
+            return
+        aside, cost = self.aside, self.resuming_seconds
+        waited_long = cost is not None and time.monotonic() - self._since > WORTH_RESUMING * cost
+        if aside and (self.yields_at_once or waited_long):
+            logger.info("yielding to another job")
+            self._stop = Stop.YIELD
+            worker.connection.send(Stop.YIELD)
+        elif aside != self._paused:
+            logger.info("paused for another job" if aside else "going on")
+            self._paused = aside
+            worker.connection.send(Turn.PAUSE if aside else Turn.RESUME)
+
+    def _renew(self) -> Stop | None:
+        shown: dict[str, Any] = {"phase": "running"}
+        if progress := self._progress:
+            shown = {name: getattr(progress, name) for name in ("progress", "phase", "seconds_left")}
         try:
             with self._database.writing() as connection:
                 job = leases.hold(
                     connection,
-                    lease,
+                    self.lease,
                     lease_expires_at=now(connection) + self._settings.lease_seconds,
-                    running_seconds=time.monotonic() - self._started,
-                    **(asdict(progress) if progress else {}),
+                    running_seconds=self.seconds,
+                    size_class=self.size_class,
+                    **shown | ({"phase": "paused"} if self.aside else {}),
                 )
         except LeaseLost:
             return Stop.LEASE_LOST
         except (DBAPIError, StorageFull) as error:
-            logger.warning("the lease could not be renewed: %s", error)
+            logger.warning("the lease could not be renewed: %s", getattr(error, "orig", error))
             return None
-        self._changed(lease.job_id)
+        self._changed(self.lease.job_id)
         return Stop.CANCEL if job.cancel_requested else None
 
     def _reason_to_stop(self) -> Stop | None:
-        if time.monotonic() - self._started > self._settings.max_job_seconds:
+        if self.seconds > self._settings.max_job_seconds:
             return Stop.TIME_LIMIT
-        return Stop.SHUTDOWN if self._closing.is_set() else None
+        return Stop.SHUTDOWN if self._pool.closing.is_set() else None

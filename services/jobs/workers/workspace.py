@@ -36,7 +36,7 @@ class JobWorkspace(OwnedResources):
         self, run: int, quantities: Sequence[Quantity], chains: int, burn_in_length: int, thin: int
     ) -> LeasedDrawLog:
         layout = Layout(list(quantities), chains, burn_in_length, thin)
-        return LeasedDrawLog(self.database, self._lease, run, layout)
+        return LeasedDrawLog(self.database, self._lease, run, layout, self._reporter.checkpointed)
 
     def save_draws(self, quantities: Sequence[Quantity], values: NDArray[np.float64]) -> Draws:
         self.draw_log(0, quantities, values.shape[1], 0, 1).commit(values)
