@@ -7,7 +7,7 @@ import numpy as np
 from schemas.datasets import ReadOptions
 from schemas.errors import InvalidInput
 from schemas.settings import Limits
-from services.datasets.chains import coda, netcdf
+from services.datasets.chains import coda
 from services.datasets.chains.text import with_chains
 from services.datasets.dataset import Coding, Columns, Dataset, is_text, missing_in
 from services.datasets.delimited import read_delimited
@@ -29,7 +29,7 @@ UNSUPPORTED = {
     rb"\0{12}\xc2\xea\x81\x63": "a SAS catalog of formats; send the data set, a .sas7bdat or .xpt file",
     rb"\*\*COMPRESSED\*\*|LIB CONTROL": "from SAS's PROC CPORT; send a .sas7bdat file, or an XPORT one",
     rb"(?s).{8}ENCRYPTED(SAV|SPS|SPV)": "an encrypted SPSS file; save it without a password",
-    rb"CDF[\x01\x02]|MATLAB \d": "NetCDF 3 or MATLAB data; save it as CSV or .npz",
+    rb"\x89HDF|CDF[\x01\x02]|MATLAB \d": "HDF5, NetCDF 3 or MATLAB data; save it as CSV or .npz",
     rb"ARROW1\x00|FEA1\x00|PARE\x15": "Arrow, Feather or encrypted Parquet data; save it as plain Parquet",
     rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|\x1f\x8b": (
         "compressed, but not once by gzip, bzip2 or xz; unpack it"
@@ -72,8 +72,6 @@ def _read(
 ) -> Columns:
     if content.startswith(b"\x93NUMPY"):
         return read_npy(content, limits, notes)
-    if content.startswith(netcdf.SIGNATURE):
-        return netcdf.read_netcdf(content, limits, notes)
     if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         members = unzip(content, limits)
         if "xl/workbook.xml" in members:

@@ -146,7 +146,7 @@ def _common_shape(sources: Sequence[ForeignChains], resources: Resources) -> tup
     """The names, and the number and length of the chains."""
     names = list(sources[0].values)
     if not names:
-        raise InvalidInput("there are no parameters to diagnose")
+        raise InvalidInput(". ".join(["there are no parameters to diagnose", *sources[0].notes]))
     length = sources[0].values[names[0]].shape[1]
     for source in sources:
         if odd := sorted(set(names) ^ set(source.values)):

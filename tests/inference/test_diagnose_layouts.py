@@ -173,6 +173,12 @@ def test_stans_warm_up_is_taken_from_its_header(comments, length):
     assert_read(diagnosed(*files)[1], {"mu": MU[:, length:]})
 
 
+def test_warm_up_ends_where_stan_says_whatever_stands_above_the_table():
+    lines = stan(0, "sep=,\n").splitlines(keepends=True)
+    lines.insert(2 + 25, "# Adaptation terminated\n")
+    assert np.array_equal(diagnosed("".join(lines))[1]["mu"], MU[:1, 25:])
+
+
 def test_the_log_density_shows_chains_apart_when_the_parameters_do_not():
     result, draws = diagnosed(
         *(stan(chain, lp__=MU[chain] + 5 * chain) for chain in range(3)), monitor=["mu"]
@@ -223,6 +229,7 @@ def test_coda_variables_are_cut_to_the_iterations_that_they_share():
         (["mu 1 400\n", coda((1, MU[0, :300]))], "cut short"),
         (["mu 1 800\n", coda((1, MU[0]), (1, MU[1]))], "not that of these chains"),
         ([zipped({"index": "mu 1 2\n", "chain": "1 0.5\n2 x\n"})], "not a CODA chain"),
+        (["iteration,parameter,value\n1,a,0.5\n1,b,#NUM\n2,a,1\n2,b,2\n"], "Row 2 of 'value' is '#NUM'"),
         ([csv(LONG[:-1])], "same number of rows"),
         ([csv(pd.concat([WIDE, WIDE]))], "its own number"),
         ([csv(WIDE.assign(**{".log_weight": MU.ravel()}))], "weights"),

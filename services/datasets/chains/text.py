@@ -6,14 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from services.datasets.chains import ARVIZ_STATISTICS, BURN_IN_DRAWS, LOG_DENSITY, WARM_UP
+from services.datasets.chains import ARVIZ_STATISTICS, BURN_IN_DRAWS, WARM_UP
 from services.datasets.chains.coda import read_index
 from services.datasets.dataset import Columns
 
-EXPORT_START = re.compile(r'\s*+\{\s*+"(?:burn_in_draws"|(?:draws|posterior)"\s*+:\s*+\{)')
+EXPORT_START = re.compile(r'\s*+\{\s*+"(?:burn_in_draws"|(?:draws|labels|posterior)"\s*+:\s*+\{)')
 COMMENTS = re.compile(r'(?:\s*+"?#.*+)*+')
 SETTING = re.compile(r"# *+(\w++) *+= *+(\w++)")
-ROW = re.compile(r'^ *+"?[^#\s",;]', re.MULTILINE)
+ROW = re.compile(r'^[ \t"(]*+(?:[-+\u2212]?+(?:\.?\d|inf\b|nan\b))', re.MULTILINE | re.IGNORECASE)
 END_OF_WARM_UP = "# Adaptation terminated"
 
 
@@ -23,13 +23,11 @@ def with_chains(text: str, notes: list[str], read: Callable[[str], Columns]) -> 
         notes.append("Format: CODA index. Give it to a diagnose job together with its chain files.")
         return index
     columns = read(_flattened(text) if EXPORT_START.match(text) else text)
-    if LOG_DENSITY in columns and columns[LOG_DENSITY].ndim == 1:
-        length = _saved_warm_up(text)
-        if length is not None and WARM_UP not in columns:
-            notes.append(
-                f"By Stan's comments, {length:,} rows are warm-up. The column {WARM_UP!r} marks them."
-            )
-            columns[WARM_UP] = (np.arange(len(columns[LOG_DENSITY])) < length).astype(np.float64)
+    shapes = {column.shape for column in columns.values()}
+    if len(shapes) == 1 and WARM_UP not in columns and (length := _saved_warm_up(text)) is not None:
+        notes.append(f"By Stan's comments, {length:,} rows are warm-up. The column {WARM_UP!r} marks them.")
+        columns[WARM_UP] = np.zeros(shapes.pop())
+        columns[WARM_UP].flat[:length] = 1
     return columns
 
 
@@ -53,7 +51,7 @@ def _flattened(text: str) -> str:
 def _saved_warm_up(text: str) -> int | None:
     """How many rows of CmdStan's or RStan's CSV are warm-up, if its comments say."""
     if (end := text.find(END_OF_WARM_UP)) >= 0:
-        return max(len(ROW.findall(text, 0, end)) - 1, 0)
+        return len(ROW.findall(text, 0, end))
     header = COMMENTS.match(text)
     settings = dict(SETTING.findall(header[0] if header else ""))
     if "save_warmup" not in settings:

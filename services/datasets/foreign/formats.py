@@ -96,6 +96,7 @@ FORMATS = (
     Format("SAS", rb"\0{12}\xc2\xea\x81\x60", "pyreadstat", "readstat.read_sas"),
     Format("SAS transport", rb"HEADER RECORD\*{7}LIB", "pyreadstat", "readstat.read_sas_transport"),
     Format("Parquet", rb"PAR1\x15", "pyarrow", "parquet.read_parquet"),
+    Format("ArviZ NetCDF", rb"\x89HDF\r\n\x1a\n", "h5py", "netcdf.read_netcdf"),
 )
 
 

@@ -11,6 +11,7 @@ from services.compiled.frames import Floats, Ints
 from services.datasets.chains import ARVIZ_STATISTICS
 from services.datasets.columns import listed
 from services.datasets.dataset import ROW_NAMES, Columns, is_text, missing_in
+from services.datasets.numbers import first_non_number, is_number
 from services.datasets.sizes import check_columns
 
 CHAIN_COLUMNS = (".chain", "chain__", "chain", "chains", "chain_id", "chain_idx")
@@ -38,6 +39,12 @@ def read_table(columns: Columns, notes: list[str]) -> tuple[dict[str, Floats], i
         rows = rows.transpose(2, 1, 0)  # chains that follow one another, and count their iterations anew
     if text := [name for name, column in columns.items() if is_text(column) and name not in keys]:
         notes.append(f"Columns that are not all numbers were left out: {listed(text)}.")
+        for name in text:
+            cells = columns[name].tolist()
+            place = first_non_number(cells) or 0
+            if any(map(is_number, cells[:100])):
+                notes[-1] += f" Row {place + 1} of {name[:80]!r} is {cells[place][:40]!r}."
+                break
     numbers = {name: each for name, each in columns.items() if name not in (*text, *keys, ROW_NAMES)}
     burn_in = int((order[rows[0, :, 0]] <= 0).sum()) if is_ours and order is not None else 0
     if rows.shape[2] == 1:

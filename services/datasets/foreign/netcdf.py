@@ -5,38 +5,31 @@ from collections.abc import Iterator
 from itertools import product
 from typing import Any
 
+import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from schemas.datasets import ReadOptions
 from schemas.errors import InvalidInput
 from schemas.settings import Limits
 from services.datasets.chains import ARVIZ_STATISTICS
-from services.datasets.dataset import Columns
+from services.datasets.dataset import Columns, Dataset
 from services.datasets.json_data import unique_keys
 from services.datasets.sizes import check_cells, check_columns
 
-SIGNATURE = b"\x89HDF"
 AXES = ["chain", "draw"]
 NO_COORDINATES = "This is a netCDF dimension but not"
 WIDEST_VALUE = 1024
-NO_CHAINS = (
-    "the file is HDF5, NetCDF or MATLAB data without chains as ArviZ saves them; save it as CSV or .npz"
-)
+NO_CHAINS = "the file is HDF5 or NetCDF data without chains as ArviZ saves them; save it as CSV or .npz"
 
 
-def read_netcdf(content: bytes, limits: Limits, notes: list[str]) -> Columns:
-    import h5py
-
-    try:
-        with h5py.File(io.BytesIO(content), "r") as root:
-            return _read(root, limits, notes)
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, IndexError) as error:
-        raise InvalidInput(f"the HDF5 or NetCDF file is damaged or cut short: {error!s:.120}") from None
+def read_netcdf(content: bytes, limits: Limits, options: ReadOptions) -> Dataset:
+    notes: list[str] = []
+    with h5py.File(io.BytesIO(content), "r") as root:
+        return Dataset(_read(root, limits, notes), notes)
 
 
 def _read(root: Any, limits: Limits, notes: list[str]) -> Columns:
-    import h5py
-
     groups = _members(root, h5py.Group)
     posterior = _members(groups.pop("posterior", root), h5py.Dataset)
     variables = {name: each for name, each in posterior.items() if _holds_draws(each)}
@@ -46,7 +39,6 @@ def _read(root: Any, limits: Limits, notes: list[str]) -> Columns:
     wanted = {ARVIZ_STATISTICS[name]: each for name, each in statistics.items() if name in ARVIZ_STATISTICS}
     variables = {name: each for name, each in (wanted | variables).items() if _holds_draws(each)}
     check_cells(sum(each.size for each in variables.values()), limits)
-    notes.append("Format: ArviZ NetCDF.")
     if groups:
         notes.append(f"Groups left out: {', '.join(name[:40] for name in list(groups)[:12])}.")
     elements: list[tuple[str, NDArray[Any]]] = []
@@ -59,8 +51,6 @@ def _read(root: Any, limits: Limits, notes: list[str]) -> Columns:
 
 def _members(group: Any, kind: type) -> dict[str, Any]:
     """Any other link than a hard one could lead to a file of the server's."""
-    import h5py
-
     check_columns(len(group))
     inside = {name: group[name] for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)}
     return {name: each for name, each in inside.items() if isinstance(each, kind)}
