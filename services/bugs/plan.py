@@ -2,18 +2,23 @@
 
 import threading
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
+from services.bugs.graph.walks import NOTHING
 from services.bugs.likelihood import pointwise_likelihood, total_likelihood
 from services.bugs.network.network import Network
 from services.bugs.network.terms import FENCE, JACOBIAN, LIKELIHOOD, PRIOR
 from services.bugs.sampling.continuous.blocks import movable
 from services.bugs.sampling.exact.forward import redrawing
+from services.bugs.sampling.marginal.choice import pays
+from services.bugs.sampling.marginal.marginal import Marginal, summed_out
+from services.bugs.sampling.pilot import Pilot, pilot
 from services.bugs.sampling.posterior import Posterior
-from services.bugs.sampling.rules import assign
-from services.bugs.sampling.sampler import Sampler
+from services.bugs.sampling.rules import assign, assign_on_marginal
+from services.bugs.sampling.sampler import Context, Sampler
 from services.bugs.sampling.starting.start import Starter
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Ints
@@ -46,40 +51,81 @@ class Plan:
                 self._made[key] = make()
             return self._made[key]
 
-    def posterior(self, tempered: bool = False) -> Posterior:
-        return self._once(("posterior", tempered), lambda: Posterior(self.network, tempered))
+    def marginal(self) -> Marginal:
+        return self._once("marginal", lambda: summed_out(self.posterior()))
 
-    def samplers(self, scheme: str, tempered: bool) -> Sequence[Sampler]:
-        return self._once(("samplers", scheme, tempered), lambda: assign(self.posterior(tempered), scheme))
+    def posterior(self, tempered: bool = False, summed: bool = False) -> Posterior:
+        def make() -> Posterior:
+            if tempered:
+                return self.posterior(False, summed).tempered()
+            return self.marginal().posterior if summed else Posterior(self.network)
+
+        return self._once(("posterior", tempered, summed), make)
+
+    def sums_out(self, tempered: bool) -> bool:
+        """Whether `auto` moves on the marginal.
+
+        A ladder does whenever it can, since states drawn from their prior seldom leave the data possible.
+        """
+        marginal = self.marginal()
+        if tempered or not marginal.stages:
+            return bool(marginal.stages) and marginal.is_complete
+        return self._once("pays", lambda: pays(self.posterior(), marginal, self._trial))
+
+    def _trial(self, summed: bool, watched: Ints, sweeps: int) -> Pilot:
+        def start(context: Context, seed: np.random.SeedSequence) -> None:
+            self.starter()(context, NOTHING, np.empty(0), seed)
+
+        return pilot(self.network.graph, self.samplers("auto", False, summed), start, watched, sweeps)
+
+    def samplers(self, scheme: str, tempered: bool, summed: bool = False) -> Sequence[Sampler]:
+        def make() -> Sequence[Sampler]:
+            if not summed:
+                return assign(self.posterior(tempered), scheme)
+            return assign_on_marginal(
+                self.posterior(), replace(self.marginal(), posterior=self.posterior(tempered, True))
+            )
+
+        return self._once(("samplers", scheme, tempered, summed), make)
 
     def starter(self) -> Starter:
-        return self._once("starter", lambda: Starter(self.posterior()))
+        return self._once("starter", lambda: Starter(self.posterior(), self.marginal))
 
     def continuous(self) -> Ints:
         """The coordinates of the target that general proposals see."""
         return self._once("continuous", lambda: movable(self.posterior()))
 
-    def density(self, parts: Sequence[Part], tempered: bool) -> Tape:
+    def density(self, parts: Sequence[Part], tempered: bool, summed: bool = False) -> Tape:
         def make() -> Tape:
-            posterior = self.posterior(tempered)
+            posterior = self.posterior(tempered, summed)
             terms = posterior.terms_with(self.continuous())
             wanted = np.isin(terms.parts, [label for part in parts for label in PARTS[part]])
             return posterior.density(terms[wanted], self.continuous(), gradient=True)
 
-        return self._once(("density", frozenset(parts), tempered), make)
+        return self._once(("density", frozenset(parts), tempered, summed), make)
 
     def prior_draw(self) -> Tape:
         return self._once("prior draw", lambda: redrawing(self.posterior(), self.continuous()))
 
-    def likelihood(self, pointwise: bool) -> Tape:
+    def likelihood(self, pointwise: bool, summed: bool = False) -> Tape:
         def make() -> Tape:
-            posterior = self.posterior()
+            posterior = self.posterior(summed=summed)
             return Tape(
                 posterior.graph,
                 pointwise_likelihood(posterior) if pointwise else total_likelihood(posterior.joint),
             )
 
-        return self._once(("likelihood", pointwise), make)
+        return self._once(("likelihood", pointwise, summed), make)
+
+    def reads_hidden(self, slots: Ints) -> bool:
+        """Whether these readings need a node that may be summed out, or simulated from one that is."""
+
+        def make() -> bool:
+            posterior = self.posterior()
+            read = posterior.parents(slots[slots != DEVIANCE])
+            return bool(DEVIANCE in slots or not posterior.among(read, self.continuous()).all())
+
+        return self._once(("hidden", slots.tobytes()), make)
 
     def readings(self, slots: Ints) -> Tape:
         def make() -> Tape:

@@ -9,10 +9,9 @@ import numpy as np
 from schemas.base import JobWarning
 from services.bugs.graph.walks import ancestors, dependents
 from services.bugs.plan import DEVIANCE, Plan
-from services.bugs.sampling.sampler import Context
+from services.bugs.sampling.sampler import Context, new_context
 from services.bugs.tape.tape import Tape
-from services.compiled.frames import Floats, Ints, Routine, unshared
-from services.compiled.rng import seeded
+from services.compiled.frames import Floats, Ints, Routine, in_turn
 from services.draws import Quantity
 from services.models.base import POSTERIOR, ModelState, Part
 from services.samplers.chain import Recorder
@@ -35,23 +34,23 @@ class BugsState(ModelState):
     ) -> None:
         """`slots` has the slot of each quantity that the model has named."""
         self._plan, self._slots, self._graph = plan, slots, plan.network.graph
-        self.rng, self.clock, size = seeded(seed), clock, self._graph.state_size
-        self.frame = Context(
-            rng=self.rng,
-            clock=clock,
-            values=unshared(size),
-            doubts=unshared(size),
-            failures=unshared(size),
-        )
-        self.frame.values[:], self.frame.doubts[:] = 1, np.nan
+        self.frame = new_context(self._graph, seed, clock)
+        self.rng, self.clock = self.frame.rng, clock
         self._tempered = False
+        self._summed = False
+        """Whether the total likelihood is the marginal one, as the last density that was asked for."""
         self._recorded: list[str] = []
         with plan.lock, np.errstate(all="ignore"):
             plan.starter()(self.frame, *given, seed)
         self._start = self.frame.values.copy()
 
     def _steps(self, scheme: str) -> list[Step]:
-        return [sampler.step(self.frame) for sampler in self._plan.samplers(scheme, self._tempered)]
+        summed = scheme == "auto" and self._plan.sums_out(self._tempered)
+        self._summed = summed and self._plan.marginal().is_a_likelihood
+        with self._plan.lock:
+            return [
+                sampler.step(self.frame) for sampler in self._plan.samplers(scheme, self._tempered, summed)
+            ]
 
     def own_steps(self, proposal: Any) -> list[Step]:
         return self._steps(proposal.type)
@@ -60,6 +59,18 @@ class BugsState(ModelState):
         return self._steps("discrete")
 
     def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
+        return self._target(parts, summed=False)
+
+    def marginal_target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
+        marginal = self._plan.marginal()
+        together = {"prior", "likelihood"} <= set(parts) and not self._tempered
+        if not marginal.stages or not (together or marginal.is_complete):
+            return self.target(parts)
+        self._summed, target = marginal.is_a_likelihood, self._target(parts, summed=True)
+        with self._plan.lock:
+            return replace(target, push=in_turn(target.push, marginal.draw_back(self.frame)))
+
+    def _target(self, parts: Sequence[Part], summed: bool) -> Target:
         plan, free = self._plan, self._plan.continuous()
         limits, elementwise = np.tile([-np.inf, np.inf], (self._graph.state_size, 1)), True
         for family in plan.posterior().latent:
@@ -68,12 +79,12 @@ class BugsState(ModelState):
             elif family.coordinates and (family.coordinates.statistics or family.coordinates.inverse):
                 elementwise &= not plan.posterior().informative[family.nodes].any()
         lower, upper = np.ascontiguousarray(limits[self._graph.place[free]].T)
-        target = self.frame.bound(plan.density(parts, self._tempered)).target(
+        target = self.frame.bound(plan.density(parts, self._tempered, summed)).target(
             plan.network.coordinate_names(free)
         )
-        alone = len(free) == len(plan.posterior().free)
+        alone = len(free) == len(plan.posterior(summed=summed).free)
         with plan.lock:
-            walled = plan.posterior().is_walled(free)
+            walled = plan.posterior(summed=summed).is_walled(free)
         return replace(
             target, lower=lower, upper=upper, elementwise=elementwise, exclusive=alone, walled=walled
         )
@@ -87,12 +98,14 @@ class BugsState(ModelState):
 
     def recorder(self, quantities: Sequence[Quantity]) -> Recorder:
         self._recorded = [quantity.name for quantity in quantities]
-        return self._recorder(
-            self._plan.readings(np.array([self._slots[name] for name in self._recorded], np.int64))
-        )
+        slots = np.array([self._slots[name] for name in self._recorded], np.int64)
+        self.frame.restoring[0] = not len(slots) or self._plan.reads_hidden(slots)
+        return self._recorder(self._plan.readings(slots))
 
     def log_likelihood(self, pointwise: bool = False) -> Recorder:
-        return self._recorder(self._plan.likelihood(pointwise))
+        summed = self._summed and not pointwise
+        self.frame.restoring[0] = not summed
+        return self._recorder(self._plan.likelihood(pointwise, summed))
 
     def set_temperature(self, temperature: float) -> None:
         self._tempered = True

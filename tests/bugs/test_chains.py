@@ -33,24 +33,27 @@ def test_a_data_block_ragged_loops_and_names_that_are_also_words():
     )
 
 
-def test_draws_survive_chunks_and_checkpoints_under_every_rule():
+@pytest.mark.parametrize(("proposal", "methods"), [("auto", 7), ("gibbs", 7)])
+def test_draws_survive_chunks_and_checkpoints_under_every_rule(proposal, methods):
     body = """
         x[1] ~ dnorm(0, 1)  for (i in 2:4) { x[i] ~ dnorm(x[i - 1], tau) }
         for (i in 1:4) { u[i] ~ dnorm(a, s)  z[i] ~ dbern(p)  c[i] ~ dpois(exp(x[i] + u[i] * z[i])) }
         tau ~ dgamma(2, 1)  s ~ dexp(1)  a ~ dnorm(0, 1)  p ~ dbeta(1, 1)  n ~ dpois(3)  k ~ dbin(p, n)
         t ~ dexp(s)  over ~ dinterval(t, 1)  ahead ~ dnorm(t, 1)
     """
-    built = bound(spec(body, {"c": COUNTS, "k": 2, "over": 1}), burn_in=150)
+    built = bound(spec(body, {"c": COUNTS, "k": 2, "over": 1}), burn_in=150, proposal=proposal)
     whole, pieces, chain = build_chain(*built, 0)[0].advance(300), [], build_chain(*built, 0)[0]
     for size in (1, 20, 60, 70, 149):
         pieces.append(chain.advance(size))
         checkpoint, chain = (
             chain.save(),
-            build_chain(*bound(spec(body, {"c": COUNTS, "k": 2, "over": 1}), burn_in=150), 0)[0],
+            build_chain(
+                *bound(spec(body, {"c": COUNTS, "k": 2, "over": 1}), burn_in=150, proposal=proposal), 0
+            )[0],
         )
         chain.restore(checkpoint)
     np.testing.assert_array_equal(np.hstack(pieces), whole)
-    assert len({step.method for step in chain.steps}) >= 8
+    assert len({step.method for step in chain.steps}) >= methods
 
 
 def test_replicas_follow_the_likelihood_at_the_given_values():

@@ -9,9 +9,12 @@ from scipy import special, stats
 from tests.bugs.programs import assert_mean, posterior
 from tests.bugs.quadrature import COUNTS, Y, expectation, grid, total
 
+PROPOSALS = pytest.mark.parametrize("proposal", ["auto", "gibbs"])
 
+
+@PROPOSALS
 @pytest.mark.parametrize("coupling", ["0", "-0.4 * sum(z)"])
-def test_enumeration_of_a_hidden_chain_in_batches_or_in_turn(coupling):
+def test_enumeration_of_a_hidden_chain_in_batches_or_in_turn(coupling, proposal):
     body = f"""
         z[1] ~ dcat(c(1, 3))
         for (t in 2:12) {{ z[t] ~ dcat(P[z[t - 1], ]) }}
@@ -20,28 +23,30 @@ def test_enumeration_of_a_hidden_chain_in_batches_or_in_turn(coupling):
     """
     y, p = np.resize(Y, 12), np.array([[0.7, 0.3], [0.2, 0.8]])
     draws, methods = posterior(
-        body, {"y": y.tolist(), "P": p.tolist(), "m": [0, 1.5], "w": -6}, iterations=4000
+        body, {"y": y.tolist(), "P": p.tolist(), "m": [0, 1.5], "w": -6}, iterations=4000, proposal=proposal
     )
     z = np.array(list(product((0, 1), repeat=12)))
     log_density = (
         np.log(1 + 2 * z[:, 0]) + np.log(p[z[:, :-1], z[:, 1:]]).sum(1) - ((y - 1.5 * z) ** 2).sum(1) / 2
     )
     log_density -= (coupling != "0") * (-6 + 0.4 * (z + 1).sum(1)) ** 2 / 2
-    assert methods == {"enumeration"}
+    assert methods == {"summed_out" if (proposal, coupling) == ("auto", "0") else "enumeration"}
     for t in (0, 3, 11):
         assert_mean(draws[f"z[{t + 1}]"] - 1, expectation(z[:, t], log_density))
     assert_mean(draws["z[3]"] == draws["z[4]"], expectation(z[:, 2] == z[:, 3], log_density))
 
 
-def test_a_mixture_with_unknown_means_precisions_and_weights():
+@PROPOSALS
+def test_a_mixture_with_unknown_means_precisions_and_weights(proposal):
     body = """
         for (i in 1:5) { z[i] ~ dcat(w)  y[i] ~ dnorm(m[z[i]], tau[z[i]])  c[i] ~ dpois(rate[z[i]]) }
         for (k in 1:2) { m[k] ~ dnorm(k, tau[k])  tau[k] ~ dgamma(2, 2)  rate[k] ~ dgamma(k, 1) }
         w ~ ddirch(c(1, 2))
     """
     y, c = np.array(Y), np.array([*COUNTS, 2])
-    draws, methods = posterior(body, {"y": Y, "c": c.tolist()})
-    assert methods > {"enumeration", "conjugate_normal", "conjugate_gamma", "conjugate_dirichlet"}
+    draws, methods = posterior(body, {"y": Y, "c": c.tolist()}, proposal=proposal)
+    exact = {"enumeration", "conjugate_normal", "conjugate_gamma", "conjugate_dirichlet"}
+    assert methods > ({"summed_out"} if proposal == "auto" else exact)
     z, logs, means = np.array(list(product((1, 2), repeat=5))), np.zeros(32), np.zeros(32)
     for row, k in product(range(32), (1, 2)):
         mine, n = z[row] == k, (z[row] == k).sum()
@@ -55,15 +60,17 @@ def test_a_mixture_with_unknown_means_precisions_and_weights():
     assert_mean(draws["w[1]"], expectation((1 + (z == 1).sum(1)) / 8, logs))
 
 
-def test_unknown_binomial_sizes_start_unaided():
+@PROPOSALS
+def test_unknown_binomial_sizes_start_unaided(proposal):
     body = "for (i in 1:2) { n[i] ~ dpois(3)  y[i] ~ dbin(0.4, n[i]) }"
-    draws, methods = posterior(body, {"y": [2, 5000]})
-    assert methods == {"slice"}
+    draws, methods = posterior(body, {"y": [2, 5000]}, proposal=proposal)
+    assert methods == {"summed_out" if proposal == "auto" else "slice"}
     assert_mean(draws["n[1]"], 3.8)
     assert_mean(draws["n[2]"], 5001.8)
 
 
-def test_survivors_that_the_data_force_start_unaided():
+@PROPOSALS
+def test_survivors_that_the_data_force_start_unaided(proposal):
     body = """
         for (i in 1:60) {
             z[i, 1] <- 1
@@ -73,11 +80,13 @@ def test_survivors_that_the_data_force_start_unaided():
     """
     last = np.arange(60) % 14 + 1
     y = (np.arange(15) == last[:, None]).astype(int).tolist()
-    draws, methods = posterior(body, {"y": y}, monitor=["phi"], iterations=1000, burn_in=200)
+    draws, methods = posterior(
+        body, {"y": y}, monitor=["phi"], iterations=1000, burn_in=200, proposal=proposal
+    )
     (phi,), unseen = grid((0, 1)), [1.0]
     for _ in range(13):
         unseen.append(1 - phi + phi * 0.5 * unseen[-1])
-    assert methods == {"enumeration", "conjugate_beta"}
+    assert methods == ({"summed_out", "slice"} if proposal == "auto" else {"enumeration", "conjugate_beta"})
     log_density = 19 * np.log1p(-phi) + total(lambda t: t * np.log(phi) + np.log(unseen[14 - t]), last)
     assert_mean(draws["phi"], expectation(phi, log_density))
 

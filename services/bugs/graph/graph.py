@@ -40,6 +40,8 @@ class Batch:
     first: int
     rows: int
     width: int
+    shape: Ints | None = None
+    """Of a trellis."""
 
 
 class Graph:
@@ -132,17 +134,21 @@ class Graph:
     def is_constant(self, slots: Ints) -> Mask:
         return self.batch[slots] == CONSTANT
 
+    def sizes(self, slots: Ints) -> Floats:
+        """How many values these whole slots may take."""
+        return self.high[slots] - self.low[slots] + 1
+
     def free(self, slots: Ints) -> Ints:
         self.place[slots] = self.state_size + np.arange(slots.size).reshape(slots.shape)
         self.state_size += slots.size
         return slots
 
-    def add(self, operation: Operation, rows: Ints) -> Ints:
-        """A new slot for each result of each row of operands."""
+    def add(self, operation: Operation, rows: Ints, prove: bool = True, shape: Ints | None = None) -> Ints:
+        """A new slot for each result of each row of operands, which must exist if bounds are to be proved."""
         count, width = rows.shape
         results = operation.results(width)
         starts = self._store_operands(rows) + width * np.arange(count)
-        batch = Batch(operation, self.size, count, width)
+        batch = Batch(operation, self.size, count, width, shape)
         slots = self._allocate(count * results, batch=len(self.batches), operand_count=1).reshape(
             count, results
         )
@@ -151,7 +157,8 @@ class Graph:
             self.first_operand[slots] = self._store_operands(slots[:, 0]) + np.arange(count)[:, None]
         leading = slice(batch.first, self.size, results)
         self.first_operand[leading], self.operand_count[leading] = starts, width
-        self.prove(batch, rows)
+        if prove:
+            self.prove(batch, rows)
         return slots
 
     def prove(self, batch: Batch, rows: Ints) -> None:
@@ -204,6 +211,12 @@ def groups(keys: NDArray[Any]) -> list[Ints]:
         return [np.arange(len(keys))] if len(keys) else []
     order = np.argsort(keys, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+
+
+def expanded(starts: Ints, lengths: NDArray[Any]) -> tuple[Ints, Ints]:
+    """For every position in these ranges: which range, and the position."""
+    which = np.repeat(np.arange(len(starts)), lengths)
+    return which, np.arange(len(which)) + (starts - np.cumsum(lengths) + lengths)[which]
 
 
 def distinct_rows(rows: Ints) -> tuple[Ints, Ints | None]:

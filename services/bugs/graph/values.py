@@ -11,6 +11,7 @@ from services.bugs.graph.graph import NONE, Graph, Mask, distinct_rows
 from services.bugs.operations.arithmetic import ADD, DIVIDE, IFELSE, MULTIPLY, SUBTRACT
 from services.bugs.operations.base import Instruction, Operation
 from services.bugs.operations.reductions import SELECT
+from services.bugs.operations.scratch import scratch_size
 from services.compiled.frames import Floats, Ints, enter, machine_code
 from services.compiled.rng import Rng
 
@@ -132,7 +133,12 @@ def fold(operation: Operation, rows: Floats) -> Floats:
             results = operation.with_numpy(*rows.T) if operation.elementwise else operation.with_numpy(rows)
         return np.asarray(results, np.float64).reshape(count, 1)
     out = np.empty((count, operation.results(width)))
-    columns = [*np.array(rows.T, order="C")] * 3 if operation.elementwise else [np.empty(2 * width)] * 3
+    columns = (
+        [*np.array(rows.T, order="C")]
+        if operation.elementwise
+        else [np.empty(scratch_size(operation, count, width))]
+    )
+    columns *= 3
     instruction = Instruction(
         code=machine_code(operation.forward, Instruction).address,
         count=count,

@@ -1,6 +1,7 @@
 """The part of a network that the data inform, and what samplers ask about it."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -41,7 +42,7 @@ def informative_nodes(network: Network) -> Mask:
 
 
 class Posterior:
-    def __init__(self, network: Network, tempered: bool = False) -> None:
+    def __init__(self, network: Network) -> None:
         self.network, self.graph = network, network.graph
         self.informative = informative_nodes(network)
         self.joint = network.terms[self.informative[network.terms.nodes]]
@@ -50,15 +51,40 @@ class Posterior:
         if self.censored:
             self.joint = integrated(network, self.joint, self.censored)
             self.informative[joined(each.family.nodes[each.rows] for each in self.censored)] = False
-        self.terms = self.joint[self.joint.slots != self.graph.one]
-        if tempered:
-            powers = np.where(self.terms.parts == LIKELIHOOD, self.graph.temperature, self.graph.one)
-            self.terms = replace(self.terms, slots=times(self.graph, powers, self.terms.slots))
-        self.order = ancestors(self.graph, self.terms.slots)
+        self.absorbed = np.zeros(len(self.informative), np.bool_)
+        """Nodes whose own terms have gone into a sum over others."""
         self.latent = [family for family in network.families if family.free.size]
-        self.free = self.free_of(lambda family: True)
         self.simulated = joined(each.free[~self.informative[each.nodes]] for each in self.latent)
-        """The coordinates of the informative nodes, and of the others."""
+        """The coordinates with no data below them; `free` has those of the informative nodes."""
+        self._use(self.joint[self.joint.slots != self.graph.one])
+
+    def _use(self, terms: Terms) -> "Posterior":
+        self.terms, self.order = terms, ancestors(self.graph, terms.slots)
+        self.free = self.free_of(lambda family: True)
+        vars(self).pop("rough", None)
+        return self
+
+    def tempered(self) -> "Posterior":
+        """With the likelihood raised to the chain's temperature."""
+        powers = np.where(self.terms.parts == LIKELIHOOD, self.graph.temperature, self.graph.one)
+        return copy(self)._use(replace(self.terms, slots=times(self.graph, powers, self.terms.slots)))
+
+    def without(self, free: Ints, sums: Terms) -> "Posterior":
+        """With these nodes summed out. `sums` stand for all the terms that change with them."""
+        result, moving = copy(self), self.changing_with(free)[self.joint.slots]
+        result.informative, result.absorbed = self.informative.copy(), self.absorbed.copy()
+        result.informative[self.network.nodes_of(free)], result.absorbed[self.joint.nodes[moving]] = (
+            False,
+            True,
+        )
+        kept, hidden = self.joint[~moving], self.informative & ~result.informative
+        parts = np.where(hidden[kept.nodes], np.int8(LIKELIHOOD), kept.parts)
+        result.joint = Terms.joined([replace(kept, parts=parts), sums])
+        return result._use(result.joint[result.joint.slots != self.graph.one])
+
+    def with_own_prior(self, free: Ints) -> Ints:
+        """Those whose prior stands by itself, and can be drawn from or measured against."""
+        return free[~self.absorbed[self.network.nodes_of(free)]]
 
     def free_of(self, wanted: Callable[[Family], Any]) -> Ints:
         """The coordinates of the informative nodes in some families."""

@@ -14,6 +14,8 @@ from services.bugs.sampling.discrete.switches import switch_samplers
 from services.bugs.sampling.exact.conjugate import conjugate_samplers
 from services.bugs.sampling.exact.forward import forward_samplers
 from services.bugs.sampling.exact.gaussian import gaussian_samplers
+from services.bugs.sampling.marginal.marginal import Marginal
+from services.bugs.sampling.marginal.restoring import drawing_back, on_the_side
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Sampler
 
@@ -44,8 +46,7 @@ RULES: dict[str, tuple[Rule, ...]] = {
 }
 
 
-def assign(posterior: Posterior, scheme: str) -> Sequence[Sampler]:
-    """One sweep, in order. Nodes with no data below them come last, so that they see the new values."""
+def _by_rules(posterior: Posterior, scheme: str) -> list[Sampler]:
     unclaimed = posterior.free
     samplers: list[Sampler] = []
     for rule in RULES[scheme]:
@@ -53,7 +54,18 @@ def assign(posterior: Posterior, scheme: str) -> Sequence[Sampler]:
             found = rule(posterior, marked(posterior.graph, unclaimed))
             claimed = joined(sampler.free for sampler in found)
             unclaimed, samplers = unclaimed[~posterior.among(unclaimed, claimed)], [*samplers, *found]
-    samplers += switch_samplers(posterior)
-    if scheme != "discrete":
-        samplers += rescaling_samplers(posterior, samplers)
-    return [*samplers, *forward_samplers(posterior)]
+    return samplers + (rescaling_samplers(posterior, samplers) if scheme != "discrete" else [])
+
+
+def assign(posterior: Posterior, scheme: str) -> Sequence[Sampler]:
+    """One sweep, in order. Nodes with no data below them come last, so that they see the new values."""
+    return [*_by_rules(posterior, scheme), *switch_samplers(posterior), *forward_samplers(posterior)]
+
+
+def assign_on_marginal(posterior: Posterior, marginal: Marginal) -> Sequence[Sampler]:
+    """The same for `auto`, with some nodes summed out and then drawn back."""
+    samplers, back = _by_rules(marginal.posterior, "auto"), drawing_back(marginal)
+    # A switch is needed where it was not summed out, or where a child of it was not.
+    if switches := [] if marginal.is_complete else switch_samplers(posterior):
+        return [*samplers, back, *switches, *forward_samplers(posterior)]
+    return [*samplers, *on_the_side([back, *forward_samplers(posterior)])]

@@ -4,11 +4,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from services.bugs.graph.graph import Graph
 from services.bugs.graph.walks import NOTHING
 from services.bugs.tape.tape import BoundTape, Tape
-from services.compiled.frames import Floats, Frame, Ints, Saved
+from services.compiled.frames import Floats, Frame, Ints, Saved, unshared
 from services.compiled.jit import compiled
-from services.compiled.rng import Rng
+from services.compiled.rng import Rng, seeded
 from services.samplers.step import Clock, Step, tuning
 
 
@@ -20,9 +23,25 @@ class Context(Frame):
     values: Saved[Floats]
     doubts: Saved[Floats]  # for each enumerated place, the summed probability of having moved
     failures: Saved[Floats]  # for each place, how often its exact draw could not be computed
+    restoring: Ints  # whether anything reads the nodes that are summed out
+    work: Floats  # what the chain's tapes have done, in about nanoseconds, but counted and not timed
 
     def bound(self, tape: Tape) -> BoundTape:
-        return tape.bind(self.values, self.rng)
+        return tape.bind(self.values, self.rng, self.work)
+
+
+def new_context(graph: Graph, seed: np.random.SeedSequence, clock: Clock) -> Context:
+    values, doubts, failures = (unshared(graph.state_size) for _ in range(3))
+    values[:], doubts[:] = 1, np.nan
+    return Context(
+        rng=seeded(seed),
+        clock=clock,
+        values=values,
+        doubts=doubts,
+        failures=failures,
+        restoring=np.ones(1, np.int64),
+        work=unshared(1),
+    )
 
 
 @compiled
@@ -42,3 +61,5 @@ class Sampler:
     step: Callable[[Context], Step]
     standardized: Ints = field(default_factory=lambda: NOTHING)
     """Effects that it moves in step with their scale."""
+    aside: bool = False
+    """Whether it only draws what the chain itself does not need."""

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from services.bugs.graph.graph import Graph, Mask, groups
-from services.bugs.graph.walks import depths_if_tangled
+from services.bugs.graph.graph import NONE, Graph, Mask
 from services.bugs.operations.base import Instruction, Loop, Operation
 from services.bugs.operations.reductions import DOT
+from services.bugs.operations.scratch import scratch_size
 from services.bugs.tape import instructions as moves
+from services.bugs.tape import recurrence
+from services.bugs.tape.schedule import Recurrence, schedule
 from services.compiled.frames import Floats, Ints, machine_code
 
 UNPLACED = np.iinfo(np.int32).min
@@ -147,59 +149,84 @@ class Assembler:
             forward, reverse = moves.matrix_times_vector, [moves.matrix_times_vector_reverse]
             matrix = self.constant(self.graph.value[rows[:, :half].T])
             fields = {"width": half, "first": matrix, "second": self.side_by_side(rows[0, half:])}
+        elif (
+            operation is DOT and count >= SHORTEST_RUN * half and self.graph.is_constant(rows[:, :half]).all()
+        ):
+            self._combine(rows, out, varying)
+            return
         else:
-            scratch = self.allocate(2 * width, False)
-            fields = {"width": width, "first": scratch, "index": self.address(self.locate(rows))}
+            fields = self._by_index(leading, rows, count)
         self._emit(varying, forward, reverse, count=count, out=out, **fields)
 
-    def _compute_singly(self, pieces: list[Ints], depths: Ints) -> None:
-        """An instruction for each row, in order of depth: a long recursion has nothing to batch."""
-        placed = [self._place_results(leading) for leading in pieces]
-        tables: dict[str, list[tuple[Ints, Ints]]] = {"prelude": [], "body": [], "reverse": []}
-        for leading, (operation, rows, _) in zip(pieces, placed, strict=True):
-            (count, width), offsets, varying = rows.shape, self.locate(rows), self.varies[leading[0]]
+    def _combine(self, rows: Ints, out: int, varying: bool) -> None:
+        """Rows of constant weights and then slots, a column at a time."""
+        graph, (left, columns) = self.graph, np.split(rows.T, 2)
+        weights, fixed = graph.value[left], graph.is_constant(columns).all(axis=1)
+        start = self.constant((weights[fixed] * graph.value[columns[fixed]]).sum(axis=0))
+        sources = [self.side_by_side(column) for column in columns[~fixed]]
+        self._emit(varying, moves.duplicate, [], count=len(rows), out=out, first=start)
+        for source, column, factors in zip(sources, columns[~fixed], weights[~fixed], strict=True):
+            reverse = [moves.add_to_each_reverse] if self.varies[column].any() else []
+            fields = {"count": len(rows), "out": out, "first": source, "second": self.constant(factors)}
+            self._emit(varying, moves.add_to_each, reverse, **fields)
+
+    def _by_index(self, leading: Ints, rows: Ints, count: int) -> dict[str, Any]:
+        """The fields of an instruction that takes `count` of these rows, with operands anywhere."""
+        batch, width = self.graph.batches[self.graph.batch[leading[0]]], rows.shape[1]
+        scratch, index = scratch_size(batch.operation, count, width, batch.shape), self.locate(rows)
+        if batch.shape is not None:
+            index = np.concatenate([batch.shape, index.reshape(-1)])
+        return {"width": width, "first": self.allocate(scratch, False), "index": self.address(index)}
+
+    def _compute_in_turn(self, loop: Recurrence) -> None:
+        """Runs of plain arithmetic become one instruction each, and any other row gets its own."""
+        placed, varying = (
+            [self._place_results(leading) for leading in loop.pieces],
+            self.varies[loop.order[0]],
+        )
+        turns, (codes, lefts, rights) = np.argsort(loop.order), np.full((3, len(loop.order)), NONE)
+        tables: dict[str, list[tuple[Ints, Ints]]] = {"forward": [], "reverse": []}
+
+        def write(when: Ints, forward: Loop, reverse: Sequence[Loop], **fields: Any) -> None:
+            for name, each in [("forward", forward), *(("reverse", slope) for slope in reverse)]:
+                tables[name].append(
+                    (np.stack(np.broadcast_arrays(when, *self.row(each, **fields))[1:], axis=1), when)
+                )
+
+        for leading, (operation, rows, _) in zip(loop.pieces, placed, strict=True):
+            when, offsets = turns[np.searchsorted(loop.order, leading, sorter=turns)], self.locate(rows)
+            if operation in recurrence.CODES:
+                codes[when], lefts[when], rights[when] = (
+                    recurrence.CODES[operation],
+                    offsets[:, 0],
+                    offsets[:, -1],
+                )
+                continue
             if operation.elementwise:
                 fields: dict[str, Any] = dict(zip(OPERAND_FIELDS, offsets.T, strict=False))
             else:
-                index = self.address(offsets) + 8 * width * np.arange(count)
-                fields = {"width": width, "first": self.allocate(2 * width, False), "index": index}
+                fields = self._by_index(leading, rows, 1)
+                fields["index"] += 8 * rows.shape[1] * np.arange(len(rows))
             slopes = self._slopes(operation, rows) if varying and self.gradient else []
-            for name, loop in [
-                ("body" if varying else "prelude", operation.forward),
-                *(("reverse", each) for each in slopes),
-            ]:
-                columns = np.broadcast_arrays(*self.row(loop, count=1, out=self.offsets[leading], **fields))
-                tables[name].append((np.stack(columns, axis=1), depths[leading]))
-        for name, parts in tables.items():
-            if parts:
-                table, keys = map(np.concatenate, zip(*parts, strict=True))
-                getattr(self, name).extend(table[np.argsort(keys, kind="stable")].tolist())
+            write(when, operation.forward, slopes, count=1, out=self.offsets[leading], **fields)
+        steps, begins = recurrence.encoded(codes, self.offsets[loop.order].astype(np.int64), lefts, rights)
+        first, end = np.flatnonzero(np.diff(codes != NONE, prepend=False, append=False)).reshape(-1, 2).T
+        fields = {"count": begins[end] - begins[first], "index": self.address(steps) + 24 * begins[first]}
+        write(
+            first, recurrence.recur, [recurrence.recur_reverse] if varying and self.gradient else [], **fields
+        )
+        for name, table in (("forward", self.body if varying else self.prelude), ("reverse", self.reverse)):
+            if tables[name]:
+                written, when = map(np.concatenate, zip(*tables[name], strict=True))
+                table.extend(written[np.argsort(when, kind="stable")].tolist())
 
     def compute(self, computed: Ints) -> None:
         """Write the instructions for these slots, which come parents first."""
-        graph = self.graph
-        depths = depths_if_tangled(graph, computed, followers := self._followers(computed))
-        leading = np.sort(computed[~followers[computed]])
-        keys = graph.batch[leading].astype(np.int64) + len(graph.batches) * self.varies[leading]
-        pieces = groups(keys)
-        if depths is not None:
-            staged = depths[leading].astype(np.int64) * 2 * len(graph.batches) + keys
-            if len(np.unique(staged)) > 4 * len(pieces) + 16:
-                self._compute_singly([leading[piece] for piece in pieces], depths.astype(np.int64))
-                return
-            pieces = groups(staged)
-        for piece in pieces:
-            self._compute_together(leading[piece])
-
-    def _followers(self, computed: Ints) -> Mask:
-        """Marks the results of a row after its first, which that one's instruction writes."""
-        graph, followers = self.graph, np.zeros(self.graph.size, np.bool_)
-        single = computed[graph.operand_count[computed] == 1]
-        parents = graph.operands[graph.first_operand[single]]
-        for group in groups(graph.batch[same := single[graph.batch[parents] == graph.batch[single]]]):
-            batch = graph.batches[graph.batch[same[group[0]]]]
-            followers[same[group]] = batch.operation.results(batch.width) > 1
-        return followers
+        for work in schedule(self.graph, computed, self.varies):
+            if isinstance(work, Recurrence):
+                self._compute_in_turn(work)
+            else:
+                self._compute_together(work)
 
     def add_up(self, outputs: int, targets: Ints, weights: Floats, slots: Ints) -> None:
         """Add weighted values to the outputs. No pair of target and slot comes twice."""

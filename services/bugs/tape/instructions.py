@@ -17,8 +17,11 @@ class Run(Routine):
     table: Ints
     outputs: Floats
     rng: Rng
+    cost: float
+    work: Floats
 
     def run(self) -> float:
+        self.work[0] += self.cost
         for row in range(self.count):
             call(address_of(shifted(self.table, row * WORDS)))
         return self.outputs[0]

@@ -10,6 +10,7 @@ from services.bugs.graph.graph import NONE, Graph
 from services.bugs.graph.walks import NOTHING, ancestors, dependents, marked
 from services.bugs.tape import instructions as moves
 from services.bugs.tape.assembler import COLUMNS, STATE, Assembler
+from services.bugs.tape.costs import DISPATCH, cost_of
 from services.compiled.frames import Floats, Ints, Routine, unshared
 from services.compiled.rng import Rng, seeded
 from services.samplers.target import Target
@@ -99,18 +100,29 @@ class Tape:
         self._tables = {
             name: np.array(rows, np.int64).reshape(-1, moves.WORDS) for name, rows in stages.items()
         }
+        leading = order[~is_leaf]
+        body = cost_of(graph, leading[assembler.varies[leading]]) + len(sums.slots) / 2
+        costs = {
+            "pull": cost_of(graph, leading[~assembler.varies[leading]]) + len(held),
+            "evaluate": body,
+            "differentiate": body,
+        }
+        self.costs = {
+            name: costs.get(name, len(written)) + DISPATCH * len(rows) for name, rows in stages.items()
+        }
         self._indices, self._constants = assembler.indices, assembler.constants
         self._below, self._size = assembler.below, assembler.below + assembler.above
         self.varying = varying
         self.is_constant = not len(order)
 
-    def bind(self, state: Floats, rng: Rng) -> "BoundTape":
-        return BoundTape(self, state, rng)
+    def bind(self, state: Floats, rng: Rng, work: Floats | None = None) -> "BoundTape":
+        """`work` is a counter, to which each run adds its cost."""
+        return BoundTape(self, state, rng, unshared(1) if work is None else work)
 
 
 class BoundTape:
-    def __init__(self, tape: Tape, state: Floats, rng: Rng) -> None:
-        self._tape, self._state, self._rng = tape, state, rng
+    def __init__(self, tape: Tape, state: Floats, rng: Rng, work: Floats) -> None:
+        self._tape, self._state, self._rng, self._work = tape, state, rng, work
         self._memory = unshared(2 * tape._size)
         values, adjoints = self._memory.reshape(2, -1)
         for offset, numbers in tape._constants:
@@ -127,7 +139,10 @@ class BoundTape:
         offsets, origin = table[:, POINTERS], self._memory.ctypes.data + 8 * self._tape._below
         table[:, POINTERS] = np.where(offsets == STATE, self._state.ctypes.data, origin + 8 * offsets)
         table[:, COLUMNS["shift"]], table[:, COLUMNS["rng"]] = self._tape._size, self._rng.address
-        routine = moves.Run(count=len(table), table=table, outputs=self.outputs, rng=self._rng)
+        cost = sum(self._tape.costs[stage] for stage in stages)
+        routine = moves.Run(
+            count=len(table), table=table, outputs=self.outputs, rng=self._rng, cost=cost, work=self._work
+        )
         routine.held["tape"] = self  # the table holds bare addresses
         return routine
 

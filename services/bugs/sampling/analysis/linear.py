@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from services.bugs.operations.base import Operation
 from services.bugs.operations.reductions import DOT, SELECT, SUM
 from services.compiled.frames import Floats, Ints
 
-# Past these the combination is too dense or too deep to be worth having.
-MAX_ENTRIES, MAX_ROUNDS = 20_000_000, 1000
+MAX_ENTRIES = 20_000_000
+# A recursion has exponentially many paths, so the work is held to this many entries for each slot
+# that moves, and an allowance. A step through one batch takes as long as STEP_WORK entries.
+WORK_PER_SLOT, ALLOWANCE, STEP_WORK = 24, 200_000, 1000
 
 
 @dataclass(frozen=True)
@@ -101,26 +104,34 @@ def _expand(graph: Graph, entries: Entries, moving: Mask) -> tuple[Entries, Mask
     return Entries(entries.rows[rows], operands[rows, columns], numbers, symbols), failed
 
 
+def _extent(graph: Graph, moving: Mask) -> int:
+    return int(graph.operand_count[: len(moving)] @ moving) // 2
+
+
 def linearize(
     graph: Graph, entries: Entries, moving: Mask, is_final: Callable[[Ints], Mask]
 ) -> tuple[Entries, Ints]:
     """Entries whose slots are all final, leaving out whatever is not `moving`; and the rows that failed."""
-    finished, failed, work = [], [entries.rows[:0]], 0
-    for turn in range(MAX_ROUNDS):
-        entries = entries[moving[entries.slots] & (entries.numbers != 0)]
+    finished, failed = [], np.zeros(entries.rows.max(initial=0) + 1, np.bool_)
+    budget = min(ALLOWANCE + WORK_PER_SLOT * (len(entries) + _extent(graph, moving)), 4 * MAX_ENTRIES)
+    for turn in count():
+        entries = entries[moving[entries.slots] & (entries.numbers != 0) & ~failed[entries.rows]]
         if turn % 8 == 7:  # paths that part and meet again would otherwise double without end
             entries = entries.merged()
         final = is_final(entries.slots)
         finished.append(entries[final])
         stuck = ~final & (graph.place[entries.slots] != NONE)
-        failed.append(entries.rows[stuck])
-        entries, work = entries[~final & ~stuck], work + len(entries)
-        if not len(entries) or work > 4 * MAX_ENTRIES:
+        failed[entries.rows[stuck]] = True
+        entries = entries[~final & ~stuck]
+        steps = groups(graph.batch[entries.slots])
+        budget -= STEP_WORK * len(steps) + int(graph.operand_count[entries.slots].sum()) // 2
+        if not len(entries) or budget < 0:
             break
         expanded = []
-        for group in groups(graph.batch[entries.slots]):
+        for group in steps:
             further, nonlinear = _expand(graph, entries[group], moving)
             expanded.append(further)
-            failed.append(entries.rows[group[nonlinear]])
+            failed[entries.rows[group[nonlinear]]] = True
         entries = Entries.joined(expanded)
-    return Entries.joined(finished), np.unique(np.concatenate([*failed, entries.rows]))
+    failed[entries.rows] = True
+    return Entries.joined(finished), np.flatnonzero(failed)

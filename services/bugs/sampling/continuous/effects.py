@@ -139,7 +139,7 @@ def _effects(posterior: Posterior, family: Family, rows: Ints) -> IndependentEff
 
 def independent_layers(posterior: Posterior, free: Ints, taken: Sequence[Effects]) -> list[Effects]:
     """A layer for each family among these coordinates, other than those already taken."""
-    wanted = marked(posterior.graph, free)
+    wanted = marked(posterior.graph, posterior.with_own_prior(free))
     wanted[joined(each.free for each in taken)] = False
     found = (
         _effects(posterior, family, np.flatnonzero(wanted[family.free[:, 0]])) for family in posterior.latent

@@ -181,6 +181,7 @@ def _field(posterior: Posterior, free: Ints, continuous: Ints) -> CorrelatedEffe
 def correlated_effects(posterior: Posterior, among: Ints) -> list[CorrelatedEffects]:
     """Of these coordinates, a variable at a time; or all together, as a level and its trend must be."""
     normal: dict[Variable, list[Family]] = {}
+    among = posterior.with_own_prior(among)
     for family in posterior.latent:
         if family.distribution.gaussian and not (family.restricted or family.observed):
             normal.setdefault(family.variable, []).append(family)

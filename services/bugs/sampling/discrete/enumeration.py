@@ -1,13 +1,17 @@
 """Exact draws of discrete nodes, by trying every value."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from services.bugs.distributions.discrete import Categorical
 from services.bugs.graph.graph import Mask, groups
+from services.bugs.graph.walks import joined
 from services.bugs.network.terms import FENCE
-from services.bugs.sampling.analysis.lanes import Batch, batches
+from services.bugs.sampling.analysis.lanes import FEW_ENOUGH_FOR_OWN_TAPES, Batch, batches
+from services.bugs.sampling.marginal.stage import Stage
+from services.bugs.sampling.marginal.thresholds import FEWEST_VALUES, summed_thresholds
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
 from services.compiled.elementary import exp
@@ -131,6 +135,28 @@ def _sampler(posterior: Posterior, batch: Batch) -> Sampler:
     return Sampler(free, step)
 
 
+def _from_table(posterior: Posterior, stage: Stage) -> Sampler:
+    graph, names = posterior.graph, posterior.network.short_names(stage.free)
+    settings = {"values": int(graph.sizes(stage.free)[0]), "batch_size": len(stage.free)}
+
+    def step(context: Context) -> Step:
+        context.doubts[graph.place[stage.free]] = 0  # an exact draw that never moves is no symptom
+        return Step(stage.draw(context), "enumeration", names, lambda: settings)
+
+    return Sampler(stage.free, step)
+
+
+def _change_points(posterior: Posterior, free: Ints) -> Iterator[Sampler]:
+    """Nodes that running sums can weigh: a family's at once, or a few that meet one at a time."""
+    for group in groups(
+        posterior.graph.sizes(free) * len(posterior.network.families) + posterior.network.families_of(free)
+    ):
+        stages = [summed_thresholds(posterior, free[group])]
+        if not stages[0] and 1 < len(group) <= FEW_ENOUGH_FOR_OWN_TAPES:
+            stages = [summed_thresholds(posterior, node) for node in free[group, None]]
+        yield from (_from_table(posterior, stage) for stage in stages if stage)
+
+
 def enumeration_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
     graph = posterior.graph
     free = posterior.free_of(lambda family: family.distribution.discrete and not family.distribution.rank)
@@ -138,10 +164,14 @@ def enumeration_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]
     categories = posterior.among(
         free, posterior.free_of(lambda family: isinstance(family.distribution, Categorical))
     )
+    tabled = list(
+        _change_points(posterior, free[unclaimed[free] & (sizes >= FEWEST_VALUES) & (sizes < np.inf)])
+    )
     wanted = unclaimed[free] & (categories | (sizes <= MAX_VALUES))
+    wanted &= ~posterior.among(free, joined(sampler.free for sampler in tabled))
     free, sizes = free[wanted], np.maximum(sizes[wanted], 1)
     unfenced = posterior.terms[posterior.terms.parts != FENCE]
-    return [
+    return tabled + [
         _sampler(posterior, batch)
         for group in groups(np.ceil(np.log2(sizes)))
         for batch in batches(posterior, free[group, None], unfenced)

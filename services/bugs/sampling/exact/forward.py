@@ -1,7 +1,11 @@
 """Draws of the nodes that no data depend on, given their parents."""
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 
+from services.bugs.graph.graph import Graph
 from services.bugs.graph.walks import NOTHING, joined
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler, store
@@ -30,17 +34,22 @@ def redrawing(posterior: Posterior, free: Ints) -> Tape:
     return Tape(posterior.graph, Sums.of_each(NOTHING), redrawn=np.sort(free))
 
 
-def _within_intervals(posterior: Posterior, free: Ints) -> Sampler:
-    tape = Tape(posterior.graph, Sums.of_each(joined(each.draws() for each in posterior.censored)))
-    places, names = posterior.graph.place[free].astype(np.int64), posterior.network.short_names(free)
+def storing(graph: Graph, free: Ints, draws: Ints) -> Callable[[Context], Routine]:
+    """Replaces these coordinates with the values of slots that are drawn afresh."""
+    planned, places = cache(lambda: Tape(graph, Sums.of_each(draws))), graph.place[free].astype(np.int64)
 
-    def step(context: Context) -> Step:
-        bound = context.bound(tape)
+    def routine(context: Context) -> Routine:
+        bound = context.bound(planned())
         draw = bound.routine("pull", "evaluate")
-        routine = StoreDraws(context=context, draw=draw, count=len(free), draws=bound.outputs, places=places)
-        return Step(routine, "truncated_simulation", names)
+        return StoreDraws(context=context, draw=draw, count=len(free), draws=bound.outputs, places=places)
 
-    return Sampler(free, step)
+    return routine
+
+
+def _within_intervals(posterior: Posterior, free: Ints) -> Sampler:
+    draw = storing(posterior.graph, free, joined(each.draws() for each in posterior.censored))
+    names = posterior.network.short_names(free)
+    return Sampler(free, lambda context: Step(draw(context), "truncated_simulation", names))
 
 
 def _from_priors(posterior: Posterior, free: Ints) -> Sampler:

@@ -1,5 +1,6 @@
 """Starting values, found unaided: a prior draw held near typical values, then mended if need be."""
 
+from collections.abc import Callable
 from functools import cache, cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ from schemas.errors import InvalidInput
 from services.bugs.distributions.observed_functions import Sum
 from services.bugs.graph.walks import joined, marked
 from services.bugs.sampling.exact.forward import redrawing
+from services.bugs.sampling.marginal.marginal import Marginal
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context
 from services.bugs.sampling.starting.dealing import Dealer
@@ -23,8 +25,8 @@ TO_MEND = ((0.5, True, True), (1e-4, False, False), (np.inf, False, False))  # s
 
 
 class Starter:
-    def __init__(self, posterior: Posterior) -> None:
-        self.posterior = posterior
+    def __init__(self, posterior: Posterior, marginal: Callable[[], Marginal]) -> None:
+        self.posterior, self._marginal = posterior, marginal
         self.density = Tape(posterior.graph, Sums.of_all(posterior.terms.weights, posterior.terms.slots))
         self.roots = roots_to_search(posterior)
         self.dealer = Dealer(posterior)
@@ -32,7 +34,7 @@ class Starter:
 
     @cached_property
     def repair(self) -> Repair:
-        return Repair(self.posterior)
+        return Repair(self.posterior, self._marginal())
 
     def _draw_all_but(self, given: Ints) -> Tape:
         if given.tobytes() not in self._draws:

@@ -1,0 +1,1 @@
+"""Sums discrete nodes out of the density, and draws them back."""

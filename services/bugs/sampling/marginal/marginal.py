@@ -1,0 +1,120 @@
+"""Sums out whichever discrete nodes it can: counts first, then change points, then other states."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from schemas.errors import LimitExceeded
+from services.bugs.distributions.discrete import Binomial, NegativeBinomial, Poisson
+from services.bugs.graph.graph import groups
+from services.bugs.graph.walks import joined
+from services.bugs.sampling.continuous.slicing import fixed_sums
+from services.bugs.sampling.marginal.counts import summed_counts
+from services.bugs.sampling.marginal.stage import Stage
+from services.bugs.sampling.marginal.states import Ranges, summed_states
+from services.bugs.sampling.marginal.thresholds import FEWEST_VALUES, summed_thresholds
+from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.sampler import Context
+from services.compiled.frames import Ints, Routine, in_turn
+
+MOST_STATES = 128
+FEWEST_FOR_A_SERIES = 16
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """`posterior` is what is left once the stages, if there are any, have been summed out in turn."""
+
+    posterior: Posterior
+    stages: tuple[Stage, ...] = ()
+
+    @property
+    def free(self) -> Ints:
+        return joined(stage.free for stage in self.stages)
+
+    @property
+    def is_a_likelihood(self) -> bool:
+        """Whether the sums hold no part of the prior of a node that is left."""
+        return not self.posterior.absorbed[self.posterior.network.nodes_of(self.posterior.free)].any()
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether, besides, no discrete node is left."""
+        return self.is_a_likelihood and not self.posterior.graph.whole[self.posterior.free].any()
+
+    def draw_back(self, context: Context) -> Routine:
+        return in_turn(*(stage.draw(context) for stage in reversed(self.stages)))
+
+    def then(self, summing: Callable[..., Stage | None], *arguments: object) -> "Marginal":
+        with suppress(LimitExceeded):  # the graph has no room for it
+            if stage := summing(self.posterior, *arguments):
+                return replace(
+                    self,
+                    posterior=self.posterior.without(stage.free, stage.terms),
+                    stages=(*self.stages, stage),
+                )
+        return self
+
+
+def scalar_discrete(posterior: Posterior) -> Ints:
+    """Those that no observed sum ties to others."""
+    free = posterior.free_of(lambda family: family.distribution.discrete and not family.distribution.rank)
+    return free[~posterior.among(free, joined(fixed_sums(posterior)))]
+
+
+def _scale_switches(posterior: Posterior) -> Ints:
+    """Nodes behind more than the location of a continuous unknown.
+
+    Summed out, they would leave a spike beside a slab, which no one step size can explore.
+    """
+    scales = (
+        value.slots
+        for family in posterior.latent
+        if not family.distribution.discrete and posterior.informative[family.nodes].any()
+        for value in (
+            *family.parameters[
+                family.distribution.gaussian or bool(family.distribution.location_and_precision) :
+            ],
+            family.lower,
+            family.upper,
+        )
+        if value and value.numbers is None
+    )
+    return posterior.parents(joined(scales))
+
+
+def _candidates(posterior: Posterior) -> Ints:
+    free = scalar_discrete(posterior)
+    return free[~posterior.among(free, _scale_switches(posterior))] if len(free) else free
+
+
+def _lone_change_points(posterior: Posterior, free: Ints) -> Iterator[Ints]:
+    """Two that meet in a term are enumerated in turn instead: the sum over one would be redone for each."""
+    sizes = posterior.graph.sizes(free)
+    wanted = (sizes >= FEWEST_VALUES) & np.isfinite(sizes)
+    for group in groups(sizes[wanted]):
+        parents = posterior.parents(posterior.terms_with(free[wanted][group]).slots)
+        if posterior.graph.whole[parents].sum() == len(group):
+            yield free[wanted][group]
+
+
+def summed_out(posterior: Posterior) -> Marginal:
+    graph, marginal, free = posterior.graph, Marginal(posterior), _candidates(posterior)
+    if not len(free):
+        return marginal
+    many = free[graph.sizes(free) >= FEWEST_FOR_A_SERIES]
+    for family in reversed(posterior.latent):  # children first
+        if isinstance(family.distribution, Poisson | Binomial | NegativeBinomial):
+            rows = np.flatnonzero(posterior.among(family.free[:, 0], many))
+            marginal = marginal.then(summed_counts, family, rows) if len(rows) else marginal
+    free = free[~posterior.among(free, marginal.free)]
+    for group in list(_lone_change_points(marginal.posterior, free)):
+        marginal = marginal.then(summed_thresholds, group)
+    free = free[~posterior.among(free, marginal.free) & (graph.sizes(free) <= MOST_STATES)]
+    return (
+        marginal.then(summed_states, Ranges(free, graph.low[free], graph.sizes(free).astype(np.int64)))
+        if len(free)
+        else marginal
+    )

@@ -1,0 +1,53 @@
+"""A short run of a sweep, to plan by. It has a seed of its own, and its work is counted, not timed."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from services.bugs.graph.graph import Graph
+from services.bugs.sampling.sampler import Context, Sampler, new_context
+from services.compiled.frames import Floats, Ints, Routine
+from services.samplers.chain import Chain, Recorder
+from services.samplers.step import Clock
+
+WORK_PER_UPDATE = 8.0  # of one coordinate, beside its tapes
+MOST_VALUES = 2**22
+
+Start = Callable[[Context, np.random.SeedSequence], None]
+
+
+@dataclass(frozen=True)
+class Pilot:
+    draws: Floats
+    """Coordinate by sweep."""
+    work: float
+    """Of one sweep."""
+    divergences: int
+
+    @property
+    def efficiency(self) -> float:
+        """Effective draws for each unit of work, taking the slowest coordinate to be autoregressive."""
+        centred = self.draws - self.draws.mean(axis=1, keepdims=True)
+        lagged = np.nan_to_num(
+            (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / np.square(centred).sum(axis=1), nan=1
+        )
+        slowest = lagged.max(initial=0)
+        return float((1 - slowest) / (1 + slowest)) / self.work
+
+
+def pilot(graph: Graph, samplers: Sequence[Sampler], start: Start, watched: Ints, sweeps: int) -> Pilot:
+    """Burns in for as many sweeps as it then keeps."""
+    seed, clock = np.random.SeedSequence(0), Clock(burn_in=sweeps)
+    context = new_context(graph, seed, clock)
+    start(context, seed)
+    context.restoring[0], places = 0, graph.place[watched].astype(np.int64)
+    steps, thin = [sampler.step(context) for sampler in samplers], 1 + len(watched) * sweeps // MOST_VALUES
+    chain = Chain(clock, steps, Recorder(Routine(), context.values, places), thin)
+    chain.advance(sweeps)
+    context.work[0] = 0
+    draws, updates = (
+        chain.advance(sweeps),
+        sum(len(sampler.free) for sampler in samplers if not sampler.aside),
+    )
+    return Pilot(draws, context.work[0] / sweeps + WORK_PER_UPDATE * updates, clock.divergences)

@@ -1,0 +1,48 @@
+"""Rough costs of computing slots, so that samplers can be chosen by counting and not by a clock.
+
+The unit is about a nanosecond on a recent x86 core. Only ratios matter.
+"""
+
+import numpy as np
+
+from services.bugs.graph.graph import Batch, Graph
+from services.bugs.operations import arithmetic, series, transcendental, trellis
+from services.compiled.frames import Ints
+
+DISPATCH = 4.0
+PLAIN, ELEMENTARY, LIBRARY = 0.4, 2.0, 25.0
+SERIES_TERMS = 10
+_ELEMENTARY = (
+    transcendental.EXP,
+    transcendental.LOG,
+    transcendental.LOG1P,
+    transcendental.ILOGIT,
+    transcendental.SOFTPLUS,
+)
+
+
+def _cost_of_a_slot(batch: Batch) -> float:
+    operation = batch.operation
+    if batch.shape is not None:
+        return ELEMENTARY * batch.width + batch.shape[trellis.EDGES] * (
+            PLAIN if batch.rows >= trellis.FEWEST_TO_PACK else 1.0
+        )
+    if operation is series.SERIES:
+        return SERIES_TERMS * PLAIN * batch.width
+    if not operation.elementwise:
+        return 2.0 if operation.square_result or operation.jumps else batch.width / 2
+    if operation in _ELEMENTARY:
+        return ELEMENTARY
+    return (
+        PLAIN
+        if operation.forward.__module__ == arithmetic.__name__ and operation is not arithmetic.POWER
+        else LIBRARY
+    )
+
+
+def cost_of(graph: Graph, slots: Ints) -> float:
+    """Of computing each once, from operands that are at hand."""
+    counts = np.bincount(graph.batch[slots])
+    return float(
+        sum(counts[number] * _cost_of_a_slot(graph.batches[number]) for number in np.flatnonzero(counts))
+    )
