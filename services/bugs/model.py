@@ -124,8 +124,14 @@ class BugsModel(Model):
     def default_monitor(self) -> list[str]:
         """The unobserved stochastic nodes; if there are none, whatever the program computes."""
         free = joined(family.free for family in self.network.families)
+        solved = [
+            name
+            for each in self.network.families
+            if each.solved
+            for name in each.variable.names(each.elements.reshape(-1))
+        ]
         if len(free):
-            return self.network.short_names(free)
+            return self.network.short_names(free) + solved
         computed = [
             name for name, each in self.network.variables.items() if not each.in_data and len(each.slots)
         ]

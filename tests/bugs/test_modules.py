@@ -1,6 +1,6 @@
 """Distributions that SciPy lacks, against their definitions."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -182,3 +182,29 @@ def test_kriging_and_the_moving_average():
         expected = stats.multivariate_normal(east, correlation / 0.7).logpdf(z)
         assert_density(f"{FLAT} z ~ {law}", expected, z=z, m=east, x=east, y=north)
     assert_density(FLAT + "y ~ dpois.conv(c(a, b))", stats.poisson(2.6).logpmf(4), y=4)
+
+
+def test_tables_of_which_only_the_margins_are_seen():
+    body = """p ~ dbeta(1, 1)  w[1, ] <- c(p, 1 - p, 1)  w[2, ] <- c(1, 1, 1)  w[3, ] <- c(3, 1, 2)
+        for (t in 1:2) { for (r in 1:3) { n[t, r, 1:3] ~ dmulti(w[r, ], size[t, r]) }
+            y[t, ] ~ dsum(n[t, 1, ], n[t, 2, ], n[t, 3, ]) }
+        corner <- 2 * n[1, 3, 1]"""
+    sizes, totals, p = [[3, 2, 4], [6, 1, 1]], [[1, 6, 2], [0, 7, 1]], np.linspace(0.0025, 0.9975, 200)
+    likelihoods, corners = np.zeros((2, len(p))), np.zeros(len(p))
+    for t, (size, total) in enumerate(zip(sizes, totals, strict=True)):
+        for a, b in product(*([row for row in np.ndindex(7, 7, 7) if sum(row) == n] for n in size[:2])):
+            if (c := np.subtract(total, a) - b).min() >= 0:
+                weight = stats.multinomial.pmf(a, size[0], np.stack([p, 1 - p, p**0], axis=1) / 2)
+                weight *= stats.multinomial.pmf(b, size[1], [1 / 3] * 3)
+                weight *= stats.multinomial.pmf(c, size[2], [1 / 2, 1 / 6, 1 / 3])
+                likelihoods[t] += weight
+                corners += weight * 2 * c[0] * (t == 0)
+    draws = posterior(body, {"size": sizes, "y": totals}, iterations=1000, monitor=["p", "corner"])[0]
+    evidence = likelihoods[0] @ likelihoods[1]
+    assert_mean(draws["p"], (p * likelihoods[0]) @ likelihoods[1] / evidence)
+    assert_mean(draws["corner"], corners @ likelihoods[1] / evidence)
+
+
+def test_an_observed_sum_of_sums():
+    body = "for (i in 1:3) { x[i] ~ dexp(1) }  two <- x[1] + x[2]  y ~ sum(two + 1, x[3])"
+    assert_mean(posterior(body, {"y": 4}, iterations=1000)[0]["x[1]"] ** 2, 9 / 6)

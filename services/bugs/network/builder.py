@@ -55,9 +55,17 @@ class Builder:
         self._scopes: dict[Loop, Scope] = {}
         self._nodes = 0
         laws = [(each, distribution_of(each)) for each in relations if each.stochastic]
-        self._summed = {
-            found.name for each, law in laws if isinstance(law, Sum) for found, _ in references(each.value)
-        }
+        self._summed = self._added_up([each for each, law in laws if isinstance(law, Sum)])
+
+    def _added_up(self, sums: list[Relation]) -> set[str]:
+        """The variables in these observed sums, also by way of deterministic ones."""
+        names: set[str] = set()
+        while sums:
+            found = {found.name for each in sums for found, _ in references(each.value)} - names
+            names |= found
+            sums = [self.relations[each] for name in found for each in self._numbers.get(name, ())]
+            sums = [each for each in sums if not each.stochastic]
+        return names
 
     def build(self) -> None:
         mentioned = [reference for relation in self.relations for reference, _ in mentions(relation)]

@@ -37,6 +37,8 @@ class Family:
     coordinates: Coordinates | None = None
     limits: Floats | None = None
     """Two columns: the fixed bounds that the coordinate of a continuous scalar is mapped between."""
+    solved: bool = False
+    """Its values are what an observed sum leaves over, so it has no coordinates."""
     first_node: int = 0
 
     def __len__(self) -> int:
@@ -85,10 +87,15 @@ class Family:
 
     @property
     def censored(self) -> bool:
-        """`I(,)` with fixed parameters is truncation; otherwise it is an observation of an interval."""
+        """`I(,)` with fixed parameters is truncation; otherwise it is an observation of an interval.
+
+        The remainder of a sum is likewise seen, but not as data.
+        """
         restriction = self.relation.restriction
         fixed = all(value.numbers is not None for value in self.parameters)
-        return self.restricted and restriction is not None and restriction.letter == "I" and not fixed
+        return self.solved or (
+            self.restricted and restriction is not None and restriction.letter == "I" and not fixed
+        )
 
     def support(self) -> tuple[Value, Value]:
         low, high = map(self.parameters[0].like, self.distribution.support(*self.parameters))

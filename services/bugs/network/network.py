@@ -11,8 +11,6 @@ import numpy as np
 from schemas.base import JobWarning
 from schemas.errors import InvalidInput, LimitExceeded
 from schemas.settings import Limits
-from services.bugs.distributions.multivariate import Multinomial
-from services.bugs.distributions.observed_functions import Sum
 from services.bugs.graph.algebra import is_continuous
 from services.bugs.graph.graph import NONE, Graph, groups
 from services.bugs.graph.values import Value
@@ -23,6 +21,7 @@ from services.bugs.network.evaluator import RandomIndex
 from services.bugs.network.families import Family
 from services.bugs.network.ordering import variable_groups
 from services.bugs.network.recursion import CycleFault
+from services.bugs.network.sums import settle_sums
 from services.bugs.network.terms import Terms, terms_of
 from services.bugs.network.variables import Variable
 from services.bugs.tape.tape import evaluate
@@ -105,28 +104,6 @@ def _check_random_index(graph: Graph, random: RandomIndex) -> JobWarning | None:
     return JobWarning(code="index_range", message=message, parameters=[name])
 
 
-def _check_sums(graph: Graph, families: list[Family]) -> None:
-    summed = [family for family in families if isinstance(family.distribution, Sum)]
-    seen = np.zeros(graph.size if summed else 0, np.int64)
-    for family in families if summed else ():
-        seen[family.free] += isinstance(family.distribution, Multinomial)
-    for family in summed:
-        parts = family.parameters[0].slots
-        unknown = ~graph.is_constant(parts)
-        np.add.at(seen, parts, 1)
-        whole = graph.whole[parts]
-        for faulty, detail in (
-            (unknown & (graph.place[parts] == NONE), "its arguments must be stochastic nodes or data"),
-            (unknown & (seen[parts] > 1), "a node in two sums, or in a sum and a dmulti, is not supported"),
-            (
-                unknown & whole & (unknown & ~whole).any(axis=1)[:, None],
-                "it cannot mix discrete and continuous",
-            ),
-        ):
-            if faulty.any():
-                raise family.fault(int(faulty.any(axis=1).argmax()), detail)
-
-
 def _check_computed_outcome(built: Builder, variable: Variable, where: Reference) -> JobWarning | None:
     """`b[1] <- 0` beside a prior for all of b is more likely a slip than an outcome."""
     families = [each for each in built.families if each.variable is variable]
@@ -207,11 +184,11 @@ def drawn_values(graph: Graph, variables: list[Variable], seed: np.random.SeedSe
 def _built(builder: Builder) -> Network:
     builder.build()
     graph, families, first_node = builder.graph, builder.families, 0
+    settle_sums(graph, families, list(builder.variables.values()))
     for family in families:
         family.first_node, first_node = first_node, first_node + len(family)
     warnings = [_check_random_index(graph, random) for random in builder.evaluator.random_indices]
     warnings += [_check_computed_outcome(builder, *each) for each in builder.computed_outcomes.items()]
-    _check_sums(graph, families)
     terms = Terms.joined([piece for family in families for piece in terms_of(family)])
     distinct = {warning.message: warning for warning in warnings if warning}
     return Network(graph, builder.variables, families, terms, list(distinct.values()))
