@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import integrate, linalg, special, stats
 
 from services.bugs.distributions.catalog import DISTRIBUTIONS
 from services.bugs.tape.tape import Sums
@@ -85,6 +85,7 @@ def test_an_infinite_limit_is_no_limit(name):
 
 COUNTS, READINGS = np.array([1, 3, 12]), np.array([-1.0, 0.2, 2.5])
 POISSON = stats.poisson(4).logpmf(COUNTS)
+WRITTEN_OUT = "loggam(y[i] + r) - loggam(r) - logfact(y[i]) + r * log(r / (r + m)) + y[i] * log(m / (r + m))"
 FAR_OUT = {
     "dnegbin(r / (r + m), r)": (COUNTS, POISSON),
     "dnegbin(r / (m + r), r) T(1,)": (COUNTS, POISSON - stats.poisson(4).logsf(0)),
@@ -92,6 +93,7 @@ FAR_OUT = {
     "dnegbin(1 / (1 + m / r), r)": (COUNTS, POISSON),
     "dnegbin(1 - m / (m + r), r)": (COUNTS, POISSON),
     "dnegbin(ilogit(log(r) - log(m)), r)": (COUNTS, POISSON),
+    f"dloglik({WRITTEN_OUT})": (COUNTS, POISSON),
     "dbetabin(m * r, 6 * r, 12)": (COUNTS, stats.binom(12, 0.4).logpmf(COUNTS)),
     "dt(m, 1, r)": (READINGS, stats.norm(4).logpdf(READINGS)),
     "dnt(m, 1, r)": (READINGS, stats.norm(4).logpdf(READINGS)),
@@ -117,6 +119,35 @@ def test_the_negative_binomial_across_its_formulas(size):
     tape = density_tape(built, {"u": np.log(size)})
     assert tape.routine("evaluate")() == pytest.approx(stats.nbinom(size, 0.4).logpmf(y).sum(), rel=1e-12)
     assert_gradient(tape)
+
+
+def tail_over_density(law, x, end):
+    """log P(beyond x) - log f(x), by summing or integrating ratios that do not underflow."""
+    if hasattr(law, "pmf"):
+        return special.logsumexp(law.logpmf(np.arange(min(x, end), max(x, end) + 1)) - law.logpmf(x))
+    return np.log(abs(integrate.quad(lambda t: np.exp(law.logpdf(t) - law.logpdf(x)), x, end)[0]))
+
+
+@pytest.mark.parametrize(
+    ("text", "law", "x", "end"),
+    [
+        ("dgamma(2.5 * a, a) T(x,)", stats.gamma(2.5), 2000, 2050),
+        ("dgamma(9000 * a, a) T(x,)", stats.gamma(9000), 14000, 14200),
+        ("dgamma(9000 * a, a) T(, x)", stats.gamma(9000), 5000, 4900),
+        ("dbeta(3000 * a, 40) T(, x)", stats.beta(3000, 40), 0.5, 0.48),
+        ("dt(0, a, 900 * a) T(x,)", stats.t(900), 90, 96),
+        ("dpois(900 * a) T(, x)", stats.poisson(900), 5, 0),
+        ("dpois(a) T(x,)", stats.poisson(1), 300, 400),
+        ("dbin(0.9 * a, 4000) T(, x)", stats.binom(4000, 0.9), 2000, 0),
+        ("dnegbin(0.5 * a, 3 * a) T(x,)", stats.nbinom(3, 0.5), 3000, 3100),
+    ],
+)
+def test_truncation_to_a_tail_that_underflows(text, law, x, end):
+    tape = density_tape(model(f"a ~ dflat()  y ~ {text}", x=x, y=x), {"a": 1})
+    assert tape.routine("evaluate", "differentiate")() == pytest.approx(
+        -tail_over_density(law, x, end), abs=1e-8
+    )
+    assert np.isfinite(tape.gradient).all()
 
 
 def test_noncentral_tails_far_out():

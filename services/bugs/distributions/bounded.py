@@ -5,7 +5,7 @@ from services.bugs.graph.algebra import exp, if_negative, log_beta
 from services.bugs.graph.logarithms import log, log_complement
 from services.bugs.graph.values import Operand, Value, apply
 from services.bugs.operations.draws import DRAW_LOG_GAMMA
-from services.bugs.operations.special import BETA_BELOW, INVERSE_BETA_BELOW
+from services.bugs.operations.special import INVERSE_BETA_BELOW, LOG_BETA_BELOW
 
 
 class Beta(Univariate):
@@ -19,10 +19,10 @@ class Beta(Univariate):
         return [*power_of_x(a, log(x)), *power_of_x(b, log_complement(x)), (-1, log_beta(a, b))]
 
     def log_below(self, x: Value, a: Value, b: Value) -> Value:
-        return log(apply(BETA_BELOW, x, a, b))
+        return apply(LOG_BETA_BELOW, x, a, b)
 
     def log_above(self, x: Value, a: Value, b: Value) -> Value:
-        return log(apply(BETA_BELOW, 1 - x, b, a))
+        return apply(LOG_BETA_BELOW, 1 - x, b, a)
 
     def quantile(self, below: Value, above: Value, a: Value, b: Value) -> Value:
         lower, upper = (

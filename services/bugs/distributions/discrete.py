@@ -31,7 +31,7 @@ from services.bugs.graph.logarithms import log, log_complement, log_odds_behind
 from services.bugs.graph.values import Operand, Value, apply, apply_to_rows, stack
 from services.bugs.operations import counts, draws
 from services.bugs.operations.rising import LOG_RISING
-from services.bugs.operations.special import BETA_BELOW, GAMMA_ABOVE, GAMMA_BELOW
+from services.bugs.operations.special import LOG_BETA_BELOW, LOG_GAMMA_ABOVE, LOG_GAMMA_BELOW
 
 POISSON_FROM = 1 - 1e-9
 
@@ -52,7 +52,7 @@ def _level(below: Value, above: Value) -> Value:
 
 def _log_beta_tail(x: Value, a: Value, b: Value) -> Value:
     """log I_x(a, b), with its limits at a shape of zero, where a count is at the edge of its support."""
-    return if_negative(b - 1e-300, -math.inf, if_negative(a - 1e-300, 0.0, log(apply(BETA_BELOW, x, a, b))))
+    return if_negative(b - 1e-300, -math.inf, if_negative(a - 1e-300, 0.0, apply(LOG_BETA_BELOW, x, a, b)))
 
 
 class Count(Univariate):
@@ -126,10 +126,10 @@ class Poisson(Count):
         return [(x, log(mean)), (-1, mean), (-1, log_gamma(x + 1))]
 
     def log_below(self, x: Value, mean: Value) -> Value:
-        return if_negative(x, -math.inf, log(apply(GAMMA_ABOVE, mean, x + 1)))
+        return if_negative(x, -math.inf, apply(LOG_GAMMA_ABOVE, mean, x + 1))
 
     def log_above(self, x: Value, mean: Value) -> Value:
-        return if_negative(x, 0.0, log(apply(GAMMA_BELOW, mean, x + 1)))
+        return if_negative(x, 0.0, apply(LOG_GAMMA_BELOW, mean, x + 1))
 
     def quantile(self, below: Value, above: Value, mean: Value) -> Value:
         return apply(counts.POISSON_QUANTILE, _level(below, above), mean, 0.0)

@@ -22,10 +22,10 @@ from services.bugs.graph.logarithms import log
 from services.bugs.graph.values import Operand, Value, apply
 from services.bugs.operations.draws import DRAW_LOG_GAMMA
 from services.bugs.operations.special import (
-    GAMMA_ABOVE,
-    GAMMA_BELOW,
     INVERSE_GAMMA_ABOVE,
     INVERSE_GAMMA_BELOW,
+    LOG_GAMMA_ABOVE,
+    LOG_GAMMA_BELOW,
 )
 
 
@@ -47,11 +47,11 @@ class Gamma(Positive):
 
     def log_below(self, x: Value, *parameters: Value) -> Value:
         shape, rate = self.shape_and_rate(*parameters)
-        return log(apply(GAMMA_BELOW, x * rate, shape))
+        return apply(LOG_GAMMA_BELOW, x * rate, shape)
 
     def log_above(self, x: Value, *parameters: Value) -> Value:
         shape, rate = self.shape_and_rate(*parameters)
-        return log(apply(GAMMA_ABOVE, x * rate, shape))
+        return apply(LOG_GAMMA_ABOVE, x * rate, shape)
 
     def quantile(self, below: Value, above: Value, *parameters: Value) -> Value:
         shape, rate = self.shape_and_rate(*parameters)

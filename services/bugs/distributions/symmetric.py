@@ -8,7 +8,7 @@ from services.bugs.graph.algebra import exp, if_negative, log1p, log_beta, magni
 from services.bugs.graph.logarithms import log
 from services.bugs.graph.values import Value, apply
 from services.bugs.operations.draws import DRAW_NORMAL
-from services.bugs.operations.special import INVERSE_LOG_PHI, INVERSE_T_BELOW, LOG_PHI, T_BELOW
+from services.bugs.operations.special import INVERSE_LOG_PHI, INVERSE_T_BELOW, LOG_PHI, LOG_T_BELOW
 from services.compiled.elementary import LOG_2_PI
 
 
@@ -67,7 +67,7 @@ class StudentT(Symmetric):
         return [(0.5, log(precision)), (-0.5, log(df)), (-1, log_beta(df / 2, 0.5)), (-0.5, df + 1, spread)]
 
     def standard_log_below(self, z: Value, df: Value) -> Value:
-        return log(apply(T_BELOW, z, df))
+        return apply(LOG_T_BELOW, z, df)
 
     def standard_lower_quantile(self, below: Value, df: Value) -> Value:
         return -magnitude(apply(INVERSE_T_BELOW, exp(below), df))  # SciPy's is +inf at a level of zero

@@ -36,7 +36,7 @@ def _through_choice(operation: Operation, rows: Value, inner: Callable[[Value], 
     return None
 
 
-def _rest_of_sum(part: Value, whole: Value) -> Value | None:
+def rest_of_sum(part: Value, whole: Value) -> Value | None:
     """b, if the whole is part + b. The share a / (a + b) rounds to one long before b / a is lost."""
     graph = part.graph
     if whole.numbers is not None or not graph.made_by(whole.slots, ADD).all():
@@ -49,7 +49,7 @@ def _rest_of_sum(part: Value, whole: Value) -> Value | None:
 
 def _log_rule(operation: Operation, rows: Value, depth: int) -> Value | None:
     a, b = rows[:, 0], rows[:, -1]
-    if operation is DIVIDE and (rest := _rest_of_sum(a, b)):
+    if operation is DIVIDE and (rest := rest_of_sum(a, b)):
         return -log1p(rest / a)
     if operation is EXP:
         return a
@@ -72,7 +72,7 @@ def _log_rule(operation: Operation, rows: Value, depth: int) -> Value | None:
 
 def _log_complement_rule(operation: Operation, rows: Value, depth: int) -> Value | None:
     a, b = rows[:, 0], rows[:, -1]
-    if operation is DIVIDE and (rest := _rest_of_sum(a, b)):
+    if operation is DIVIDE and (rest := rest_of_sum(a, b)):
         return -log1p(a / rest)
     if operation is EXP:
         return log_saturate(-a)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial, reduce
-from operator import add, mul, neg, sub, truediv
+from operator import add, mul, neg, truediv
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from services.bugs.distributions.observed_functions import Interval, Rounded
 from services.bugs.distributions.symmetric import Normal
 from services.bugs.graph import algebra
 from services.bugs.graph.algebra import at_most, equal, exp, floor, ifelse, less, select, total
-from services.bugs.graph.logarithms import log, log_complement
+from services.bugs.graph.logarithms import log, log_complement, rest_of_sum
 from services.bugs.graph.values import Value, apply, apply_to_rows, concatenate
 from services.bugs.language.arguments import (
     Function,
@@ -26,7 +26,7 @@ from services.bugs.language.arguments import (
     with_rank,
 )
 from services.bugs.language.distribution_functions import distribution_functions
-from services.bugs.operations import arithmetic, reductions, special, transcendental
+from services.bugs.operations import arithmetic, reductions, rising, special, transcendental
 
 
 def _flat(value: Value) -> Value:
@@ -149,6 +149,20 @@ def _repeat(values: Value, times: Value) -> Value:
     return values[:, np.tile(positions, repeats[0]) if len(repeats) == 1 else np.repeat(positions, repeats)]
 
 
+def _difference(left: Value, right: Value) -> Value:
+    """loggam(a + x) - loggam(a) is taken in one step, as in a negative binomial that is written out."""
+    graph, shape = left.graph, np.broadcast_shapes(left.shape, right.shape)
+    if all(
+        each.numbers is None and graph.made_by(each.slots, special.LOG_GAMMA).all() for each in (left, right)
+    ):
+        whole, part = (
+            Value(graph, graph.rows(each.broadcast(*shape).slots, 1).ravel()) for each in (left, right)
+        )
+        if (rest := rest_of_sum(part, whole)) and (rest.low >= 0).all():
+            return apply(rising.LOG_RISING, part, rest).reshape(*shape)
+    return left - right
+
+
 def _not(x: Value) -> Value:
     return equal(x, 0.0)
 
@@ -159,7 +173,7 @@ def _probit(p: Value) -> Value:
 
 FUNCTIONS: dict[str, Function] = {
     "+": scalar_function(add, 2),
-    "-": scalar_function(sub, 2),
+    "-": scalar_function(_difference, 2),
     "*": scalar_function(mul, 2),
     "/": scalar_function(truediv, 2),
     "^": scalar_function(algebra.power, 2),
