@@ -76,8 +76,9 @@ def test_censoring_counts_as_an_observation():
     assert model(body, **data).observations == 4
 
 
-def test_a_censored_count_includes_its_limits():
-    draws = posterior("y ~ dpois(3) C(2, 4)", iterations=1000)[0]
+@pytest.mark.parametrize("limits", ["C(2, 4)", "seen ~ dinterval(y - 100.5, c(-99.5, -96.5))"])
+def test_a_censored_count_includes_its_limits(limits):
+    draws = posterior(f"y ~ dpois(3) {limits}", {"seen": 1}, iterations=1000)[0]
     weights = stats.poisson(3).pmf([2, 3, 4])
     assert_mean(draws["y"], weights @ [2, 3, 4] / weights.sum())
 

@@ -12,7 +12,18 @@ from services.bugs.distributions.base import (
     Product,
     Requirement,
 )
-from services.bugs.graph.algebra import equal, floor, ifelse, less, magnitude, power, select, supported, total
+from services.bugs.graph.algebra import (
+    equal,
+    floor,
+    ifelse,
+    is_continuous,
+    less,
+    magnitude,
+    power,
+    select,
+    supported,
+    total,
+)
 from services.bugs.graph.values import Operand, Value, concatenate
 from services.compiled.frames import Floats
 
@@ -48,7 +59,13 @@ class Interval(ObservedFunction):
 
     def log_density(self, x: Value, value: Value, cuts: Value) -> list[Product]:
         above, up_to = self.edges(x, cuts)
-        return [(supported(value - above - 1e-300),), (supported(up_to - value),)]
+        if value.numbers is not None or is_continuous(value):
+            slacks = [value - above - 1e-300]
+        elif value.graph.whole[value.slots].all():
+            slacks = [value - (floor(above) + 1)]
+        else:  # counts can land on a cut point, and rearranging a sum would lose the margin above
+            slacks = [value - above, -equal(value, above)]
+        return [(supported(each),) for each in (*slacks, up_to - value)]
 
 
 def _is_odd(whole: Value) -> Value:
