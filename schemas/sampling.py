@@ -60,10 +60,17 @@ class Timing(Reply):
     summary_seconds: float
 
 
+class PosteriorMode(Reply):
+    weight: float = Field(description="Its estimated share of the posterior's mass.")
+    centre: dict[str, float] = Field(description="Typical values there, of up to 50 quantities.")
+    sampled: bool
+
+
 class SampleResult(Summary):
     acceptance_rate: float | None = Field(description="After burn-in; null where nothing is proposed.")
     divergences: int = Field(0, description="Of NUTS trajectories, after burn-in.")
     sampler: list[SamplerStep]
+    modes: list[PosteriorMode] = Field([], description="The heaviest first; empty if there was no search.")
     criteria: Criteria | None = None
     stop_reason: StopReason
     timing: Timing

@@ -84,10 +84,10 @@ class BugsState(ModelState):
         )
         alone = len(free) == len(plan.posterior(summed=summed).free)
         with plan.lock:
-            walled = plan.posterior(summed=summed).is_walled(free)
-        return replace(
-            target, lower=lower, upper=upper, elementwise=elementwise, exclusive=alone, walled=walled
-        )
+            posterior = plan.posterior(summed=summed)
+            walled, rough = posterior.is_walled(free), np.flatnonzero(posterior.among(free, posterior.rough))
+        target = replace(target, lower=lower, upper=upper, elementwise=elementwise)
+        return replace(target, exclusive=alone, walled=walled, rough=rough)
 
     def prior_draw(self) -> Routine:
         return self.frame.bound(self._plan.prior_draw()).routine("pull", "push")
@@ -98,6 +98,7 @@ class BugsState(ModelState):
 
     def recorder(self, quantities: Sequence[Quantity]) -> Recorder:
         self._recorded = [quantity.name for quantity in quantities]
+        self._start = self.frame.values.copy()  # the chain may have been moved to a mode since it was made
         slots = np.array([self._slots[name] for name in self._recorded], np.int64)
         self.frame.restoring[0] = not len(slots) or self._plan.reads_hidden(slots)
         return self._recorder(self._plan.readings(slots))

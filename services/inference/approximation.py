@@ -9,6 +9,7 @@ import numpy as np
 
 from schemas.proposals import Auto
 from services.compiled.frames import Floats
+from services.inference.modes.placement import placement
 from services.models.base import POSTERIOR, Model, ModelState
 from services.samplers.chain import Chain
 from services.samplers.chunks import Pulse, burn_in
@@ -38,6 +39,7 @@ def pilot(model: Model, pulse: Pulse, seed: int = 0) -> tuple[ModelState, Chain]
     """A scratch chain that the model's best sampler has brought into the posterior's bulk."""
     clock = Clock(burn_in=min(2 * PILOT_DRAWS, model.default_iterations // 5))
     state = model.start(np.random.SeedSequence(seed), clock, {})
+    placement(model, 0, [{}], pulse).place(state, 0, np.random.SeedSequence(seed))
     chain = Chain(clock, state.own_steps(Auto()), state.recorder([]), 1)
     burn_in(chain, pulse)
     return state, chain

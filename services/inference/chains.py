@@ -13,6 +13,7 @@ from schemas.sampling import ChainSettings, Init, SamplerStep, SampleSpec
 from schemas.settings import Limits
 from services.inference.catalog import bind, with_defaults
 from services.inference.kind import Resources
+from services.inference.modes.placement import Placement, placement
 from services.inference.proposals import proposal_steps
 from services.inference.suitability import checked_proposal
 from services.models.base import Model, ModelState
@@ -105,14 +106,25 @@ def prepare_sampling(spec: SampleSpec, resources: Resources) -> SampleSpec:
     return settle(spec, model, resources.limits).model_copy(update={"proposal": proposal})
 
 
+def _inits(spec: SampleSpec) -> list[dict[str, Any]]:
+    return spec.init if isinstance(spec.init, list) else [spec.init or {}] * spec.chains
+
+
+def placement_of(model: Model, spec: SampleSpec, pulse: Pulse = no_pulse) -> Placement:
+    """The first call searches for the modes."""
+    assert spec.seed is not None
+    return placement(model, spec.seed, _inits(spec), pulse)
+
+
 def build_chain(
     model: Model, spec: SampleSpec, index: int, pulse: Pulse = no_pulse
 ) -> tuple[Chain, ModelState]:
     """Chain `index` of a prepared spec, at its start."""
     clock = Clock(burn_in=spec.burn_in)
-    init = spec.init[index] if isinstance(spec.init, list) else spec.init
-    state = model.start(np.random.SeedSequence(spec.seed, spawn_key=(index,)), clock, init or {})
-    steps = proposal_steps(spec.proposal, model, state, pulse)
+    modes, seed = placement_of(model, spec, pulse), np.random.SeedSequence(spec.seed, spawn_key=(index,))
+    state = model.start(seed, clock, _inits(spec)[index])
+    modes.place(state, index, seed)
+    steps = modes.sweep(state, lambda: proposal_steps(spec.proposal, model, state, pulse))
     recorder = state.recorder(model.quantities(spec.monitor or model.default_monitor()))
     return Chain(clock, steps, recorder, spec.thin, [state.frame, state.rng]), state
 

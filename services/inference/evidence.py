@@ -16,6 +16,7 @@ from services.inference.catalog import bind, with_defaults
 from services.inference.chains import BYTES_PER_DRAW, check_iterations, seed_or_fresh
 from services.inference.kind import Kind, Resources, Workspace
 from services.inference.ladder import Ladder, ladder_error, stepping_stone
+from services.inference.modes.tempering import TemperedModes
 from services.models.base import Model
 from services.models.builtin import BuiltinModel
 from services.samplers.step import Clock
@@ -150,6 +151,12 @@ def _candidate_warnings(label: str, model: Model, ladder: Ladder, placed: str) -
             f"The chains of {label} give different evidences, as when a posterior has separated modes, so "
             "its mcse comes from their spread and a mode may have been missed. Raise chains and iterations.",
         )
+    if ladder.modes.are_unjoined:
+        yield (
+            "several_modes",
+            f"{label} has modes that the chains cannot jump between, so its evidence may be off by more "
+            "than its mcse. Use priors that leave one mode.",
+        )
     troubles = {each.code: each.message for state in ladder.states for each in state.warnings()}
     yield from ((code, f"{label}: {message}") for code, message in troubles.items())
     slow = [each for each in ladder.rungs if (each.ess or math.inf) < LEAST_ESS or each.variance == 0]
@@ -187,7 +194,7 @@ def evidence(spec: EvidenceSpec, workspace: Workspace) -> EvidenceResult:
         report(0.0)
         with under(f"/candidates/{index}"), np.errstate(all="ignore"):
             states = [model.start(seed, Clock(burn_in=spec.burn_in), {}) for seed in seeds]
-            ladder = Ladder(states, spec.iterations // len(states), report)
+            ladder = Ladder(states, TemperedModes(model, first), spec.iterations // len(states), report)
             if temperatures:
                 ladder.follow(temperatures)
             else:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from scipy.special import chdtri, logsumexp
 
 from schemas.evidence import Rung
-from schemas.proposals import Auto
 from services.compiled.frames import Floats, saved_arrays
 from services.diagnostics.mixing import mcse_mean
+from services.inference.modes.tempering import TemperedModes
 from services.models.base import ModelState
 from services.samplers.chain import Chain
 from services.samplers.chunks import advance_in_chunks, burn_in
@@ -125,10 +125,14 @@ class Ladder:
     """Chains taken down the ladder. Downward, because a draw from the prior may have no likelihood."""
 
     def __init__(
-        self, states: Sequence[ModelState], iterations: int, report: Callable[[float], None]
+        self,
+        states: Sequence[ModelState],
+        modes: TemperedModes,
+        iterations: int,
+        report: Callable[[float], None],
     ) -> None:
         """`iterations` is each chain's, at each rung."""
-        self.states, self._iterations, self._report = states, iterations, report
+        self.states, self.modes, self._iterations, self._report = states, modes, iterations, report
         self._values = [
             array for state in states for array in saved_arrays(state.frame, but=(state.rng, state.clock))
         ]
@@ -139,11 +143,10 @@ class Ladder:
     def _pulse(self) -> None:
         self._report(self._progress)
 
-    def _log_likelihoods(self, state: ModelState, temperature: float, burn_ins: int) -> Floats:
-        state.set_temperature(temperature)
+    def _log_likelihoods(self, state: ModelState, burn_ins: int) -> Floats:
         for _ in range(burn_ins):
             state.clock.iteration = 0
-            chain = Chain(state.clock, state.own_steps(Auto()), state.log_likelihood(), 1)
+            chain = Chain(state.clock, self.modes.sweep(state), state.log_likelihood(), 1)
             burn_in(chain, self._pulse)
         stop = chain.iteration + self._iterations
         return np.hstack(list(advance_in_chunks(chain, stop, self._iterations, self._pulse)))[0]
@@ -151,8 +154,11 @@ class Ladder:
     def _sample(self, temperature: float, above: _Sample | None = None) -> _Sample:
         for array, saved in zip(self._values, above.values if above else self._values, strict=True):
             array[:] = saved
+        for state in self.states:
+            state.set_temperature(temperature)
+        self.modes.visit(temperature, self.states, self._pulse)
         burn_ins = 1 if above or len(self.states) == 1 else FIRST_BURN_INS
-        draws = np.array([self._log_likelihoods(state, temperature, burn_ins) for state in self.states])
+        draws = np.array([self._log_likelihoods(state, burn_ins) for state in self.states])
         draws[np.isnan(draws)] = -np.inf
         return _Sample(
             temperature,

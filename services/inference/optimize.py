@@ -1,8 +1,9 @@
 """Maximum likelihood and the posterior mode. Both are in the parameters' natural coordinates."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from services.compiled.frames import Floats, Ints
 from services.inference.approximation import pilot
 from services.inference.catalog import bind, with_defaults
 from services.inference.kind import Kind, Resources, Workspace
+from services.inference.modes.summits import Climber
 from services.inference.suitability import coordinates
 from services.models.base import Model, ModelState
 from services.models.builtin import BuiltinModel
@@ -24,7 +26,7 @@ from services.samplers.step import Clock
 from services.samplers.target import Target
 from services.samplers.transforms import derivatives
 
-STARTS = 4
+POLISHED = 4  # summits
 WORKING_MATRICES = 16
 
 
@@ -33,16 +35,29 @@ class _Summit:
     state: ModelState
     target: Target
     mode: Mode
+    stepped: Ints
+    """Coordinates that have an estimate but no curvature."""
+
+
+def _start(model: Model, init: Mapping[str, Any]) -> ModelState:
+    return model.start(np.random.SeedSequence(0), Clock(burn_in=0), init)
+
+
+def _objective(state: ModelState, spec: OptimizeSpec) -> Target:
+    if spec.objective == "posterior":
+        return state.marginal_target(("prior", "likelihood"))
+    state.set_temperature(1.0)
+    return state.marginal_target(("likelihood",))
 
 
 def prepare(spec: OptimizeSpec, resources: Resources) -> OptimizeSpec:
     model, limit = bind(spec.model, spec.data, spec.dataset, resources), resources.limits.max_matrix_cells
     if isinstance(model, BuiltinModel):
         model.summit(spec.objective == "posterior")
-    elif model.discrete_parameters:
+    elif model.discrete_parameters and not _objective(_start(model, {}), spec).exclusive:
         detail = (
-            f"only continuous models can be optimised, and {model.discrete_parameters[0]} is discrete; "
-            "sample it"
+            f"{model.discrete_parameters[0]} is discrete, and such unknowns cannot all be summed out, "
+            "so the model cannot be optimised; sample it"
         )
         raise InvalidInput(detail, "/model")
     if spec.objective == "likelihood" and not model.outcomes.size:
@@ -57,15 +72,6 @@ def prepare(spec: OptimizeSpec, resources: Resources) -> OptimizeSpec:
     return spec.model_copy(update={"model": with_defaults(spec.model, model)})
 
 
-def _starts(model: Model, spec: OptimizeSpec, pulse: Pulse) -> Iterator[ModelState]:
-    init = model.summit(spec.objective == "posterior") if isinstance(model, BuiltinModel) else spec.init
-    if init:
-        yield model.start(np.random.SeedSequence(0), Clock(burn_in=0), init)
-    else:
-        for seed in range(STARTS if coordinates(model).dimension < QUASI_NEWTON_FROM else 1):
-            yield pilot(model, pulse, seed)[0]
-
-
 def _felt(target: Target) -> Ints:
     """The coordinates that the objective depends on: a hyperparameter is not in the likelihood."""
     target.pull()
@@ -78,22 +84,62 @@ def _felt(target: Target) -> Ints:
     return np.flatnonzero(felt)
 
 
+def _positions(
+    model: Model, spec: OptimizeSpec, state: ModelState, target: Target, pulse: Pulse
+) -> list[Floats]:
+    """The best that the search for modes reaches on this objective, and the chain's own."""
+    target.pull()
+    if spec.init or not model.needs_mode_search or not target.dimension:
+        return [target.position.copy()]
+    with np.errstate(all="ignore"):
+        climber = Climber(state, target, model.outcomes, np.random.SeedSequence(0), pulse)
+        found = [each for each in climber.search([climber.origin]) if not each.is_held]
+        tops = [
+            climber.refined(each) for each in found[: POLISHED if target.dimension < QUASI_NEWTON_FROM else 1]
+        ]
+    return [*tops, climber.origin]
+
+
+def _polish(state: ModelState, target: Target, pulse: Pulse) -> _Summit | None:
+    """A coordinate in which the objective moves by steps stays where the search left it."""
+    if not len(felt := _felt(target)) and not len(target.rough):
+        return None
+    start, smooth = target.position.copy(), np.setdiff1d(felt, target.rough)
+    try:
+        return _Summit(state, target, find_mode(target, pulse, felt), np.setdiff1d(target.rough, felt))
+    except NoMaximum:
+        if len(smooth) == len(felt):
+            raise
+    target.position[:] = start
+    target.push()
+    return _Summit(state, target, find_mode(target, pulse, smooth), target.rough)
+
+
 def _climb(model: Model, spec: OptimizeSpec, pulse: Pulse) -> list[_Summit]:
-    summits, cause = [], "it does not depend on any parameter"
-    for state in _starts(model, spec, pulse):
-        if spec.objective == "likelihood":
-            state.set_temperature(1.0)
-        target = state.target(("likelihood",) if spec.objective == "likelihood" else ("prior", "likelihood"))
+    """The chain is left at the first, which is the highest."""
+    init = model.summit(spec.objective == "posterior") if isinstance(model, BuiltinModel) else spec.init
+    state = _start(model, init) if init else pilot(model, pulse)[0]
+    summits, cause, target = [], "it does not depend on any parameter", _objective(state, spec)
+    for position in _positions(model, spec, state, target, pulse):
+        target.position[:] = position
+        target.push()
         try:
-            if len(free := _felt(target)):
-                summits.append(_Summit(state, target, find_mode(target, pulse, free)))
+            summits += filter(None, [_polish(state, target, pulse)])
         except NoMaximum as level:
             cause = f"it stays level, keeps rising or is not smooth along {level}"
     if not summits:
         raise InvalidInput(
             f"the {spec.objective} has no unique maximum: {cause}. Sample it instead", "/objective"
         )
-    return sorted(summits, key=lambda summit: -summit.mode.height)
+    summits.sort(key=lambda summit: -summit.mode.height)
+    target.position[:] = summits[0].mode.position
+    target.push()
+    return summits
+
+
+def _estimated_discrete(model: Model) -> list[str]:
+    """A program's discrete unknowns are summed out instead."""
+    return list(model.discrete_parameters) if isinstance(model, BuiltinModel) else []
 
 
 def _read(recorder: Recorder) -> Floats:
@@ -106,9 +152,9 @@ def _by_coordinate(summit: _Summit, model: Model) -> tuple[dict[str, float], lis
     target, mode = summit.target, summit.mode
     inner, kept = (
         [target.names[i] for i in mode.free],
-        {target.names[i] for i in (*mode.free, *mode.at_bound)},
+        {target.names[i] for i in (*mode.free, *mode.at_bound, *summit.stepped)},
     )
-    discrete = [each.name for each in model.quantities(model.discrete_parameters)]
+    discrete = [each.name for each in model.quantities(_estimated_discrete(model))]
     names = discrete + [name for name in target.names if name in kept]
     estimate = dict(zip(names, _read(summit.state.recorder(model.quantities(names))).tolist(), strict=True))
     for i in mode.at_bound:
@@ -122,7 +168,8 @@ def _by_coordinate(summit: _Summit, model: Model) -> tuple[dict[str, float], lis
 
 def _by_differences(summit: _Summit, model: Model) -> tuple[dict[str, float], list[str], Floats, Floats]:
     """For parameters that constrain one another: a covariance by the delta method, and no Hessian."""
-    target, mode, quantities = summit.target, summit.mode, model.quantities(model.default_monitor())
+    target, mode = summit.target, summit.mode
+    quantities = [each for each in model.quantities(model.default_monitor()) if not each.discrete]
     recorder, step = summit.state.recorder(quantities), 1e-3
 
     def moved(places: Ints, move: Floats | float) -> Floats:
@@ -134,7 +181,7 @@ def _by_differences(summit: _Summit, model: Model) -> tuple[dict[str, float], li
     axes = [
         (moved(mode.free, step * axis) - moved(mode.free, -step * axis)) / (2 * step) for axis in mode.axes.T
     ]
-    unfelt = np.setdiff1d(np.arange(target.dimension), [*mode.free, *mode.at_bound])
+    unfelt = np.setdiff1d(np.arange(target.dimension), [*mode.free, *mode.at_bound, *summit.stepped])
     elsewhere, values = moved(unfelt, np.linspace(0.1, 0.2, len(unfelt))), moved(unfelt, 0.0)
     kept = np.flatnonzero(elsewhere == values)
     names, spread = [quantities[i].name for i in kept], np.reshape(axes, (-1, len(values)))[:, kept]
@@ -144,7 +191,7 @@ def _by_differences(summit: _Summit, model: Model) -> tuple[dict[str, float], li
 
 def _warnings(summits: list[_Summit], model: Model) -> Iterator[JobWarning]:
     target, mode = summits[0].target, summits[0].mode
-    left_out = np.setdiff1d(np.arange(target.dimension), [*mode.free, *mode.at_bound])
+    left_out = np.setdiff1d(np.arange(target.dimension), [*mode.free, *mode.at_bound, *summits[0].stepped])
     notes = [
         (
             "boundary",
@@ -157,8 +204,13 @@ def _warnings(summits: list[_Summit], model: Model) -> Iterator[JobWarning]:
             "The objective does not depend on these, so they have no estimate. Use 'posterior' for one.",
         ),
         (
+            "not_smooth",
+            [target.names[i] for i in summits[0].stepped],
+            "The objective moves by steps in these, so standard errors take them as known. Sample instead.",
+        ),
+        (
             "discrete",
-            list(model.discrete_parameters),
+            _estimated_discrete(model),
             "Standard errors take this discrete parameter as known. Sample to allow for its uncertainty.",
         ),
     ]

@@ -13,9 +13,16 @@ from services.diagnostics.summary import summarize, worst_mixing
 from services.draws import ArrayDraws, Draws
 from services.inference.audit import missed_modes
 from services.inference.catalog import bind
-from services.inference.chains import acceptance_rate, build_chain, prepare_sampling, sampler_report
+from services.inference.chains import (
+    acceptance_rate,
+    build_chain,
+    placement_of,
+    prepare_sampling,
+    sampler_report,
+)
 from services.inference.criteria import compute_criteria
 from services.inference.kind import Cancelled, Interrupted, Kind, Workspace
+from services.inference.modes.report import findings
 from services.inference.runner import Runner
 from services.inference.running_time import running_time
 from services.inference.stopping import checks, unmet_goal
@@ -154,18 +161,34 @@ class _Sampling:
 
     def summarize(self, draws: Draws, report: Callable[[float], None]) -> Summary:
         options: dict[str, Any] = {"certain": self._certain(), "threads": self._threads, "report": report}
-        return summarize(draws, self.spec.interval, divergences=self._divergences(), **options)
+        discounted = sum(step.discounted() for chain in self._chains for step in chain.steps)
+        summary = summarize(
+            draws, self.spec.interval, divergences=self._divergences() - discounted, **options
+        )
+        if discounted:
+            message = (
+                f"NUTS diverged {discounted:,} time{'s' * (discounted > 1)} after burn-in. Each time slice "
+                "sampling, which cannot diverge, took over for the rest of that chain, so this does not "
+                "count against convergence."
+            )
+            summary.warnings.append(JobWarning(code="divergences_ended", message=message))
+        return summary
 
     def result(self, summary: Summary, reason: StopReason, summary_started: float) -> SampleResult:
         troubles = {warning.code: warning for state in self._states for warning in state.warnings()}
         summary.warnings += [*troubles.values(), *unmet_goal(self.spec.until, reason)]
         summary.warnings += left_out(self.model, self.spec.monitor or (), self._quantities)
         summary.converged &= "numerical_failure" not in troubles
+        placement = placement_of(self.model, self.spec)
+        found = findings(self.model, placement, self._states, self._quantities, summary)
+        summary.warnings[:0] = found.warnings
+        summary.converged &= not found.rules_out_convergence
         return SampleResult(
             **dict(summary),
             acceptance_rate=acceptance_rate(self._chains),
             divergences=self._divergences(),
             sampler=sampler_report(self._chains),
+            modes=found.modes,
             stop_reason=reason,
             timing=Timing(
                 sampling_seconds=self._runner.seconds, summary_seconds=time.perf_counter() - summary_started

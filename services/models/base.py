@@ -91,6 +91,8 @@ class Model(ABC):
     no_criteria: str | None = None
     """Why the pointwise likelihood cannot be used for WAIC and LOO, if it cannot."""
     data_scaled_prior: bool = False
+    needs_mode_search: bool = True
+    """False if `auto` makes independent draws, which miss no mode."""
     discrete_parameters: tuple[str, ...] = ()
     labels: AxisLabels = MappingProxyType({})
 

@@ -183,6 +183,7 @@ class BuiltinModel(Model):
     """The data fields that a simulation takes as given."""
     may_have_several_modes: ClassVar[bool] = False
 
+    needs_mode_search = False
     layout: Layout
     temperature: float = 1.0
     data_warnings: Sequence[JobWarning] = ()

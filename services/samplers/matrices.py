@@ -31,6 +31,14 @@ def _four_dots(rows: Floats, vector: Floats, size: int) -> tuple[float, float, f
 
 
 @compiled
+def same(left: Floats, right: Floats, count: int) -> bool:
+    differences = 0
+    for i in range(count):
+        differences += left[i] != right[i]
+    return differences == 0
+
+
+@compiled
 def multiply(matrix: Floats, vector: Floats, result: Floats, size: int) -> None:
     whole = size - size % 4
     for i in range(0, whole, 4):

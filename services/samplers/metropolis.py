@@ -7,6 +7,7 @@ from services.compiled.lowering import call
 from services.compiled.rng import Rng, exponential
 from services.compiled.vectors import copy
 from services.samplers.adaptation import Tuner, tune
+from services.samplers.matrices import same
 from services.samplers.step import Clock, tuning
 from services.samplers.target import Target
 
@@ -28,7 +29,7 @@ class Metropolis(Routine):
 
     def run(self) -> float:
         clock = self.clock
-        if not (self.exclusive and self.evaluated):
+        if not (self.exclusive and self.evaluated and same(self.position, self.previous, self.size)):
             self.current = call(self.density)
             self.current = self.current if self.current < math.inf else -math.inf
             self.evaluated = 1
@@ -41,6 +42,7 @@ class Metropolis(Routine):
         accepted = log_ratio > -exponential(self.rng)
         if accepted:
             self.current = proposed
+            copy(self.position, self.previous, self.size)
         else:
             copy(self.previous, self.position, self.size)
         if tuning(clock):

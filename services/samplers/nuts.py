@@ -11,6 +11,7 @@ from services.compiled.lowering import call
 from services.compiled.rng import Rng
 from services.compiled.vectors import copy
 from services.samplers.adaptation import DENSE_UP_TO, Tuner, tune
+from services.samplers.matrices import same
 from services.samplers.metric import adaptive_metric
 from services.samplers.rescue import slices_along
 from services.samplers.step import Clock, Step, tuning
@@ -49,7 +50,10 @@ class Nuts(Routine):
         if self.given_way:
             self.sliced += 1
             return call(self.slices)
-        if not (self.exclusive and self.evaluated):
+        troubled = self.troubles * TROUBLED_ONE_IN > min(clock.iteration, clock.burn_in)
+        if troubled and clock.backward[0]:
+            call(self.slices)
+        if not (self.exclusive and self.evaluated and same(trajectory.trial, trajectory.position, size)):
             copy(trajectory.trial, trajectory.position, size)
             trajectory.log_density = call(trajectory.density)
             copy(trajectory.trial_gradient, trajectory.gradient, size)
@@ -59,7 +63,7 @@ class Nuts(Routine):
             trajectory.depth_limit = min(self.max_depth, FIRST_DEPTH + clock.iteration // DRAWS_PER_DEPTH)
         acceptance = call(trajectory)
         copy(trajectory.position, trajectory.trial, size)
-        if self.troubles * TROUBLED_ONE_IN > min(clock.iteration, clock.burn_in):
+        if troubled and not clock.backward[0]:
             call(self.slices)
             self.evaluated = 0
         if tuning(clock):
@@ -68,7 +72,7 @@ class Nuts(Routine):
             self.given_way = self.may_give_way and trajectory.diverged
             clock.proposed += 1
             clock.accepted += acceptance
-            clock.divergences += trajectory.diverged - self.given_way
+            clock.divergences += trajectory.diverged
             self.transitions += 1
             self.steps += trajectory.steps
             self.cut_short += trajectory.cut_short
@@ -151,7 +155,7 @@ def nuts_step(
     Where the metric is not dense throughout, it is so over the first `dense_block` coordinates.
     If `cautious`, each divergence in the later part of burn-in raises the target acceptance, and
     frequent trouble brings in slices. If it `may_give_way`, slices along every axis replace NUTS for
-    good after a troubled burn-in, or at the first divergence, which is then not counted.
+    good after a troubled burn-in, or at the first divergence, which is then `discounted`.
     """
     size, generator = target.dimension, np.random.default_rng(0)
     if size == 0:
@@ -206,4 +210,7 @@ def nuts_step(
             "share_at_max_depth": nuts.cut_short / transitions,
         } | ({"share_left_to_slices": nuts.sliced / (nuts.sliced + transitions)} if may_give_way else {})
 
-    return Step(in_turn(target.pull, nuts, target.push), "nuts", target.names, settings)
+    def discounted() -> int:
+        return int(nuts.given_way and nuts.transitions > 0)
+
+    return Step(in_turn(target.pull, nuts, target.push), "nuts", target.names, settings, True, discounted)

@@ -136,4 +136,4 @@ def random_walk_step(
         return tuned
 
     routine = metropolis(target, rng, clock, walk, tuner if scale == "auto" else None, learn)
-    return Step(routine, "random_walk", target.names, settings)
+    return Step(routine, "random_walk", target.names, settings, tuned=True)

@@ -45,7 +45,8 @@ class Slice(Routine):
 
     def run(self) -> float:
         result = call(self.density)
-        for first in range(0, self.rounds * self.lanes, self.lanes):
+        for turn in range(self.rounds):
+            first = self.lanes * (self.rounds - 1 - turn if self.clock.backward[0] else turn)
             for lane in range(self.lanes):
                 _begin(self, first + lane, lane, result if self.lanes == 1 else self.scores[lane])
             for _ in range(MAX_EVALUATIONS):
@@ -174,4 +175,5 @@ def slice_step(target: Target, rng: Rng, clock: Clock) -> Step:
         "slice",
         target.names,
         lambda: {"median_width": float(np.median(routine.widths))},
+        tuned=True,
     )

@@ -4,7 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from services.compiled.frames import Frame, Routine, Saved
+import numpy as np
+
+from services.compiled.frames import Frame, Ints, Routine, Saved, unshared
 from services.compiled.jit import inlined
 
 
@@ -16,6 +18,10 @@ class Clock(Frame):
     proposed: Saved[int] = 0
     accepted: Saved[float] = 0.0
     divergences: Saved[int] = 0
+    backward: Ints  # one flag, which asks a `tuned` step to take its parts in reverse order
+
+    def __init__(self, **values: int) -> None:
+        super().__init__(backward=unshared(1, np.int64), **values)
 
 
 @inlined
@@ -32,3 +38,7 @@ class Step:
     parameters: Sequence[str]
     settings: Callable[[], dict[str, Any]] = dict
     """The tuned settings as they now stand, as JSON values."""
+    tuned: bool = False
+    """Its settings suit one mode at a time. It must be reversible where `Clock.backward` is a fair coin."""
+    discounted: Callable[[], int] = int
+    """How many of the clock's divergences were its last trajectory before slices replaced it."""

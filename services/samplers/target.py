@@ -1,8 +1,10 @@
 """What a general sampler knows of a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from services.compiled.frames import Floats, Routine
+import numpy as np
+
+from services.compiled.frames import Floats, Ints, Routine
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,12 @@ class Target:
     """False where coordinates are not parameters one for one, as in a simplex or a covariance."""
     exclusive: bool = False
     """True if nothing else in the sweep alters the density, so a sampler may keep its last value."""
-
     walled: bool = False
     """True if some positions are impossible, so that reaching one is a rejection and no divergence."""
+    rough: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """The coordinates in which the density jumps, so that its gradient misleads."""
+    work: float = 0.0
+    """What a gradient costs in about nanoseconds, counted and not timed; 0 if that is unknown."""
 
     @property
     def dimension(self) -> int:

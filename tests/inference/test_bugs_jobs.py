@@ -90,15 +90,14 @@ def test_evidence(name):
     assert found.ladder_error < 0.2
 
 
-def test_the_error_of_evidence_allows_for_separated_modes():
+def test_evidence_counts_separated_modes():
     candidate = program("y ~ dnorm(m * m, 4) z ~ dnorm(m, 0.1) m ~ dnorm(0, 0.04)", y=25, z=5)
     m, pdf = np.linspace(-8, 8, 20001), stats.norm.pdf
     exact = np.log(np.trapezoid(pdf(25, m * m, 0.5) * pdf(5, m, 10**0.5) * pdf(m, 0, 5), m))
-    for seed in range(3):
-        result = run_job({"kind": "evidence", "candidates": [candidate], "seed": seed, "iterations": 2000})
-        found = result.candidates[0]
-        assert abs(found.log_evidence - exact) < 4 * found.mcse
-        assert "chains_disagree" in {warning.code for warning in result.warnings}
+    result = run_job({"kind": "evidence", "candidates": [candidate], "seed": 0, "iterations": 2000})
+    found = result.candidates[0]
+    assert abs(found.log_evidence - exact) < 4 * found.mcse < 0.3
+    assert not {"chains_disagree", "several_modes"} & {warning.code for warning in result.warnings}
 
 
 @pytest.mark.parametrize("kind", ["evidence", "optimize"])

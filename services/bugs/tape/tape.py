@@ -159,6 +159,7 @@ class BoundTape:
             density_and_gradient=self.routine("evaluate", "differentiate"),
             pull=self.routine("pull"),
             push=self.routine("push"),
+            work=self._tape.costs["evaluate"] + self._tape.costs["differentiate"],
         )
 
 

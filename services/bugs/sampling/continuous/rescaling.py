@@ -35,7 +35,8 @@ def _sampler(posterior: Posterior, layers: list[Effects], scales: Ints) -> Sampl
         density, learn = target.bind(context)
         places = np.arange(len(scales))[:, None]
         routine = slice_routine(context.rng, context.clock, density.density, density.position, places)
-        return Step(in_turn(*learn, density.pull, routine, density.push), "rescaling_slice", density.names)
+        sweep = in_turn(*learn, density.pull, routine, density.push)
+        return Step(sweep, "rescaling_slice", density.names, tuned=True)
 
     return Sampler(coordinates, step)
 

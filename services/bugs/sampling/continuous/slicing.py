@@ -47,7 +47,7 @@ def _sampler(posterior: Posterior, batch: Batch, method: str, keeps_sum: bool) -
             discrete=discrete,
         )
         sweep = in_turn(tape.routine("pull"), routine, tape.routine("push"))
-        return Step(sweep, method, names, lambda: {"batch_size": batch.lanes})
+        return Step(sweep, method, names, lambda: {"batch_size": batch.lanes}, tuned=not discrete)
 
     return Sampler(free, step)
 

@@ -14,7 +14,6 @@ from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context
 from services.bugs.sampling.starting.dealing import Dealer
 from services.bugs.sampling.starting.repair import Repair
-from services.bugs.sampling.starting.search import roots_to_search, search
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Ints, Routine
 
@@ -28,7 +27,6 @@ class Starter:
     def __init__(self, posterior: Posterior, marginal: Callable[[], Marginal]) -> None:
         self.posterior, self._marginal = posterior, marginal
         self.density = Tape(posterior.graph, Sums.of_all(posterior.terms.weights, posterior.terms.slots))
-        self.roots = roots_to_search(posterior)
         self.dealer = Dealer(posterior)
         self._draws: dict[bytes, Tape] = {}
 
@@ -96,11 +94,7 @@ class Starter:
         tried = [(attempt(spread, modest), values.copy()) for modest in (True, False) for spread in SPREADS]
         best = max(score for score, _ in tried)
         if np.isfinite(best):  # the most dispersed that is not absurd
-            values[:] = plain = next(start for score, start in tried if score >= best - 10 * abs(best) - 100)
-            if len(roots := self.roots[~self.posterior.among(self.roots, given)]):
-                search(self.posterior, context, roots, given, generator)
-                if not np.isfinite(density()):
-                    values[:] = plain
+            values[:] = next(start for score, start in tried if score >= best - 10 * abs(best) - 100)
             return
         for settings in TO_MEND:
             attempt(*settings)

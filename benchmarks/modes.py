@@ -1,0 +1,44 @@
+"""Multimodal and ill-scaled programs against their exact posteriors.
+
+usage: python -m benchmarks.modes [--seeds N] [NAME ...]
+"""
+
+import argparse
+import time
+from collections import Counter
+
+import numpy as np
+
+from tests.modes.programs import PROGRAMS
+from tests.modes.running import codes, job, worst_gap
+
+WRONG = 5.0  # Monte Carlo errors
+OUTCOMES = ("right", "not converged", "wrong yet converged")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=list(PROGRAMS))
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--iterations", type=int)
+    arguments, totals = parser.parse_args(), Counter[str]()
+    print(f"| program | {' | '.join(OUTCOMES)} | largest gap | modes | CPU s | warnings |\n|{' --- |' * 8}")
+    for name in arguments.names:
+        with np.errstate(all="ignore"):
+            spec, exact = PROGRAMS[name]()
+        counts, gaps, modes, warnings, started = Counter[str](), [], set(), set(), time.process_time()
+        for seed in range(1, arguments.seeds + 1):
+            result, draws = job(spec, seed=seed, iterations=arguments.iterations)
+            gaps.append(worst_gap(draws, exact))
+            counts[OUTCOMES[2 * (gaps[-1] > WRONG) if result.converged else 1]] += 1
+            modes.add(sum(each.sampled for each in getattr(result, "modes", ())))
+            warnings |= codes(result)
+        seconds = (time.process_time() - started) / arguments.seeds
+        cells = [*(counts[each] for each in OUTCOMES), f"{max(gaps):.1f}", sorted(modes), f"{seconds:.2f}"]
+        print(f"| {name} | {' | '.join(map(str, cells))} | {', '.join(sorted(warnings))} |", flush=True)
+        totals += counts
+    print(", ".join(f"{totals[each]} {each}" for each in OUTCOMES))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,191 @@
+"""The second stage: short runs of the model's own sampler show which summits are modes, and their mass.
+
+A summit's height says little, and a hierarchical model's bulk may have no summit at all.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.special import expit, gammaln
+
+from schemas.proposals import Auto
+from services.compiled.frames import Floats, Ints, in_turn, saved_arrays
+from services.models.base import ModelState
+from services.samplers.chain import Chain, Recorder
+from services.samplers.chunks import Pulse, advance_in_chunks, burn_in
+from services.samplers.climb import tabulate
+from services.samplers.jumps import Copy, degrees_of_freedom
+from services.samplers.target import Target
+
+APART = 3.0  # times the sum of two basins' widths: a normal valley of e^-4.5, which samplers still cross
+BRIDGED_UP_TO = 40  # dimensions
+MOST_CELLS = 2_000_000
+
+
+def _widths(draws: Floats) -> Floats:
+    """An sd, widened by any drift: a run that mixes slowly has not seen its whole range."""
+    half = len(draws) // 2
+    return draws.std(axis=0) + abs(draws[:half].mean(axis=0) - draws[half:].mean(axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Basin:
+    """Draws from around one mode, with the target's log density and gradient at each."""
+
+    draws: Floats
+    heights: Floats
+    gradients: Floats
+    is_smooth: bool
+    log_mass: float = math.nan
+    error: float = math.nan
+
+    @cached_property
+    def centre(self) -> Floats:
+        return self.draws.mean(axis=0)
+
+    @cached_property
+    def widths(self) -> Floats:
+        return np.maximum(_widths(self.draws), 1e-14 * abs(self.centre) + 1e-150)
+
+    def gaps(self, other: "Basin") -> Floats:
+        """Along each coordinate, in sums of the two widths."""
+        return abs(self.centre - other.centre) / (self.widths + other.widths)
+
+    def is_apart_from(self, other: "Basin") -> bool:
+        """In a coordinate, in height, or along the best linear discriminant."""
+        if self.gaps(other).max() > APART:
+            return True
+        features = [(self.heights, other.heights)]
+        if 8 * len(self.centre) <= min(len(self.draws), len(other.draws)):
+            units = self.widths + other.widths
+            pooled = sum(np.atleast_2d(np.cov((each.draws / units).T)) for each in (self, other))
+            way = np.linalg.lstsq(pooled, (self.centre - other.centre) / units, rcond=1e-14)[0] / units
+            features.append((self.draws @ way, other.draws @ way))
+        return any(abs(a.mean() - b.mean()) > APART * (_widths(a) + _widths(b)) for a, b in features)
+
+    def holds(self, position: Floats, height: float) -> bool:
+        """Whether a summit is plainly this basin's. If so it needs no run of its own."""
+        lowest, highest = self.heights.min(), self.heights.max() + len(position) / 2 + 2
+        return bool(lowest < height < highest and (abs(position - self.centre) < 2 * self.widths).all())
+
+    def normal(self, places: Ints) -> tuple[Floats, Floats]:
+        """A mean and a Cholesky factor for these coordinates.
+
+        Where the density is nearly normal, gradients make both far more exact, as they do NUTS's metric.
+        """
+        units, count = self.widths[places], len(self.draws)
+        standard = (self.draws[:, places] - self.centre[places]) / units
+        covariance = standard.T @ standard / count
+        ridge = 1e-12 if 10 * len(places) <= count else (len(places) / count) ** 2
+        factor = np.linalg.cholesky(covariance + ridge * np.eye(len(places)))
+        fits = [(np.zeros(len(places)), factor)]
+        if self.is_smooth and 1 < len(places) == len(self.centre) < count / 2:
+            slopes = self.gradients * units @ factor
+            values, vectors = np.linalg.eigh(np.cov(slopes.T)) if np.isfinite(slopes).all() else ([0], [])
+            if values[0] > 1e-6 * values[-1] > 0:
+                inner = vectors / np.sqrt(values) @ np.transpose(vectors)
+                fits.append((factor @ inner @ slopes.mean(axis=0), factor @ np.linalg.cholesky(inner)))
+
+        def misfit(fit: tuple[Floats, Floats]) -> float:
+            distances = np.square(solve_triangular(fit[1], (standard - fit[0]).T, lower=True)).sum(axis=0)
+            return float(np.var(self.heights + distances / 2))
+
+        shift, factor = min(fits, key=misfit)
+        return self.centre[places] + units * shift, units[:, None] * factor
+
+
+def _bridged(basin: Basin, target: Target, generator: np.random.Generator) -> tuple[float, float]:
+    """Meng and Wong's (1996) bridge between the draws and a t distribution fitted to them."""
+    count, size = basin.draws.shape
+    (centre, factor), degrees = basin.normal(np.arange(size)), degrees_of_freedom(size)
+    constant = gammaln((degrees + size) / 2) - gammaln(degrees / 2) - size / 2 * math.log(degrees * math.pi)
+
+    def log_q(standard: Floats) -> Floats:
+        distances = np.log1p(np.square(standard).sum(axis=1) / degrees)
+        return constant - np.log(np.diag(factor)).sum() - (degrees + size) / 2 * distances
+
+    noise = generator.standard_normal((count, size)) / np.sqrt(
+        generator.chisquare(degrees, (count, 1)) / degrees
+    )
+    theirs = tabulate(target, centre + noise @ factor.T)[0] - log_q(noise)
+    ours = basin.heights - log_q(solve_triangular(factor, (basin.draws - centre).T, lower=True).T)
+    log_mass = float(np.median(ours))
+    for _ in range(20):
+        overlap = expit(theirs - log_mass).mean()
+        log_mass += (change := math.log((overlap + 1e-9) / (expit(log_mass - ours).mean() + 1e-9)))
+        if abs(change) < 1e-3:
+            break
+    # A tenth of the draws are taken to be independent.
+    return log_mass, math.sqrt(10 * max(0.5 / (overlap + 1e-9) - 1, 0.05) / count)
+
+
+def _by_entropy(basin: Basin) -> tuple[float, float]:
+    """The mean height plus the entropy, which lies between those of the marginal and conditional sds."""
+    count, size = basin.draws.shape
+    deviations, heights, sds = basin.draws - basin.centre, basin.heights, basin.draws.std(axis=0)
+    if basin.is_smooth:
+        both = np.sqrt(sds / basin.gradients.std(axis=0))
+        sds = np.where(np.isfinite(both), both, sds)
+        # The mean of (x - centre) . gradient is -size, which takes out most of the noise.
+        steadier = heights - ((deviations * basin.gradients).sum(axis=1) + size) / 2
+        heights = steadier if steadier.var() < heights.var() else heights
+    entropy = np.log(np.maximum(sds, 1e-150)).sum() + size / 2 * math.log(2 * math.pi * math.e)
+    batches = [each.mean() for each in np.array_split(heights, 4)]
+    return float(heights.mean() + entropy), float(np.std(batches) + size / math.sqrt(count) / 4)
+
+
+class Pilots:
+    """Runs on a scratch chain."""
+
+    def __init__(self, state: ModelState, target: Target, seed: np.random.SeedSequence, pulse: Pulse) -> None:
+        self._state, self._target, self._pulse = state, target, pulse
+        self._generator = np.random.default_rng(seed)
+        self._values = [
+            (each, each.copy()) for each in saved_arrays(state.frame, but=(state.rng, state.clock))
+        ]
+
+    def reset(self) -> None:
+        """Back to the chain's own start, and so to the discrete values on which the climbs were made."""
+        for array, start in self._values:
+            array[:] = start
+        self._target.pull()
+
+    def run(self, start: Floats, tuning: int, length: int) -> Basin | None:
+        """None if the sampler ends where there is no density."""
+        state, target, size = self._state, self._target, self._target.dimension
+        self.reset()
+        target.position[:] = start
+        target.push()
+        state.clock.iteration, state.clock.burn_in = 0, tuning
+        row = np.zeros(size)
+        read = in_turn(target.pull, Copy(count=size, source=target.position, destination=row))
+        thin = min(1 + length * size // MOST_CELLS, length // 20)
+        if not target.exclusive:  # the density then changes with the discrete nodes, so it is read in step
+            chain = Chain(state.clock, state.own_steps(Auto()), Recorder(read, row, np.arange(size)), 1)
+            burn_in(chain, self._pulse)
+            found = []
+            for _ in range(length // thin):
+                self._pulse()
+                point = chain.advance(thin)[:, -1:].T
+                found.append((point, *tabulate(target, point, with_gradient=True)))
+            draws, heights, gradients = map(np.concatenate, zip(*found, strict=True))
+        else:
+            chain = Chain(state.clock, state.own_steps(Auto()), Recorder(read, row, np.arange(size)), thin)
+            burn_in(chain, self._pulse)
+            draws = np.hstack(list(advance_in_chunks(chain, tuning + length, length, self._pulse))).T
+            heights, gradients = tabulate(target, draws, with_gradient=True)
+        is_smooth = not (target.walled or len(target.rough)) and bool(np.isfinite(gradients).all())
+        basin = Basin(np.ascontiguousarray(draws), heights, gradients, is_smooth)
+        if not (np.isfinite(heights).all() and np.isfinite(basin.widths).all()):
+            return None
+        bridged = target.exclusive and size <= min(BRIDGED_UP_TO, len(draws) / 8)
+        log_mass, error = _bridged(basin, target, self._generator) if bridged else _by_entropy(basin)
+        self.reset()
+        return (
+            replace(basin, log_mass=log_mass, error=min(error, 10 + size))
+            if math.isfinite(log_mass)
+            else None
+        )

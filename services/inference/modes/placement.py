@@ -1,0 +1,132 @@
+"""Where a job's chains start, and whether `init` has chosen their mode."""
+
+import json
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from services.compiled.frames import Floats, in_turn, unshared
+from services.inference.modes.basins import APART, Basin
+from services.inference.modes.search import Survey, search
+from services.inference.modes.sweeps import a_draw, allotted, move, settle, with_jumps, with_relabelling
+from services.models.base import Model, ModelState
+from services.samplers.chunks import Pulse
+from services.samplers.jumps import Tally
+from services.samplers.step import Clock, Step
+
+SEARCH_KEY = 2**16  # of the search's own random stream; chains have keys from 0
+MOST_INITS_FOLLOWED = 8
+
+
+def _given(model: Model, init: Mapping[str, Any]) -> tuple[Floats, Floats]:
+    """A start at `init`; and the same, with NaN for each coordinate that another seed would change."""
+    starts = []
+    for key in range(2):
+        target = model.start(np.random.SeedSequence(key), Clock(burn_in=0), init).marginal_target()
+        target.pull()
+        starts.append(target.position.copy())
+    return starts[0], np.where(starts[0] == starts[1], starts[0], np.nan)
+
+
+class Placement:
+    def __init__(self, model: Model, seed: int, inits: Sequence[Mapping[str, Any]], pulse: Pulse) -> None:
+        """`inits` has an entry for each chain."""
+        self._inits, self.survey, self.is_pinned = inits, Survey(), False
+        self.tallies: WeakKeyDictionary[ModelState, Tally] = WeakKeyDictionary()
+        self._given: dict[str, Floats] = {}
+        if not model.needs_mode_search:
+            return
+        starts = []
+        for key, init in {json.dumps(each): each for each in inits if each}.items():
+            start, self._given[key] = _given(model, init)
+            starts.append(start)
+        stream = np.random.SeedSequence(seed, spawn_key=(SEARCH_KEY,))
+        state = model.start(stream, Clock(burn_in=0), {})
+        self.survey = search(state, model.outcomes, stream, pulse, starts[:MOST_INITS_FOLLOWED])
+        named = {name.partition("[")[0] for init in inits for name in init}
+        self._has_labels = bool(named & set(model.discrete_parameters))
+        several = len(self.survey.basins) > 1 or self.survey.copies > 1
+        self.is_pinned = several and (self._has_labels or any(map(self._chooses, self._given.values())))
+
+    def images(self, basin: Basin) -> list[Floats]:
+        """The centres of the modes that a basin stands for."""
+        survey = self.survey
+        if not survey.symmetries or survey.copies == 1:
+            return [basin.centre]
+        found: list[Floats] = []
+        for image, each in zip(survey.symmetries.images(basin.centre), survey.symmetries.maps, strict=True):
+            if (
+                not found
+                or (abs(image - np.array(found)) > APART * (abs(each) @ basin.widths)).any(axis=1).all()
+            ):
+                found.append(image)
+        return found
+
+    def _modes(self) -> list[Basin]:
+        survey = self.survey
+        if not survey.symmetries or survey.copies == 1:
+            return survey.basins
+        heavy, maps = survey.basins[: survey.count], survey.symmetries.maps
+        return [
+            replace(each, draws=each.draws[-40:] @ one.T) for one in maps for each in heavy
+        ] + survey.basins[survey.count :]
+
+    def _nearest(self, given: Floats, modes: Sequence[Basin]) -> Basin:
+        """The heaviest of those that the given coordinates cannot tell from the nearest."""
+        known = ~np.isnan(given)
+        nearest = min(modes, key=lambda each: np.square((given - each.centre) / each.widths)[known].sum())
+        return next(each for each in modes if each.gaps(nearest)[known].max(initial=0) <= APART)
+
+    def _chooses(self, given: Floats) -> bool:
+        """Whether the modes differ in a coordinate that is given."""
+        first, *others = self._modes()
+        return any(first.gaps(each)[~np.isnan(given)].max(initial=0) > APART for each in others)
+
+    def place(self, state: ModelState, index: int, seed: np.random.SeedSequence) -> None:
+        """Move chain `index` to its mode. What its `init` gives is kept."""
+        survey, init, generator = self.survey, self._inits[index], np.random.default_rng(seed)
+        if not init:
+            settle(survey, state, index, len(self._inits), generator)
+        elif (
+            survey.has_several
+            and not self._has_labels
+            and np.isnan(given := self._given[json.dumps(init)]).any()
+        ):
+            if self.is_pinned:
+                basin = self._nearest(given, self._modes())
+            else:
+                basin = survey.basins[allotted(survey, index, len(self._inits))]
+            move(state.marginal_target(), np.where(np.isnan(given), a_draw(basin, generator), given))
+
+    def sweep(self, state: ModelState, build: Callable[[], list[Step]]) -> list[Step]:
+        """`build` makes the proposal's own sweep for the chain's present values."""
+        survey = self.survey
+        is_watched = len(survey.basins) > 1 and (survey.count > 1 or self.is_pinned)
+        if not is_watched and survey.copies == 1:
+            return build()
+        target = state.marginal_target()
+        steps = build() if self.is_pinned else with_jumps(survey, state, target, build)
+        if is_watched and steps:
+            q = survey.mixture(target, len(survey.basins), even=True)
+            tally = self.tallies[state] = Tally(
+                clock=state.clock, q=q, pull=target.pull, visits=unshared(q.count)
+            )
+            steps[0] = replace(steps[0], routine=in_turn(steps[0].routine, tally))
+        return steps if self.is_pinned else with_relabelling(survey, state, target, steps)
+
+
+_known: WeakKeyDictionary[Model, dict[str, Placement]] = WeakKeyDictionary()
+_lock = threading.Lock()
+
+
+def placement(model: Model, seed: int, inits: Sequence[Mapping[str, Any]], pulse: Pulse) -> Placement:
+    """Every chain of a job shares one."""
+    with _lock:
+        known = _known.setdefault(model, {})
+    if (key := json.dumps([seed, inits])) not in known:
+        known[key] = Placement(model, seed, inits, pulse)
+    return known[key]

@@ -1,0 +1,280 @@
+"""One search for a job: climbs, then pilot runs where the climbs disagree."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.special import logsumexp
+
+from services.compiled.frames import Floats, Ints
+from services.inference.modes.basins import APART, Basin, Pilots
+from services.inference.modes.summits import Climber, Summit
+from services.inference.modes.symmetry import Symmetries
+from services.models.base import ModelState
+from services.samplers.chunks import Pulse
+from services.samplers.jumps import Mixture, jump_routine, mixture
+from services.samplers.target import Target
+
+MOST_COORDINATES = 20_000
+NEGLIGIBLE = math.log(1e-4)  # of the heaviest mode's mass
+LAPLACE_MARGIN = 12.0  # how far too low Laplace's log mass is allowed to be
+SHORT_RUN, LONG_RUN = (60, 60), (150, 400)  # sweeps of tuning, and then of draws
+MOST_MODES, MOST_PILOTS = 32, 64
+PILOT_WORK = 1e6  # further pilots in vain, times `Target.work`
+JOINTLY_UP_TO, MOST_PLACES = 12, 150  # coordinates that a jump moves
+LEAST_FLOW = 0.02
+
+
+@dataclass
+class Survey:
+    """What a search found. Of modes that `symmetries` relate, `basins` has one, and the heaviest is first."""
+
+    summit: Summit | None = None
+    """The highest, where nothing suggested a second mode."""
+    basins: list[Basin] = field(default_factory=list)
+    count: int = 0
+    """How many of the `basins` are not negligible."""
+    slight: list[Summit] = field(default_factory=list)
+    """Too light by Laplace's approximation to be worth a pilot run."""
+    symmetries: Symmetries | None = None
+    copies: int = 1
+    """How many modes each basin stands for."""
+    places: Ints = field(default_factory=lambda: np.arange(0))
+    """The coordinates in which the basins differ."""
+    normals: list[tuple[Floats, Floats]] = field(default_factory=list)
+    can_jump: bool = False
+    is_exact: bool = True
+    """False if discrete nodes were held fixed, so that masses are little more than guesses."""
+    has_more: bool = False
+    """There were more modes of some weight than can be kept."""
+
+    @property
+    def has_several(self) -> bool:
+        """Of any weight."""
+        return len(self.basins) + len(self.slight) > 1 or self.copies > 1
+
+    @property
+    def weights(self) -> Floats:
+        masses = np.array([basin.log_mass for basin in self.basins])
+        return np.exp(masses - logsumexp(masses))
+
+    def mixture(self, target: Target, count: int, even: bool = False) -> Mixture:
+        """Over the first `count` basins. Unless `even`, it follows their weights as far as those are sure."""
+        basins = self.basins[:count]
+        doubt = max(1.0, 2 * max(basin.error for basin in basins))
+        masses = np.array([basin.log_mass for basin in basins]) * (not even) / doubt
+        centres, factors = map(np.array, zip(*self.normals[:count], strict=True))
+        return mixture(target, self.places, np.exp(masses - masses.max()) + 0.02, centres, factors)
+
+
+def _may_matter(basin: Basin, best: Basin) -> bool:
+    return basin.log_mass + 2 * math.hypot(basin.error, best.error) > best.log_mass + NEGLIGIBLE
+
+
+def deserves_a_chain(basin: Basin, best: Basin) -> bool:
+    """Where there are no jumps, a chain that starts in it spoils R-hat, so it must be worth that."""
+    return basin.log_mass + 2 * math.hypot(basin.error, best.error) > best.log_mass + math.log(0.01)
+
+
+class _Search:
+    def __init__(
+        self, state: ModelState, target: Target, outcomes: Floats, seed: np.random.SeedSequence, pulse: Pulse
+    ) -> None:
+        self.state, self.target = state, target
+        self.pilots = Pilots(state, self.target, seed, pulse)
+        self.climber = Climber(state, self.target, outcomes, seed, pulse)
+        self.symmetries = Symmetries(self.target.dimension)
+        self.found = Survey(is_exact=self.target.exclusive)
+        self._doubt = 0.0 if self.target.exclusive else 3 + math.sqrt(outcomes.size)
+        self._visited: list[Summit] = []
+
+    def _pilot(self, start: Floats, run: tuple[int, int]) -> Basin | None:
+        basin = self.pilots.run(start, *run)
+        return basin and replace(basin, error=basin.error + self._doubt)
+
+    def _images(self, basin: Basin, near: Basin | None = None) -> list[Basin]:
+        """All of them; or the one that is nearest to another basin."""
+        maps = self.symmetries.maps
+        if len(maps) == 1:
+            return [basin]
+        if near:
+            distances = np.square((self.symmetries.images(basin.centre) - near.centre) / near.widths).sum(
+                axis=1
+            )
+            maps = [maps[distances.argmin()]]
+        return [replace(basin, draws=basin.draws @ each.T, is_smooth=False) for each in maps]
+
+    def _mirrors(self, one: Basin, other: Basin) -> bool:
+        """Looks for a symmetry with the scales held still, since a funnel has no summit to compare."""
+        spread = one.heights.std() + other.heights.std()
+        if not self.target.exclusive or abs(one.heights.mean() - other.heights.mean()) > 2 * spread:
+            return False
+        moving = ~self.climber.bounded | (one.gaps(other) > 1)
+        starts = one.centre, np.where(moving, other.centre, one.centre)
+        first, second = (self.climber.polished(start, moving) for start in starts)
+        return self.symmetries.relates(first, second, moving, self.climber)
+
+    def _keep(self, basin: Basin | None) -> bool:
+        """True if it is a new mode. Of two runs in one mode, the heavier has come nearer to its bulk."""
+        if basin is None:
+            return False
+        basins = self.found.basins
+        for index, known in enumerate(basins):
+            if not known.is_apart_from(self._images(basin, known)[0]):
+                basins[index] = max(known, basin, key=lambda each: each.log_mass - each.error)
+                break
+        else:
+            if any(self._mirrors(known, basin) for known in basins[:4]):
+                return False
+            basins.append(basin)
+            basins.sort(key=lambda each: -each.log_mass)
+            return True
+        basins.sort(key=lambda each: -each.log_mass)
+        return False
+
+    def _is_known(self, summit: Summit) -> bool:
+        images = self.symmetries.images(summit.position)
+        for basin in self.found.basins:
+            if basin.holds(
+                images[abs((images - basin.centre) / basin.widths).max(axis=1).argmin()], summit.height
+            ):
+                return True
+        level = [each for each in self._visited if abs(each.height - summit.height) < 1e-3]
+        if not (level and summit.converged and self.target.exclusive):
+            return False
+        one, other = (
+            self.climber.polished(each.position, self.climber.smooth) for each in (level[0], summit)
+        )
+        return self.symmetries.relates(one, other, self.climber.smooth, self.climber)
+
+    def _next(self, waiting: Sequence[Summit]) -> Summit:
+        """True summits by height. The heights of the rest mislead, so the strangest of them comes first."""
+        basins = self.found.basins
+        if not basins or not any(each.is_held for each in waiting):
+            return waiting[0]
+
+        def strangeness(summit: Summit) -> float:
+            offsets = [abs(summit.position - each.centre) / each.widths for each in basins]
+            return float(min(each[~self.climber.bounded].max() for each in offsets))
+
+        return next((each for each in waiting if each.converged), None) or max(waiting, key=strangeness)
+
+    def _explore(self, summits: Sequence[Summit], starts: Sequence[Floats]) -> None:
+        found, pilots, in_vain = self.found, 0, 0
+        patience = np.clip(PILOT_WORK / self.climber.work / 20, 2, 8)
+        waiting = list(summits)
+        while waiting:
+            summit = self._next(waiting)
+            waiting.remove(summit)
+            if (
+                found.basins
+                and summit.log_mass < found.basins[0].log_mass + NEGLIGIBLE - LAPLACE_MARGIN - 3 * self._doubt
+            ):
+                found.slight.append(summit)
+            elif (summit.converged or in_vain < patience) and not self._is_known(summit):
+                heavy = sum(_may_matter(each, found.basins[0]) for each in found.basins)
+                if heavy >= MOST_MODES or pilots >= MOST_PILOTS:
+                    found.has_more |= found.basins[0].log_mass - 4 < summit.log_mass < math.inf and heavy > 8
+                    continue
+                self._visited.append(summit)
+                basin, pilots = self._pilot(summit.position, SHORT_RUN), pilots + 1
+                is_news = self._keep(basin) and basin and _may_matter(basin, found.basins[0])
+                in_vain = 0 if is_news and pilots > 1 else in_vain + 1
+        for start in starts:
+            self._keep(self._pilot(start, SHORT_RUN))
+
+    def _confirm(self) -> None:
+        """Longer runs join what only seemed apart, and weigh the rest better."""
+        found = self.found
+        short, found.basins = found.basins, []
+        heavy = [each for each in short if _may_matter(replace(each, error=2 * each.error), short[0])]
+        tuning, length = LONG_RUN
+        length *= 1 + int(min(3, 2e4 / max(len(heavy), 1) / self.climber.work))
+        for basin in short:
+            needed = basin in heavy and len(heavy) > 1
+            self._keep((needed and self._pilot(basin.draws[-1], (tuning, length))) or basin)
+
+    def _count_copies(self) -> None:
+        """Random relabelling keeps the weights only if every mode has as many images. If not, list them."""
+        found, orbits = self.found, []
+        for basin in found.basins[: found.count]:
+            centres = self.symmetries.images(basin.centre)
+            fixed = (abs(centres - basin.centre) < 2 * APART * basin.widths).all(axis=1)
+            orbits.append(round(len(centres) / fixed.sum()))
+        found.symmetries = self.symmetries if len(self.symmetries.maps) > 1 else None
+        found.copies = orbits[0]
+        if len(set(orbits)) > 1 and sum(orbits) <= MOST_MODES:
+            listed: list[Basin] = []
+            for basin in found.basins[: found.count]:
+                for image in self._images(basin):
+                    if all(
+                        image.gaps(each).max() > APART for each in listed if each.log_mass == image.log_mass
+                    ):
+                        listed.append(image)
+            found.basins, found.count, found.copies = listed + found.basins[found.count :], len(listed), 1
+
+    def _shape(self) -> None:
+        """A large model's other coordinates stay put in a jump, which beats estimating them twice."""
+        found, size = self.found, self.target.dimension
+        first, *others = found.basins
+        if found.count > 1:
+            unlike = [
+                np.maximum(first.gaps(each), abs(np.log(first.widths / each.widths)) / 2) for each in others
+            ]
+            contrast = np.max(unlike[: found.count - 1], axis=0)
+        else:
+            contrast = np.max([first.gaps(each) for each in others], axis=0)
+        differing = size if size <= JOINTLY_UP_TO else np.clip((contrast > 0.35).sum(), 1, MOST_PLACES)
+        found.places = np.sort(np.argsort(-contrast)[:differing])
+        found.normals = [basin.normal(found.places) for basin in found.basins]
+
+    def _can_be_left(self) -> list[bool]:
+        """For each basin but the first, by a jump. Jumps into a light one are rare, but balance those out."""
+        found, target, answers = self.found, self.target, []
+        jump = jump_routine(target, found.mixture(target, found.count), self.state.rng)
+        for basin, weight in zip(found.basins[1 : found.count], found.weights[1:], strict=False):
+            draws, left = basin.draws[:: max(len(basin.draws) // 100, 1)], 0.0
+            for draw in draws:
+                target.position[:] = draw
+                left += jump()
+            answers.append(left > LEAST_FLOW * len(draws) * (1 - weight))
+        return answers
+
+    def _try_jumps(self) -> None:
+        found = self.found
+        answers = self._can_be_left() if found.is_exact else [True] * (found.count - 1)
+        usable = 1 + [*answers, False].index(False)
+        if not any(deserves_a_chain(each, found.basins[0]) for each in found.basins[usable : found.count]):
+            found.count, found.can_jump = usable, usable > 1
+
+    def run(self, starts: Sequence[Floats]) -> Survey:
+        found, summits = self.found, self.climber.search(starts)
+        if len(summits) > 1:
+            self._explore(summits, [*starts, self.climber.origin])
+            self._confirm()
+        if not found.basins:
+            return replace(found, summit=summits[0] if summits else None)
+        best = found.basins[0]
+        found.basins.sort(key=lambda each: not _may_matter(each, best))
+        found.count = sum(_may_matter(each, best) for each in found.basins)
+        self._count_copies()
+        if len(found.basins) > 1:
+            self._shape()
+        if found.count > 1:
+            self._try_jumps()
+        return found
+
+
+def search(
+    state: ModelState,
+    outcomes: Floats,
+    seed: np.random.SeedSequence,
+    pulse: Pulse,
+    starts: Sequence[Floats] = (),
+) -> Survey:
+    """`state` is a scratch chain, at any temperature. The modes nearest to `starts` are sure to be listed."""
+    with np.errstate(all="ignore"):
+        if not 0 < (target := state.marginal_target()).dimension <= MOST_COORDINATES:
+            return Survey()
+        return _Search(state, target, outcomes, seed, pulse).run(starts)
