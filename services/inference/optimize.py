@@ -119,7 +119,7 @@ def _climb(model: Model, spec: OptimizeSpec, pulse: Pulse) -> list[_Summit]:
     """The chain is left at the first, which is the highest."""
     init = model.summit(spec.objective == "posterior") if isinstance(model, BuiltinModel) else spec.init
     state = _start(model, init) if init else pilot(model, pulse)[0]
-    summits, cause, target = [], "it does not depend on any parameter", _objective(state, spec)
+    summits, cause, target = list[_Summit](), "it does not depend on any parameter", _objective(state, spec)
     for position in _positions(model, spec, state, target, pulse):
         target.position[:] = position
         target.push()

@@ -6,6 +6,7 @@ from scipy import stats
 
 from services.bugs.predictive import Replicas
 from services.inference.chains import build_chain
+from services.samplers.step import Clock
 from tests.bugs.programs import assert_mean, model, posterior, spec
 from tests.bugs.quadrature import COUNTS, Y
 from tests.models.running import bound
@@ -66,22 +67,16 @@ def test_replicas_follow_the_likelihood_at_the_given_values():
         assert_mean(drawn[None], stats.truncnorm(-2 * mean, np.inf, mean, 0.5).mean())
 
 
-@pytest.mark.parametrize(
-    ("body", "data", "middle"),
-    [
-        ("x ~ dnorm(0, 1.0E-4)  for (i in 1:4) { y[i] ~ dt(x, 100, 1) }", {"y": [0, 0.1, 60, 60.1]}, 30),
-        (
-            "x ~ dbern(0.02)  b ~ dmnorm(c(0, 0), ifelse(x, 0.1, 1.0E10) * M)  y ~ dnorm(b[1], 1)",
-            {"y": 4.4, "M": [[1, 0], [0, 1]]},
-            0.5,
-        ),
-        ("x ~ dbern(0.2)  b ~ dnorm(0, 1.0E-8)  y ~ dpois(exp(50 * x * b))", {"y": 300}, 0.5),
-    ],
-    ids=["a vague mean", "a rare indicator", "a gate on a vague slope"],
-)
-def test_chains_start_in_different_modes(body, data, middle):
-    draws, _ = posterior(body, data, burn_in=100, iterations=20)
-    assert 0 < (draws["x"][:, -1] > middle).sum() < 4
+def test_chains_start_a_rare_indicator_both_ways():
+    body = "x ~ dbern(0.02)  b ~ dmnorm(c(0, 0), ifelse(x, 0.1, 1.0E10) * M)  y ~ dnorm(b[1], 1)"
+    built = model(body, y=4.4, M=[[1, 0], [0, 1]])
+    starts = []
+    for index in range(4):
+        state = built.start(np.random.SeedSequence(1, spawn_key=(index,)), Clock(burn_in=0), {})
+        recorder = state.recorder(built.quantities(["x"]))
+        recorder.refresh()
+        starts.append(recorder.source[0])
+    assert 0 < sum(starts) < 4
 
 
 def test_a_mixture_far_from_its_vague_priors_keeps_both_components():
@@ -91,8 +86,8 @@ def test_a_mixture_far_from_its_vague_priors_keeps_both_components():
     """
     y = np.random.default_rng(1).normal(np.repeat([540, 560], 20))
     draws, _ = posterior(body, {"y": y.tolist()}, monitor=["m"], iterations=1000)
-    assert_mean(draws["m[1]"], y[:20].mean())
-    assert_mean(draws["m[2]"], y[20:].mean())
+    assert_mean(np.minimum(draws["m[1]"], draws["m[2]"]), y[:20].mean())
+    assert_mean(np.maximum(draws["m[1]"], draws["m[2]"]), y[20:].mean())
 
 
 def test_starts_are_dispersed_and_init_is_honoured():

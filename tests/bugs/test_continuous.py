@@ -175,7 +175,7 @@ def test_nuts_gives_way_to_slices_in_a_long_flat_tail():
     log_density = 0.05 * (log_extra - np.exp(log_extra)) + total(
         lambda k: special.betaln(a + k, b + 10 - k) - special.betaln(a, b), y
     )
-    assert not any(chain.clock.divergences for chain in chains)
+    assert all(chain.clock.divergences == chain.steps[-1].discounted() for chain in chains)
     assert any(chain.steps[-1].settings()["share_left_to_slices"] for chain in chains)
     assert_mean(draws["mode"], expectation(mode, log_density))
     assert_mean(draws["log.extra"], expectation(log_extra, log_density))

@@ -81,12 +81,12 @@ class Basin:
         covariance = standard.T @ standard / count
         ridge = 1e-12 if 10 * len(places) <= count else (len(places) / count) ** 2
         factor = np.linalg.cholesky(covariance + ridge * np.eye(len(places)))
-        fits = [(np.zeros(len(places)), factor)]
+        fits: list[tuple[Floats, Floats]] = [(np.zeros(len(places)), factor)]
         if self.is_smooth and 1 < len(places) == len(self.centre) < count / 2:
             slopes = self.gradients * units @ factor
-            values, vectors = np.linalg.eigh(np.cov(slopes.T)) if np.isfinite(slopes).all() else ([0], [])
+            values, vectors = np.linalg.eigh(np.nan_to_num(np.cov(slopes.T), posinf=0, neginf=0))
             if values[0] > 1e-6 * values[-1] > 0:
-                inner = vectors / np.sqrt(values) @ np.transpose(vectors)
+                inner = vectors / np.sqrt(values) @ vectors.T
                 fits.append((factor @ inner @ slopes.mean(axis=0), factor @ np.linalg.cholesky(inner)))
 
         def misfit(fit: tuple[Floats, Floats]) -> float:

@@ -1,7 +1,7 @@
 """What a sampling result says of its modes."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from services.draws import Quantity
 from services.inference.modes.basins import APART
 from services.inference.modes.placement import Placement
 from services.inference.modes.search import MOST_MODES, Survey
+from services.inference.modes.summits import Mask
 from services.models.base import Model, ModelState
 from services.samplers.step import Clock
 
@@ -55,7 +56,7 @@ class _Reader:
             return self._model.quantities([self.names[i] for i in chosen])
         return self._model.quantities(self.names)
 
-    def read(self, quantities: Sequence[Quantity], positions: Sequence[Floats]) -> Floats:
+    def read(self, quantities: Sequence[Quantity], positions: Iterable[Floats]) -> Floats:
         recorder, rows = self._state.recorder(quantities), []
         for position in positions:
             self._target.pull()
@@ -66,7 +67,7 @@ class _Reader:
         return np.array(rows)
 
 
-def _visits(placement: Placement, states: Sequence[ModelState]) -> tuple[Floats, Floats]:
+def _visits(placement: Placement, states: Sequence[ModelState]) -> tuple[Floats, Mask]:
     """Each basin's weight, and whether the chains spent time in it."""
     survey = placement.survey
     weights, tallies = (
@@ -75,7 +76,7 @@ def _visits(placement: Placement, states: Sequence[ModelState]) -> tuple[Floats,
     )
     if not tallies or not (visits := np.array([each.visits for each in tallies])).any():
         return weights, np.arange(len(weights)) == 0
-    sampled = (visits > STRAY_SHARE * visits.sum(axis=1, keepdims=True)).any(axis=0)
+    sampled = np.asarray((visits > STRAY_SHARE * visits.sum(axis=1, keepdims=True)).any(axis=0))
     if survey.can_jump and not placement.is_pinned:
         sampled[: survey.count] |= visits.any(axis=0)[: survey.count]
     if sum(each.switches for each in tallies) >= ENOUGH_SWITCHES or not survey.is_exact:
@@ -105,7 +106,7 @@ def _symmetry(placement: Placement, names: list[str]) -> JobWarning:
     return JobWarning(code="symmetric_modes", message=message, parameters=names)
 
 
-def _others(placement: Placement, weights: Floats, sampled: Floats, names: list[str]) -> Iterator[JobWarning]:
+def _others(placement: Placement, weights: Floats, sampled: Mask, names: list[str]) -> Iterator[JobWarning]:
     survey = placement.survey
     left_out = 1 - weights[sampled].sum() / (survey.copies if placement.is_pinned else 1)
     if left_out > WORTH_A_WARNING:
@@ -138,7 +139,7 @@ def _others(placement: Placement, weights: Floats, sampled: Floats, names: list[
         yield JobWarning(code="many_modes", message=message, parameters=names)
 
 
-def _misses_most(survey: Survey, weights: Floats, sampled: Floats) -> bool:
+def _misses_most(survey: Survey, weights: Floats, sampled: Mask) -> bool:
     """Images of a sampled mode do not count against it, since they say nothing new."""
     heights = np.array([each.log_mass for each in survey.basins])
     covered = np.isin(heights, heights[sampled])

@@ -126,7 +126,7 @@ class Climber:
         for share in (1, 0.1, 1e-2, 1e-4):
             self.target.position[:] = self.origin + share * (start - self.origin)
             height = self._ascend(self.smooth, 0, 0.0)
-            for stage in stages[: 1 + (len(stages) > 1 and not np.array_equal(*stages))]:
+            for stage in stages[: 1 + (len(stages) > 1 and not np.array_equal(first, ~self.bounded))]:
                 height = self._ascend(stage, allowed, 1e-2)
             if height > -math.inf:
                 break
@@ -262,7 +262,7 @@ class Climber:
         """Whether no valley lies between them. Two true summits must also be level."""
         if one.converged and other.converged:
             is_level = abs(one.height - other.height) <= SAME_HEIGHT
-            is_close = is_level and (abs(one.position - other.position) < 0.1 * one.scales).all()
+            is_close = is_level and bool((abs(one.position - other.position) < 0.1 * one.scales).all())
             return is_close or (is_level and not self._has_valley(one.position, other.position, SAME_HEIGHT))
         if self._has_valley(one.position, other.position, SHALLOW_DIP):
             return False

@@ -1,0 +1,150 @@
+"""The search for modes, and what sampling, evidence and optimize make of it, against exact answers."""
+
+import numpy as np
+import pytest
+from scipy import optimize, special, stats
+
+from services.inference.chains import build_chain
+from tests.bugs.programs import spec
+from tests.models.running import bound, run_job
+from tests.modes.programs import PROGRAMS, bump, linear, noise
+from tests.modes.running import codes, job, worst_gap
+
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:tests.modes.programs")
+
+SQUARE = "y ~ dnorm(x * x, 4)  x ~ dnorm({}, 0.1)  other ~ dgamma(3, 3)  w ~ dnorm(0, other)"
+
+
+@pytest.mark.parametrize(
+    ("name", "sampled", "warnings"),
+    [
+        ("far_mean_many_readings", 1, set()),
+        ("far_mean_two_modes", 2, {"several_modes"}),
+        ("far_mean_beside_a_fixed_sum", 1, set()),
+        ("far_groups_two_modes", 2, {"several_modes"}),
+        ("frequency", 1, set()),
+        ("two_beacons", 2, {"several_modes"}),
+        ("one_factor", 2, {"symmetric_modes"}),
+        ("growth_curve", 1, set()),
+        ("continuous_change_point", 2, {"several_modes"}),
+        ("four_components", 24, {"symmetric_modes"}),
+    ],
+)
+def test_the_posterior_is_exact_and_its_modes_are_reported(name, sampled, warnings):
+    document, exact = PROGRAMS[name]()
+    result, draws = job(document, iterations=1500, burn_in=300)
+    assert result.converged and worst_gap(draws, exact) < 4.5
+    assert sum(mode.sampled for mode in result.modes) == sampled
+    assert codes(result) - {"heavy_tail"} == warnings
+    assert sum(mode.weight for mode in result.modes) == pytest.approx(1, abs=1e-3)
+
+
+def test_a_missed_mode_is_seen_by_this_measure():
+    document, exact = PROGRAMS["far_mean_two_modes"]()
+    assert worst_gap(job(document, iterations=1500, init={"mu": 0, "tau": 1e-6})[1], exact) > 20
+
+
+@pytest.mark.parametrize("proposal", ["nuts", "random_walk", "slice", "gibbs"])
+def test_jumps_beside_other_proposals(proposal):
+    document, exact = PROGRAMS["cubic_with_three_roots"]()
+    result, draws = job(document, proposal=proposal, iterations=2000)
+    assert result.converged and worst_gap(draws, exact) < 4.5
+
+
+def test_weights_are_masses_and_centres_are_in_natural_units():
+    result, _ = job(spec(SQUARE.format(1), {"y": 30, "w": 1}), iterations=2000)
+    heavy, light = result.modes
+    assert heavy.weight == pytest.approx(special.expit(0.2 * 30**0.5), abs=0.02)
+    assert (heavy.centre["x"], light.centre["x"]) == pytest.approx((30**0.5, -(30**0.5)), abs=0.02)
+    assert 0.7 < heavy.centre["other"] < 1
+
+
+@pytest.mark.parametrize(
+    ("prior_mean", "warnings", "converged"),
+    [(0, {"other_mode", "symmetric_modes"}, True), (-2, {"other_mode"}, True), (2, {"other_mode"}, False)],
+    ids=["a mirror image", "the heavier mode", "the lighter mode"],
+)
+def test_init_keeps_the_chains_in_its_mode(prior_mean, warnings, converged):
+    result, draws = job(spec(SQUARE.format(prior_mean), {"y": 30, "w": 1}), iterations=1000, init={"x": -4})
+    assert (draws["x"] < 0).all() and (codes(result), result.converged) == (warnings, converged)
+    (left_out,) = (mode for mode in result.modes if not mode.sampled)
+    assert left_out.centre["x"] > 0 and all(each.parameters == ["x"] for each in result.warnings)
+    assert left_out.weight == pytest.approx(special.expit(0.2 * prior_mean * 30**0.5), abs=0.02)
+
+
+def test_init_that_says_nothing_of_the_modes_pins_none():
+    result, draws = job(spec(SQUARE.format(0), {"y": 30, "w": 1}), iterations=1000, init={"other": 2})
+    assert codes(result) == {"symmetric_modes"} and abs((draws["x"] < 0).mean() - 0.5) < 0.04
+
+
+def test_a_prediction_follows_its_mirror_image():
+    body = SQUARE.format(0) + "  ahead ~ dnorm(x, 100)"
+    _, draws = job(spec(body, {"y": 30, "w": 1}), iterations=500)
+    assert draws["x"].min() < 0 < draws["x"].max() and abs(draws["ahead"] - draws["x"]).max() < 0.6
+
+
+def test_more_modes_than_can_be_visited_rule_out_convergence():
+    body = "for (j in 1:7) { y[j] ~ dnorm(v[j] * v[j], 4)  v[j] ~ dnorm(0.1, 0.2) }"
+    result, _ = job(spec(body, {"y": list(range(9, 16))}), iterations=200, burn_in=100, chains=1)
+    assert "many_modes" in codes(result) and not result.converged
+
+
+@pytest.mark.parametrize("name", ["two_beacons", "one_factor"])
+def test_draws_survive_checkpoints(name):
+    def chain():
+        return build_chain(*bound(PROGRAMS[name]()[0], burn_in=100), 1)[0]
+
+    whole, pieces, checkpoint = chain().advance(200), [], None
+    for size in (30, 90, 80):
+        resumed = chain()
+        if checkpoint:
+            resumed.restore(checkpoint)
+        pieces.append(resumed.advance(size))
+        checkpoint = resumed.save()
+    np.testing.assert_array_equal(np.hstack(pieces), whole)
+
+
+def test_evidence_follows_the_mass_from_one_mode_to_another():
+    y, s = 1013 + 2 * noise(12), np.geomspace(0.1, 1e4, 4000)
+    body = "for (i in 1:12) { y[i] ~ dnorm(mu, pow(s, -2)) }  mu ~ dnorm(0, 1.0E-4)  s ~ dunif(0, 10000)"
+    exact = special.logsumexp(
+        linear(y, np.ones((12, 1)), [100], s[:, None] + 0 * y)[0], b=np.gradient(s) / 1e4
+    )
+    candidate = spec(body, {"y": y.tolist()})
+    found = run_job(
+        {"kind": "evidence", "candidates": [candidate], "seed": 1, "iterations": 2000}
+    ).candidates[0]
+    assert abs(found.log_evidence - exact) < 4 * found.mcse < 0.4
+
+
+def test_the_highest_of_many_maxima():
+    document = PROGRAMS["frequency"]()[0]
+    t, y = (np.array(document["data"][name]) for name in "ty")
+    ws = np.linspace(0.01, 6, 3000)
+    misfits = [np.linalg.lstsq(np.column_stack([np.sin(w * t), np.cos(w * t)]), y)[1][0] for w in ws]
+    result = run_job({"kind": "optimize", "model": document["model"], "data": document["data"]})
+    assert result.estimate["w"] == pytest.approx(ws[np.argmin(misfits)], abs=0.002)
+    assert "several_maxima" in codes(result)
+
+
+def test_the_maximum_over_a_continuous_change_point():
+    body, data, ks, _ = bump("k ~ dunif(1, 120)")
+    y = data["y"]
+    fits = [
+        stats.poisson.logpmf(y, np.where(np.arange(120) < k, y[:k].mean(), y[k:].mean())).sum() for k in ks
+    ]
+    result = run_job(spec(body, {"y": y.tolist()}, kind="optimize"))
+    assert result.log_likelihood == pytest.approx(max(fits)) and "not_smooth" in codes(result)
+    assert fits[int(result.estimate["k"]) - 1] == pytest.approx(max(fits))
+
+
+def test_the_maximum_of_a_likelihood_with_its_states_summed_out():
+    y = np.array([0, 0, 0, 0, 0, 0, 3, 5, 2, 4, 0, 1])
+    body = "for (i in 1:12) { z[i] ~ dbern(p)  y[i] ~ dpois(z[i] * m) }  p ~ dunif(0, 1)  m ~ dexp(1)"
+    m = optimize.brentq(lambda m: m / -np.expm1(-m) - y[y > 0].mean(), 0.1, 10)
+    p = y.mean() / m
+    result = run_job(spec(body, {"y": y.tolist()}, kind="optimize"))
+    assert result.estimate == pytest.approx({"p": p, "m": m}, rel=1e-6)
+    assert result.log_likelihood == pytest.approx(
+        np.log(p * stats.poisson.pmf(y, m) + (1 - p) * (y == 0)).sum()
+    )
