@@ -80,7 +80,7 @@ class Basin:
         standard = (self.draws[:, places] - self.centre[places]) / units
         covariance = standard.T @ standard / count
         ridge = 1e-12 if 10 * len(places) <= count else (len(places) / count) ** 2
-        factor = np.linalg.cholesky(covariance + ridge * np.eye(len(places)))
+        factor: Floats = np.linalg.cholesky(covariance + ridge * np.eye(len(places))).astype(float)
         fits: list[tuple[Floats, Floats]] = [(np.zeros(len(places)), factor)]
         if self.is_smooth and 1 < len(places) == len(self.centre) < count / 2:
             slopes = self.gradients * units @ factor

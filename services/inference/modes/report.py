@@ -78,7 +78,7 @@ def _visits(placement: Placement, states: Sequence[ModelState]) -> tuple[Floats,
         return weights, np.arange(len(weights)) == 0
     sampled = np.asarray((visits > STRAY_SHARE * visits.sum(axis=1, keepdims=True)).any(axis=0))
     if survey.can_jump and not placement.is_pinned:
-        sampled[: survey.count] |= visits.any(axis=0)[: survey.count]
+        sampled[: survey.count] |= visits.sum(axis=0)[: survey.count] > 0
     if sum(each.switches for each in tallies) >= ENOUGH_SWITCHES or not survey.is_exact:
         shares = visits.sum(axis=0) * sampled
         weights = np.where(sampled, shares / shares.sum() * weights[sampled].sum(), weights)
