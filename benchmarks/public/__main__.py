@@ -17,11 +17,12 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from benchmarks.public.agreement import gap, has_mixed, least_ess
-from benchmarks.public.jags import jags_results
+from benchmarks.public.jags import drift, jags_results
 from benchmarks.public.ours import our_result
 from services.jobs.precompiling.compilation import compile_everything
 
 SAME_POSTERIOR = 5  # Monte Carlo errors; the largest of some thousands of gaps is about 4
+FEW_PROGRAMS = 20  # too few to be worth timing JAGS again
 
 Row = dict[str, Any]
 
@@ -39,8 +40,8 @@ def spec_of(program: dict[str, Any], chains: int, iterations: int) -> dict[str, 
     }
 
 
-def measure(path: Path) -> Row:
-    results = jags_results(path)
+def measure(path: Path, kept_drift: float) -> Row:
+    results = jags_results(path, kept_drift)
     runs = {name: run for name, run in results.items() if "fault" not in run}
     if not runs:
         return {"untimed": results["JAGS"]["fault"]}
@@ -111,6 +112,8 @@ def summary(rows: dict[str, Row]) -> str:
 
 
 def compare(paths: list[Path]) -> None:
+    kept_drift = drift(paths[0].parent) if len(paths) > FEW_PROGRAMS else 1.0
+    print(f"JAGS's kept times are multiplied by {kept_drift:.2f}, for the machine's present speed.\n")
     print(
         "| program | Chainyard's least ESS | JAGS's | ratio | largest gap | |\n| --- "
         + "| ---: " * 4
@@ -118,7 +121,7 @@ def compare(paths: list[Path]) -> None:
     )
     rows = {}
     for path in paths:
-        rows[path.stem] = measure(path)
+        rows[path.stem] = measure(path, kept_drift)
         (path.parent / "results").mkdir(exist_ok=True)
         (path.parent / "results" / path.name).write_text(json.dumps(rows[path.stem]))
         print(f"| {path.stem} | {' | '.join(cells(rows[path.stem]))} |", flush=True)
