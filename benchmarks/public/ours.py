@@ -15,6 +15,7 @@ from schemas.sampling import SampleSpec
 from services.compiled.cache import announcing
 from services.inference.catalog import bind
 from services.inference.chains import build_chain, prepare_sampling, sampler_report
+from services.inference.reuse import Models, sharing
 from tests.models.running import Scratch
 
 BUDGET_SECONDS = 4
@@ -54,10 +55,12 @@ def _answer(sender: Connection, spec: dict[str, Any], theirs: Reference) -> None
 
 
 def _run(document: dict[str, Any], theirs: Reference) -> dict[str, Any]:
-    """Both the check at submission and the worker's set-up count."""
+    """The check at submission counts too, and shares its model with the run as it does in a worker."""
     resources, started = Scratch(), time.process_time()
-    spec = prepare_sampling(SampleSpec.model_validate(document), resources)
-    model = bind(spec.model, spec.data, None, resources, spec.seed)
+    with sharing(Models()) as models:
+        spec = prepare_sampling(SampleSpec.model_validate(document), resources)
+        models.checking = False
+        model = bind(spec.model, spec.data, None, resources, spec.seed)
     chains, draws, sampling = [], [], 0.0
     while len(chains) < spec.chains and not (chains and time.process_time() - started > BUDGET_SECONDS):
         chains.append(build_chain(model, spec, len(chains))[0])
