@@ -19,7 +19,8 @@ _FIRST = [
     select(column).where(_OWN, _QUEUED).order_by(*_LINE).limit(1).with_for_update(skip_locked=True)
     for column in (jobs.c.id, *_LINE)
 ]
-_STANDINGS = select(turns, *(query.scalar_subquery() for query in (_RUNNING, *_FIRST)))
+_SECOND = select(jobs.c.seq).where(_OWN, _QUEUED).offset(1).limit(1)
+_STANDINGS = select(turns, *(query.scalar_subquery() for query in (_RUNNING, _SECOND, *_FIRST)))
 _WAITING = select(
     turns, _RUNNING.scalar_subquery(), select(func.count()).where(_OWN, _QUEUED).scalar_subquery()
 )
@@ -40,6 +41,7 @@ class Waiting:
     job_id: str
     size_class: int
     queued_at: float
+    is_last: bool = True
 
 
 @dataclass(frozen=True, order=True)
@@ -58,7 +60,11 @@ def survey(connection: Connection) -> tuple[dict[str, Standing], list[Waiting]]:
     """Every owner's standing, and the first jobs in their lines, in the order in which they are due."""
     rows = connection.execute(_STANDINGS).all()
     standings = {owner: Standing(running, due_at) for owner, due_at, running, *_ in rows}
-    waiting = [Waiting(owner, *first) for owner, _, _, *first in rows if None not in first]
+    waiting = [
+        Waiting(owner, job_id, size_class, queued_at, second is None)
+        for owner, _, _, second, job_id, size_class, queued_at in rows
+        if None not in (job_id, size_class, queued_at)
+    ]
     return standings, sorted(waiting, key=lambda each: (standings[each.owner], each.queued_at))
 
 

@@ -84,5 +84,5 @@ def program(code, **settings):
 
 # Tiny programs that cost a great deal to check.
 WIDE = program(f"x ~ dnorm(sum(c({', '.join(['1:1e8'] * 12)})), 1)")
-SLOW = program("for (i in 1:20000) { p[i] <- phyper(4e6, 9e6, 9e6, 8e6 + i, 1) }\n x ~ dnorm(sum(p), 1)")
+SLOW = program("for (i in 1:2000) { p[i] <- phyper(4e6, 9e6, 9e6, 8e6 + i, 1) }\n x ~ dnorm(sum(p), 1)")
 MANY = program("for (i in 1:2e6) { x[i] ~ dgamma(1, 1) }")

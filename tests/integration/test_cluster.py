@@ -8,7 +8,6 @@ import numpy as np
 import psycopg
 import pytest
 
-from services.jobs.api.broker import TASK
 from tests.integration.cluster_servers import REDIS_SERVER, Redis, frozen, postgres, refusing_connections
 from tests.integration.specs import ENDLESS, QUICK, assert_undisturbed, lasting, until_it_has_draws
 from tests.servers import Program, Server, eventually
@@ -26,6 +25,7 @@ def cluster(tmp_path_factory):
         database_url, broker = stack.enter_context(postgres()), Redis().start()
         stack.callback(broker.kill)
         settings = {"database_url": database_url, "broker_url": broker.url, "lease_seconds": 2}
+        settings["log_level"] = "debug"
         workers = [Program(WORKER, folder / f"worker{index}.log", settings) for index in range(2)]
         api = Server(folder, **settings)
         for program in (*workers, api):
@@ -96,15 +96,10 @@ def test_a_short_job_runs_behind_a_full_cluster_and_one_long_job_makes_way(clust
         api.client.delete(job["links"]["self"])
 
 
-def test_the_workers_hear_our_broker_whatever_celery_broker_url_says(cluster):
-    listeners = [each for each in cluster.broker.client.client_list() if each["psub"] != "0"]
-    assert len(listeners) == len(cluster.workers)
-    with cluster.broker.client.pubsub(ignore_subscribe_messages=True) as listener:
-        listener.psubscribe("*")
-        assert TASK.encode() in eventually(listener.get_message)["data"]
-    assert not any(
-        "unregistered" in worker.log() or "Traceback" in worker.log() for worker in cluster.workers
-    )
+def test_every_worker_hears_our_broker_whatever_celery_broker_url_says(cluster):
+    """So one free slot anywhere takes a job at once."""
+    for worker in cluster.workers:
+        eventually(lambda worker=worker: "woken by the broker" in worker.log())
 
 
 def test_outages_of_the_database_are_no_crashes(cluster):

@@ -52,6 +52,10 @@ def test_the_process_that_workers_are_forked_from_is_replaced_too(server):
 
 def kill_attempt(server, job, number):
     eventually(lambda: server.log().count(f"job={job['id']} started on worker") == number)
+    renewal = "SELECT lease_expires_at FROM jobs WHERE id = ?"
+    for _ in range(2):  # a worker that had not begun would not be the job's to lose
+        last = server.query(renewal, job["id"])
+        eventually(lambda last=last: server.query(renewal, job["id"]) != last)
     server.worker_of(job).kill()
 
 

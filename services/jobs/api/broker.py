@@ -45,7 +45,7 @@ def celery_app(settings: Settings) -> Celery:
 
 
 def listen(app: Celery) -> None:
-    app.conf.task_queues = [Broadcast(EXCHANGE.name)]
+    app.conf.task_queues = [Broadcast(EXCHANGE.name, routing_key=TASK)]
 
 
 class Broker:
@@ -79,7 +79,7 @@ class Broker:
             try:
                 with self._app.connection_for_write() as connection:
                     connection.ensure_connection(max_retries=0)
-                    route = {"exchange": EXCHANGE.name, "routing_key": "", "declare": [EXCHANGE]}
+                    route = {"exchange": EXCHANGE.name, "routing_key": TASK, "declare": [EXCHANGE]}
                     message = self._app.amqp.create_task_message("wake", TASK)
                     while True:
                         self._offered.clear()

@@ -1,5 +1,6 @@
 """`chainyard worker`: a scheduler like the service's own, woken by Celery."""
 
+import logging
 from contextlib import closing
 
 from schemas.problems import CannotServe
@@ -9,6 +10,8 @@ from services.jobs.startup import open_database, read_settings, require_cluster_
 from services.jobs.template import WorkerTemplate
 from services.jobs.workers.pool import Pool
 from services.jobs.workers.scheduler import Scheduler
+
+logger = logging.getLogger(__name__)
 
 
 def run_worker() -> None:
@@ -30,6 +33,7 @@ def run_worker() -> None:
 
             @app.task(name=TASK)
             def wake() -> None:
+                logger.debug("woken by the broker")
                 scheduler.offer()
 
             listen(app)

@@ -43,6 +43,10 @@ class Reporter:
         if self.stop is not None:
             raise Cancelled if self.stop is Stop.CANCEL else Interrupted
 
+    def begin(self) -> None:
+        """From here on, a death is the job's."""
+        self._send(Progress(0.0, "running"))
+
     def checkpointed(self) -> None:
         now = running_time()
         self._checkpoints = (self._checkpoints[0] if self._checkpoints else now, now)

@@ -42,6 +42,7 @@ class Scheduler:
         self._pool = pool
         self._changed = changed
         self._wake = threading.Event()
+        self._queue_is_empty = False  # as far as we have heard, which spares a small job two looks at it
         self._started: dict[Supervisor, threading.Thread] = {}
         self._thread = threading.Thread(target=self._schedule, name="scheduler", daemon=True)
 
@@ -52,6 +53,7 @@ class Scheduler:
             self._thread.start()
 
     def offer(self, job_id: str | None = None) -> None:
+        self._queue_is_empty = False
         self._wake.set()
 
     def held(self) -> list[Lease | None]:
@@ -84,7 +86,9 @@ class Scheduler:
                 logger.warning("no job could be claimed: %s", getattr(error, "orig", error))
             except Exception:
                 logger.exception("the scheduler met an unexpected error")
-            self._wake.wait(FULL_SECONDS if len(self._started) >= self._settings.workers else IDLE_SECONDS)
+            is_full = len(self._started) >= self._settings.workers
+            if not self._wake.wait(FULL_SECONDS if is_full else IDLE_SECONDS):
+                self._queue_is_empty = False
 
     def _make_a_change(self) -> bool:
         """Whether there may be another to make."""
@@ -94,14 +98,18 @@ class Scheduler:
             [each for each in started if each.aside],
         )
         is_full = len(running) >= self._settings.workers
-        if is_full and not any(each.size_class for each in running):
+        if (is_full and not any(each.size_class for each in running)) or (self._queue_is_empty and not aside):
             return False
+        self._queue_is_empty = True  # before the look, so that an offer during it is not lost
         with self._database.writing() as connection:
             standings, waiting = queue.survey(connection)
             if is_full:
                 change = self._swap(connection, running, aside, waiting, standings)
             else:
                 change = self._fill(connection, aside, waiting, standings)
+        claimed = change[1].job_id if change and isinstance(change[1], Lease) else None
+        if any(each.job_id != claimed or not each.is_last for each in waiting):
+            self._queue_is_empty = False
         if change is None:
             return False
         leaving, coming = change
@@ -167,7 +175,8 @@ class Scheduler:
     def _supervise(self, supervisor: Supervisor) -> None:
         with logs.about(supervisor.lease.job_id):
             try:
-                supervisor.run()
+                if not supervisor.run():
+                    self._queue_is_empty = False
             except Exception:
                 logger.exception("a supervisor met an unexpected error")
             finally:

@@ -80,20 +80,22 @@ class Supervisor:
     def set_aside(self, aside: bool) -> None:
         self._seconds_before, self._since, self.aside = self.seconds, time.monotonic(), aside
 
-    def run(self) -> None:
+    def run(self) -> bool:
+        """False if the job may be in the queue again."""
         outcome = self._attempt()
         if self._stop is Stop.TIME_LIMIT and outcome is not None and outcome.status == "queued":
             outcome = out_of_time(self._settings)
         seconds, turn_seconds = self.seconds, self.turn_seconds
         while True:
             try:
-                return settle(self._database, self.lease, outcome, seconds, turn_seconds)
+                settle(self._database, self.lease, outcome, seconds, turn_seconds)
+                return outcome is not None and outcome.status != "queued"
             except (DBAPIError, StorageFull) as error:
                 if isinstance(error, DBAPIError) and not is_outage(error):
                     raise
                 logger.warning("the outcome could not be recorded yet: %s", getattr(error, "orig", error))
                 if self._pool.closing.wait(RETRY_SECONDS):
-                    return None
+                    return False
 
     def _attempt(self) -> Outcome | None:
         """None if the job crashed its worker."""
@@ -112,9 +114,10 @@ class Supervisor:
             (self._pool.give_back if outcome else self._pool.discard)(worker)
         if outcome is None and worker.too_large:
             return out_of_memory(self._settings)
-        if outcome is None and (self._stop or self._pool.closing.is_set() or not worker.parent.alive):
-            return Outcome("queued")
-        return outcome
+        blameless = (
+            self._progress is None or self._stop or self._pool.closing.is_set() or not worker.parent.alive
+        )
+        return outcome or (Outcome("queued") if blameless else None)
 
     def _watch(self, worker: Worker) -> Outcome | None:
         """None if the worker has ignored an order to stop."""

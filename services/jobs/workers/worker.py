@@ -96,5 +96,6 @@ class _Worker:
         elif isinstance(task, Lease):
             models, self._prepared = self._prepared.get(task.job_id, Models()), {}
             models.checking = False
+            reporter.begin()
             with logs.about(task.job_id), sharing(models):
                 self._connection.send(execute(self._database, self._settings, task, reporter))
