@@ -8,21 +8,25 @@ Each figure is from HTTP request to stored summary on one thread, with the worke
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.runs import watch_memory
+from benchmarks.runs import peak_memory, watch_memory
 from benchmarks.workloads import WORKLOADS, Workload
 from tests.servers import Server
 
 
 def measure(server: Server, spec: dict[str, Any]) -> str:
-    server.run(spec | {"iterations": 10, "burn_in": 10})  # loads its kernels
-    peak, started = watch_memory(server.workers()[-1].pid), time.perf_counter()
-    server.run(spec)
-    return f"{time.perf_counter() - started:.3g} s, {peak():.0f} MiB"
+    worker = server.worker_of(server.run(spec | {"iterations": 10, "burn_in": 10}))  # loads its kernels
+    peak, started = watch_memory(worker.pid), time.perf_counter()
+    job = server.run(spec)
+    seconds = time.perf_counter() - started
+    if server.worker_of(job) != worker:  # the first had grown, and was replaced
+        peak = partial(peak_memory, server.worker_of(job).pid)
+    return f"{seconds:.3g} s, {peak():.0f} MiB"
 
 
 def row(server: Server, name: str, as_spec: Callable[[Workload], dict[str, Any]]) -> str:

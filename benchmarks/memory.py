@@ -47,7 +47,8 @@ def peaks(server: Server) -> dict[str, float]:
 def measure(title: str, spec: dict[str, Any], formats: list[str]) -> float:
     with tempfile.TemporaryDirectory() as folder, Server(Path(folder)) as server:
         started = time.perf_counter()
-        job = server.run(spec)
+        job, during = server.run(spec), peaks(server)  # before a worker that has grown is replaced
+        during = {name: mib for name, mib in during.items() if "worker" in name}
         codes = [warning["code"] for warning in job["result"]["warnings"]]
         print(f"{title}: {time.perf_counter() - started:.1f} s, {job['result']['timing']}, warnings {codes}")
         addresses = {name: f"{job['links']['draws']}?format={name}" for name in formats}
@@ -56,7 +57,7 @@ def measure(title: str, spec: dict[str, Any], formats: list[str]) -> float:
             with server.client.stream("GET", address) as reply:
                 size = sum(map(len, reply.raise_for_status().iter_raw()))
             print(f"  {name}: {size / MIB:,.1f} MiB in {time.perf_counter() - started:.1f} s", flush=True)
-        found = peaks(server)
+        found = peaks(server) | during
     print("  peaks:", ", ".join(f"{name} {mib:.0f} MiB" for name, mib in found.items()))
     return max(found.values())
 

@@ -35,7 +35,11 @@ class Run:
 def watch_memory(pid: int) -> Callable[[], float]:
     """Gives the process's peak resident memory from now on, in MiB. Linux only."""
     Path(f"/proc/{pid}/clear_refs").write_text("5")
-    return lambda: int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return lambda: peak_memory(pid)
+
+
+def peak_memory(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
 
 
 def run_chainyard(document: dict[str, Any]) -> Run:
