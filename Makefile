@@ -6,15 +6,16 @@ PEERS ?= .venv-peers
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: help demo serve test lint bench lock
+.PHONY: help demo serve test fuzz lint bench lock
 
 help:
 	@echo "make demo    run the coal-mining example, and save its plots in demo-output/"
 	@echo "make serve   keep the service running on http://127.0.0.1:8000 (ARGS='--port 9000')"
 	@echo "make test    run the tests (ARGS='tests/linalg -x')"
+	@echo "make fuzz    feed mutated input to the parsers for ten minutes (ARGS='--seconds 60')"
 	@echo "make lint    check style, types and the direction of imports"
 	@echo "make bench   time Chainyard beside its peers"
-	@echo "make lock    bring requirements.lock up to date with pyproject.toml (needs uv)"
+	@echo "make lock    bring the lock files up to date with pyproject.toml (needs uv)"
 
 demo: $(VENV)/.installed
 	$(BIN)/chainyard run examples/coal.json --plots demo-output
@@ -24,6 +25,9 @@ serve: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -rs $(ARGS)
+
+fuzz: $(VENV)/.installed-dev
+	$(BIN)/python -m tests.fuzz $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -43,6 +47,8 @@ $(PEERS)/.installed: benchmarks/peers/requirements.txt
 lock:
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --no-annotate --quiet \
 		--custom-compile-command "make lock" --output-file requirements.lock $(ARGS)
+	uv pip compile pyproject.toml --extra cluster --extra formats --resolution lowest-direct --upgrade \
+		--python-version 3.11 --no-annotate --quiet --custom-compile-command "make lock" --output-file .ci/floors.lock
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

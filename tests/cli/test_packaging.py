@@ -7,6 +7,7 @@ from pathlib import Path
 
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from packaging.version import Version
 
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
@@ -22,6 +23,19 @@ def test_the_lock_file_pins_every_dependency_without_urls():
         versions = [version for name, version in pins if name == canonicalize_name(wanted.name)]
         assert versions, f"{wanted.name} is not locked: run make lock"
         assert all(version in wanted.specifier for version in versions), wanted
+
+
+def test_every_dependency_has_a_floor_and_ci_installs_those_of_the_service():
+    pins = dict(re.findall(r"^([\w.-]+)==(\S+)", (ROOT / ".ci/floors.lock").read_text(), re.MULTILINE))
+    groups = {"": PROJECT["project"]["dependencies"], **PROJECT["project"]["optional-dependencies"]}
+    for group, requirements in groups.items():
+        for wanted in map(Requirement, requirements):
+            floors = [Version(each.version) for each in wanted.specifier if each.operator == ">="]
+            assert floors, f"{wanted.name} has no floor"
+            if group != "dev":
+                assert floors == [Version(pins.get(canonicalize_name(wanted.name), "0"))], (
+                    f"{wanted}: run make lock"
+                )
 
 
 def test_the_wheel_has_every_file_that_the_service_reads(tmp_path):
