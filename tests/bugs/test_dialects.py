@@ -54,7 +54,8 @@ def test_a_stray_byte_outside_a_program_is_still_refused():
     [
         ("for (i in 2:n - 1) { x[i] ~ dnorm(0, 1) }", 3, "as JAGS does"),
         ("for (i in 1:n - 1) { x[i] ~ dnorm(sum(v[1:i + 1]), 1) }", 3, "the other reading fails"),
-        ("for (i in 1 + 1:2 * n) { x[i] ~ dnorm(0, 1) C(0,) }", 7, "as WinBUGS"),
+        ("for (i in 1:n + 2) { x[i] ~ dnorm(0, 1) }", 6, "passes over part of an array"),
+        ("for (i in 2 - 1:2 * n) { x[i] ~ dnorm(0, 1) C(0,) }", 8, "as WinBUGS"),
     ],
 )
 def test_ranges_are_read_in_the_programs_dialect(body, size, words):

@@ -6,6 +6,7 @@ from schemas.base import JobWarning
 from schemas.errors import InvalidInput, LimitExceeded
 from schemas.settings import Limits
 from services.bugs.distributions.catalog import DISTRIBUTIONS, IN_OPENBUGS_ALONE
+from services.bugs.graph.graph import NONE
 from services.bugs.language.ranges import WideRanges
 from services.bugs.language.syntax import Call, Program
 from services.bugs.network.network import Network, build_network
@@ -22,28 +23,41 @@ def _jags_could_not_run(program: Program) -> bool:
     )
 
 
+def _gaps(network: Network) -> int:
+    """Elements that the loops pass over, in variables that have relations."""
+    undefined = [each.relation == NONE for each in network.variables.values()]
+    return sum(int(each.sum()) for each in undefined if not each.all())
+
+
 def build_as_meant(program: Program, data: Mapping[str, object], limits: Limits) -> tuple[Program, Network]:
-    """JAGS's reading, unless the program is plainly not JAGS's or makes sense only in the other."""
+    """JAGS's reading, unless the program is plainly not JAGS's, or the other reading makes more sense."""
     wide = WideRanges(program)
     if not wide.places:
         return program, build_network(program, data, limits)
     readings = [(JAGS, program), (OPENBUGS, wide.program)]
-    faults: list[InvalidInput] = []
+    faults: list[tuple[str, InvalidInput]] = []
+    built: list[tuple[str, Program, Network]] = []
     for dialect, reading in readings[::-1] if _jags_could_not_run(program) else readings:
+        if built and not _gaps(built[0][2]):
+            break
         try:
-            network = build_network(reading, data, limits)
-        except LimitExceeded:
-            raise
+            built.append((dialect, reading, build_network(reading, data, limits)))
         except InvalidInput as fault:
-            if faults and fault.detail != faults[0].detail:
-                faults[0].detail += f". With ranges read as {dialect}: {fault.detail}"
-                faults[0].args = (faults[0].detail,)
-            faults.append(fault)
-            continue
-        message = (
-            f"{wide.places[0].place}: a range has arithmetic beside it. Ranges were read as {dialect}"
-            f"{', since the other reading fails' if faults else ''}. Add brackets to say which is meant."
-        )
-        network.warnings.append(JobWarning(code="ambiguous_range", message=message))
-        return reading, network
-    raise faults[0]
+            if isinstance(fault, LimitExceeded) and not (built or faults):
+                raise
+            faults.append((dialect, fault))
+    if not built:
+        (_, first), (dialect, second) = faults
+        if first.detail == second.detail:
+            raise first
+        raise InvalidInput(f"{first.detail}. With ranges read as {dialect}: {second.detail}", first.pointer)
+    dialect, reading, network = min(built, key=lambda each: _gaps(each[2]))
+    reason = ", since the other reading fails" if faults else ""
+    if network is not built[0][2]:
+        reason = ", since the other reading passes over part of an array"
+    message = (
+        f"{wide.places[0].place}: a range has arithmetic beside it. Ranges were read as {dialect}{reason}. "
+        "Add brackets to say which is meant."
+    )
+    network.warnings.append(JobWarning(code="ambiguous_range", message=message))
+    return reading, network
