@@ -107,5 +107,8 @@ def _check_families(network: Network) -> None:
     for family in network.families:
         if not family.distribution.proper:
             raise family.fault(0, "calibration draws from the prior, and this one is improper")
-        if family.censored:
-            raise family.fault(0, "I(,) is an observation that cannot be simulated; use dinterval or T(,)")
+        if family.censored or family.variable.name not in network.variables:
+            detail = "I(,) or C(,) is an observation that cannot be simulated; use dinterval or T(,)"
+            raise family.fault(0, detail)
+        if family.observed:
+            raise family.fault(0, "this outcome is computed in the model, so it cannot be simulated")

@@ -15,7 +15,7 @@ from services.bugs.model import BugsModel
 from services.jobs.api.documents import read_document
 from services.models.monitoring import left_out
 from tests.bugs.programs import assert_mean, density_tape, model, posterior, spec
-from tests.models.running import bound, run_job
+from tests.models.running import bound, prepared, run_job
 
 PLAIN = "s ~ dnorm(-1, 1.0E-1) T(0,)"
 
@@ -94,6 +94,14 @@ def test_a_flat_prior_is_never_drawn_from(kind):
     flat = spec("m ~ dflat()  y ~ dnorm(m, 1)", {"y": 1})
     with pytest.raises(InvalidInput, match="dflat"):
         run_job({"kind": kind} | (flat if kind == "simulate" else {"candidates": [flat]}))
+
+
+@pytest.mark.parametrize(
+    ("body", "words"), [("y ~ dexp(r) C(1,)", "use dinterval"), ("z <- log(x)  z ~ dexp(r)", "is computed")]
+)
+def test_outcomes_that_calibration_cannot_simulate(body, words):
+    with pytest.raises(InvalidInput, match=words):
+        prepared(spec(f"{body}  r ~ dexp(1)", {"x": 2, "y": 2}, kind="calibrate"))
 
 
 def test_an_outcome_computed_in_the_model():
