@@ -28,10 +28,17 @@ class Models:
                 self._kept.append((key, model, growth))
             return model
         for place, (own_key, model, growth) in enumerate(self._kept):
-            if own_key == key:
+            if _same(own_key, key):
                 del self._kept[place]
                 return model if _growth(model) == growth else make()
         return make()
+
+
+def _same(key: Any, other: Any) -> bool:
+    try:
+        return bool(key == other)
+    except ValueError:  # simulated data hold arrays, and their model is simply built again
+        return False
 
 
 def _growth(model: Any) -> Any:
