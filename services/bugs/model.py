@@ -67,6 +67,15 @@ def _data_warnings(program: Program, data: Mapping[str, Any], network: Network) 
     return warnings
 
 
+def _infinite_data(network: Network) -> str:
+    """Inf is taken, since it may be a limit. As a predictor it leaves no start."""
+    for variable in network.variables.values():
+        infinite = np.flatnonzero(variable.observed & np.isinf(network.graph.value[variable.slots]))
+        if len(infinite):
+            return f". Note that {variable.names(infinite[:1])[0]} is infinite, which only a limit may be"
+    return ""
+
+
 class BugsModel(Model):
     proposals = ("auto", "gibbs", "independence", "random_walk", "slice", "nuts")
 
@@ -178,4 +187,8 @@ class BugsModel(Model):
 
     def start(self, seed: np.random.SeedSequence, clock: Clock, init: Mapping[str, Any]) -> BugsState:
         with self.plan.lock:
-            return BugsState(self.plan, self._slots, seed, clock, self._given(init))
+            try:
+                return BugsState(self.plan, self._slots, seed, clock, self._given(init))
+            except InvalidInput as fault:
+                fault.detail += _infinite_data(self.network)
+                raise

@@ -134,6 +134,12 @@ def test_data_that_no_start_can_explain_name_their_node():
         posterior("z ~ dbern(0.5)  y[1] ~ dbern(z)  y[2] ~ dbern(z)", {"y": [0, 1]})
 
 
+def test_an_infinite_predictor_is_named():
+    with pytest.raises(InvalidInput) as caught:
+        posterior("y ~ dnorm(mu * x[2], 1) " + NORMAL, {"y": 1, "x": [1, "Inf"]})
+    assert "x[2] is infinite" in caught.value.detail
+
+
 def test_an_index_that_may_leave_its_range_is_warned_of():
     built = model("k ~ dpois(1)  y ~ dnorm(m[k + 1], 1)", y=0, m=[0, 1, 2])
     assert [warning.code for warning in built.network.warnings] == ["index_range"]
