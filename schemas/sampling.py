@@ -70,7 +70,7 @@ class SampleResult(Summary):
     acceptance_rate: float | None = Field(description="After burn-in; null where nothing is proposed.")
     divergences: int = Field(0, description="Of NUTS trajectories, after burn-in.")
     sampler: list[SamplerStep]
-    modes: list[PosteriorMode] = Field([], description="The heaviest first; empty if there was no search.")
+    modes: list[PosteriorMode] = Field([], description="The heaviest first; empty for a built-in model.")
     criteria: Criteria | None = None
     stop_reason: StopReason
     timing: Timing

@@ -18,6 +18,7 @@ from services.samplers.chain import Recorder
 from services.samplers.step import Clock, Step
 from services.samplers.target import Target
 
+MOST_HELD = 0.8  # share of the sweeps
 CERTAIN_DOUBT = 1e-3  # the mean probability of moving, below which standing still is no symptom
 
 
@@ -115,7 +116,10 @@ class BugsState(ModelState):
     def warnings(self) -> list[Any]:
         network = self._plan.network
         free = self._plan.posterior().free
-        failed = free[self.frame.failures[self._graph.place[free]] > 0]
+        # A normal block whose pivot is lost is drawn given that node, which is exact if it moves at other times.
+        posterior, sweeps = self._plan.posterior(), self.clock.iteration - self.clock.burn_in
+        normal = posterior.among(free, posterior.free_of(lambda family: family.distribution.gaussian))
+        failed = free[self.frame.failures[self._graph.place[free]] > MOST_HELD * max(sweeps, 0) * normal]
         if not len(failed):
             return network.warnings
         names = network.short_names(failed)

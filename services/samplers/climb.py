@@ -255,6 +255,16 @@ class Tabulate(Routine):
         return 0.0
 
 
+def is_noise(target: Target, points: Floats) -> bool:
+    """Whether, at most of these points, a change in the last digits moves the density by a visible amount.
+
+    Terms of 10^18 that should cancel leave such noise, and its peaks can be far higher than any true mode.
+    """
+    nudges = 1 + 1e-12 * np.sin(np.arange(5)[:, None, None] * (1.0 + np.arange(target.dimension)))
+    heights = tabulate(target, (points * nudges).reshape(-1, target.dimension))[0].reshape(5, -1)
+    return bool(np.mean(np.ptp(heights, axis=0) > 0.05 + 1e-9 * abs(heights[0])) > 0.5)
+
+
 def tabulate(target: Target, points: Floats, with_gradient: bool = False) -> tuple[Floats, Floats]:
     """Heights, with -inf where there is none; and gradients, which mean nothing unless asked for."""
     heights, gradients = np.empty(len(points)), np.empty(points.shape)

@@ -32,16 +32,12 @@ def _not_smooth(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
     return slice_samplers(posterior, np.sort(posterior.rough[unclaimed[posterior.rough]]))
 
 
-def _the_rest(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
-    return slice_samplers(posterior, np.flatnonzero(unclaimed))
-
-
-# A node goes to the first rule that takes it.
+# A node goes to the first rule that takes it. Whatever is left is sliced.
 DISCRETE: tuple[Rule, ...] = (sum_keeping_samplers, enumeration_samplers, _unbounded_counts)
 EXACT: tuple[Rule, ...] = (gaussian_samplers, conjugate_samplers)
 RULES: dict[str, tuple[Rule, ...]] = {
-    "auto": (*DISCRETE, *EXACT, _not_smooth, nuts_samplers, _the_rest),
-    "gibbs": (*DISCRETE, *EXACT, _the_rest),
+    "auto": (*DISCRETE, *EXACT, _not_smooth, nuts_samplers),
+    "gibbs": (*DISCRETE, *EXACT),
     "discrete": DISCRETE,
 }
 
@@ -54,7 +50,12 @@ def _by_rules(posterior: Posterior, scheme: str) -> list[Sampler]:
             found = rule(posterior, marked(posterior.graph, unclaimed))
             claimed = joined(sampler.free for sampler in found)
             unclaimed, samplers = unclaimed[~posterior.among(unclaimed, claimed)], [*samplers, *found]
-    return samplers + (rescaling_samplers(posterior, samplers) if scheme != "discrete" else [])
+    if scheme == "discrete":
+        return samplers
+    # Given effects that have rounded to their mean, a plain slice would follow their scale down for ever.
+    rescaling = rescaling_samplers(posterior, samplers)
+    rest = np.sort(unclaimed[~posterior.among(unclaimed, joined(each.rescaled for each in rescaling))])
+    return [*samplers, *(slice_samplers(posterior, rest) if len(rest) else []), *rescaling]
 
 
 def assign(posterior: Posterior, scheme: str) -> Sequence[Sampler]:

@@ -61,5 +61,7 @@ class Sampler:
     step: Callable[[Context], Step]
     standardized: Ints = field(default_factory=lambda: NOTHING)
     """Effects that it moves in step with their scale."""
+    rescaled: Ints = field(default_factory=lambda: NOTHING)
+    """Scales that it moves so well that they need no slice of their own."""
     aside: bool = False
     """Whether it only draws what the chain itself does not need."""

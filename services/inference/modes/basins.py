@@ -16,7 +16,7 @@ from services.compiled.frames import Floats, Ints, in_turn, saved_arrays
 from services.models.base import ModelState
 from services.samplers.chain import Chain, Recorder
 from services.samplers.chunks import Pulse, advance_in_chunks, burn_in
-from services.samplers.climb import tabulate
+from services.samplers.climb import is_noise, tabulate
 from services.samplers.jumps import Copy, degrees_of_freedom
 from services.samplers.target import Target
 
@@ -180,6 +180,8 @@ class Pilots:
         is_smooth = not (target.walled or len(target.rough)) and bool(np.isfinite(gradients).all())
         basin = Basin(np.ascontiguousarray(draws), heights, gradients, is_smooth)
         if not (np.isfinite(heights).all() and np.isfinite(basin.widths).all()):
+            return None
+        if is_noise(target, draws[:: len(draws) // 5]):
             return None
         bridged = target.exclusive and size <= min(BRIDGED_UP_TO, len(draws) / 8)
         log_mass, error = _bridged(basin, target, self._generator) if bridged else _by_entropy(basin)

@@ -165,7 +165,7 @@ def findings(
 ) -> Findings:
     survey = placement.survey
     if not survey.has_several:
-        return Findings([_only_mode(summary)] if survey.basins or survey.summit else [], [])
+        return Findings([_only_mode(summary)] if model.needs_mode_search else [], [])
     reader, (weights, sampled) = _Reader(model, survey), _visits(placement, states)
     target, entries = states[0].marginal_target(), []
     target.pull()

@@ -19,9 +19,12 @@ from services.samplers.target import Target
 MOST_COORDINATES = 20_000
 NEGLIGIBLE = math.log(1e-4)  # of the heaviest mode's mass
 LAPLACE_MARGIN = 12.0  # how far too low Laplace's log mass is allowed to be
-SHORT_RUN, LONG_RUN = (60, 60), (150, 400)  # sweeps of tuning, and then of draws
+SHORT_RUN, MIDDLE_RUN, LONG_RUN = (60, 60), (120, 120), (150, 400)  # sweeps of tuning, and then of draws
 MOST_MODES, MOST_PILOTS = 32, 64
-PILOT_WORK = 1e6  # further pilots in vain, times `Target.work`
+PATIENCE_WORK, LENGTHENING_WORK = (
+    1e4,
+    2e4,
+)  # over `Target.work`: pilots in vain, and extra lengths of a long one
 JOINTLY_UP_TO, MOST_PLACES = 12, 150  # coordinates that a jump moves
 LEAST_FLOW = 0.02
 
@@ -110,10 +113,13 @@ class _Search:
         spread = one.heights.std() + other.heights.std()
         if not self.target.exclusive or abs(one.heights.mean() - other.heights.mean()) > 2 * spread:
             return False
-        moving = ~self.climber.bounded | (one.gaps(other) > 1)
-        starts = one.centre, np.where(moving, other.centre, one.centre)
-        first, second = (self.climber.polished(start, moving) for start in starts)
-        return self.symmetries.relates(first, second, moving, self.climber)
+        differing = one.gaps(other) > 1
+        for moving in (differing, differing | ~self.climber.bounded) if differing.any() else ():
+            starts = one.centre, np.where(moving, other.centre, one.centre)
+            first, second = (self.climber.polished(start, moving) for start in starts)
+            if self.symmetries.relates(first, second, moving, self.climber):
+                return True
+        return False
 
     def _keep(self, basin: Basin | None) -> bool:
         """True if it is a new mode. Of two runs in one mode, the heavier has come nearer to its bulk."""
@@ -162,7 +168,7 @@ class _Search:
 
     def _explore(self, summits: Sequence[Summit], starts: Sequence[Floats]) -> None:
         found, pilots, in_vain = self.found, 0, 0
-        patience = np.clip(PILOT_WORK / self.climber.work / 20, 2, 8)
+        patience = np.clip(PATIENCE_WORK / self.climber.work, 2, 8)
         waiting = list(summits)
         while waiting:
             summit = self._next(waiting)
@@ -172,7 +178,9 @@ class _Search:
                 and summit.log_mass < found.basins[0].log_mass + NEGLIGIBLE - LAPLACE_MARGIN - 3 * self._doubt
             ):
                 found.slight.append(summit)
-            elif (summit.converged or in_vain < patience) and not self._is_known(summit):
+            elif (in_vain < patience or (summit.converged and in_vain < 3 * patience)) and not self._is_known(
+                summit
+            ):
                 heavy = sum(_may_matter(each, found.basins[0]) for each in found.basins)
                 if heavy >= MOST_MODES or pilots >= MOST_PILOTS:
                     found.has_more |= found.basins[0].log_mass - 4 < summit.log_mass < math.inf and heavy > 8
@@ -184,13 +192,12 @@ class _Search:
         for start in starts:
             self._keep(self._pilot(start, SHORT_RUN))
 
-    def _confirm(self) -> None:
-        """Longer runs join what only seemed apart, and weigh the rest better."""
+    def _confirm(self, tuning: int, length: int, most_times: int) -> None:
+        """Longer runs join what only seemed apart, and weigh the rest better. Cheap ones are longer still."""
         found = self.found
         short, found.basins = found.basins, []
         heavy = [each for each in short if _may_matter(replace(each, error=2 * each.error), short[0])]
-        tuning, length = LONG_RUN
-        length *= 1 + int(min(3, 2e4 / max(len(heavy), 1) / self.climber.work))
+        length *= int(np.clip(1 + LENGTHENING_WORK / max(len(heavy), 1) / self.climber.work, 1, most_times))
         for basin in short:
             needed = basin in heavy and len(heavy) > 1
             self._keep((needed and self._pilot(basin.draws[-1], (tuning, length))) or basin)
@@ -252,7 +259,8 @@ class _Search:
         found, summits = self.found, self.climber.search(starts)
         if len(summits) > 1:
             self._explore(summits, [*starts, self.climber.origin])
-            self._confirm()
+            self._confirm(*MIDDLE_RUN, most_times=1)
+            self._confirm(*LONG_RUN, most_times=4)
         if not found.basins:
             return replace(found, summit=summits[0] if summits else None)
         best = found.basins[0]

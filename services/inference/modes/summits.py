@@ -12,7 +12,7 @@ from schemas.errors import InvalidInput
 from services.compiled.frames import Floats
 from services.models.base import ModelState
 from services.samplers.chunks import Pulse
-from services.samplers.climb import Scan, climb_routine, tabulate
+from services.samplers.climb import Scan, climb_routine, is_noise, tabulate
 from services.samplers.target import Target
 
 Mask = NDArray[np.bool_]
@@ -238,19 +238,21 @@ class Climber:
                 self._scanned(np.ones(size, np.bool_), tries, far=0.6)
                 yield self.target.position.copy(), None
 
-    def _laplace(self, summit: Summit) -> float:
+    def _weigh(self, summit: Summit) -> None:
+        """By Laplace's method. The Hessian also exposes a climb that has only stalled on a ridge."""
         if not summit.converged or (size := len(summit.position)) > SMALL:
-            return math.inf
+            return
         steps = np.maximum(1e-3 * summit.scales, 1e-11 * abs(summit.position))
         points = summit.position + np.vstack([np.diag(steps), -np.diag(steps)])
         heights, gradients = tabulate(self.target, points, with_gradient=True)
         self._gradients += len(points)
         bends = (gradients[size:] - gradients[:size]) * steps / 2
-        if not (np.isfinite(bends).all() and np.isfinite(heights).all()):
-            return math.inf
-        values = np.linalg.eigvalsh((bends + bends.T) / 2)
-        volume = np.log(steps).sum() + np.log(2 * np.pi / values).sum() / 2
-        return float(summit.height + volume) if values[0] > 0 else math.inf
+        if np.isfinite(bends).all() and np.isfinite(heights).all():
+            values, vectors = np.linalg.eigh((bends + bends.T) / 2)
+            promised = np.square(gradients.mean(axis=0) * steps @ vectors) @ (1 / values)
+            if values[0] > 0 and promised < SAME_HEIGHT:
+                summit.log_mass = summit.height + np.log(steps).sum() + np.log(2 * np.pi / values).sum() / 2
+        summit.converged = summit.log_mass < math.inf
 
     def _has_valley(self, one: Floats, other: Floats, depth: float) -> bool:
         shares = np.array([[0], [1], [0.04], [0.2], [0.47], [0.8], [0.96]])
@@ -262,8 +264,7 @@ class Climber:
         """Whether no valley lies between them. Two true summits must also be level."""
         if one.converged and other.converged:
             is_level = abs(one.height - other.height) <= SAME_HEIGHT
-            is_close = is_level and bool((abs(one.position - other.position) < 0.1 * one.scales).all())
-            return is_close or (is_level and not self._has_valley(one.position, other.position, SAME_HEIGHT))
+            return is_level and not self._has_valley(one.position, other.position, SAME_HEIGHT)
         if self._has_valley(one.position, other.position, SHALLOW_DIP):
             return False
         # Held at unlike scales, one may be so much lower as to hide the valley.
@@ -275,16 +276,19 @@ class Climber:
         if summit is None:
             return False
         nearest = sorted(self.summits, key=lambda each: abs(each.height - summit.height))
+        for known in nearest[:1]:
+            is_close = (abs(known.position - summit.position) < 0.1 * known.scales).all()
+            if is_close and abs(known.height - summit.height) < SAME_HEIGHT:
+                return False
+        if is_noise(self.target, summit.position[None]):
+            return False
+        self._weigh(summit)
         for known in nearest[: 40 if summit.converged else 4]:
             if self._are_joined(known, summit):
-                is_higher = summit.height > known.height + SAME_HEIGHT and not summit.is_held
-                if is_higher or (
-                    summit.converged and not known.converged and summit.height > known.height - SAME_HEIGHT
-                ):
-                    summit.log_mass = self._laplace(summit)
+                slack = -SAME_HEIGHT if summit.converged and not known.converged else SAME_HEIGHT
+                if summit.height > known.height + slack and not summit.is_held:
                     self.summits[self.summits.index(known)] = summit
                 return False
-        summit.log_mass = self._laplace(summit)
         self.summits.append(summit)
         return True
 

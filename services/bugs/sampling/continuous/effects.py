@@ -10,6 +10,7 @@ import numpy as np
 
 from services.bugs.graph.walks import joined, marked
 from services.bugs.network.families import Family
+from services.bugs.sampling.continuous.rounding import safe_from_rounding
 from services.bugs.sampling.continuous.standardization import (
     Change,
     Conversions,
@@ -101,6 +102,11 @@ class IndependentEffects(Effects):
         self._priors = np.concatenate([means, precisions])
         super().__init__(posterior, free, posterior.parents(self._priors), posterior.parents(precisions))
 
+    @property
+    def are_normal(self) -> bool:
+        network = self.posterior.network
+        return network.families[network.families_of(self.free[:1])[0]].distribution.gaussian
+
     def planned(self, coordinates: Ints) -> Callable[[Change, Context], Conversions]:
         parents = self.parents[self.posterior.among(self.parents, coordinates)]
         priors = Tape(self.posterior.graph, Sums.of_each(self._priors), parents, gradient=True)
@@ -120,7 +126,8 @@ class IndependentEffects(Effects):
                 centres=unshared(change.count),
             )
             standardize = in_turn(tape.routine("pull"), Standardize(layer=layer))
-            return Conversions(standardize, Unstandardize(layer=layer), ChainRule(layer=layer))
+            plain = Conversions(standardize, Unstandardize(layer=layer), ChainRule(layer=layer))
+            return safe_from_rounding(plain, change, tape.outputs, context.rng) if self.are_normal else plain
 
         return conversions
 

@@ -5,9 +5,9 @@ Given its effects a scale near zero can hardly move, and given the scale neither
 
 import numpy as np
 
-from services.bugs.graph.walks import joined
+from services.bugs.graph.walks import NOTHING, joined
 from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, movable
-from services.bugs.sampling.continuous.effects import independent_layers
+from services.bugs.sampling.continuous.effects import IndependentEffects, independent_layers
 from services.bugs.sampling.continuous.fields import correlated_effects
 from services.bugs.sampling.continuous.standardization import Effects, StandardizedTarget, stacked
 from services.bugs.sampling.posterior import Posterior
@@ -38,7 +38,8 @@ def _sampler(posterior: Posterior, layers: list[Effects], scales: Ints) -> Sampl
         sweep = in_turn(*learn, density.pull, routine, density.push)
         return Step(sweep, "rescaling_slice", density.names, tuned=True)
 
-    return Sampler(coordinates, step)
+    plain = all(isinstance(each, IndependentEffects) for each in layers)
+    return Sampler(coordinates, step, rescaled=scales if plain else NOTHING)
 
 
 def rescaling_samplers(posterior: Posterior, others: list[Sampler]) -> list[Sampler]:

@@ -80,8 +80,10 @@ class Learn(Routine):
         for j in range(change.count):
             moved = change.inner_gradient[change.effects[j]] - self.prior_gradient[j]
             curvature = max((change.scratch[j] - moved) / self.steps[j], 0.0)
+            # Under a tiny scale the children's gradient is lost in the rounding of the prior's.
+            noise = 1e-13 * (abs(self.prior_gradient[j]) + 1 / change.scales[j])
             slope = moved + curvature * self.prior_position[j]
-            if math.isfinite(slope):
+            if math.isfinite(slope) and abs(change.scratch[j] - moved) > noise:
                 change.curvatures[j] += rate * (curvature - change.curvatures[j])
                 change.slopes[j] += rate * (slope - change.slopes[j])
         return 0.0
