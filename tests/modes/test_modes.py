@@ -148,3 +148,31 @@ def test_the_maximum_of_a_likelihood_with_its_states_summed_out():
     assert result.log_likelihood == pytest.approx(
         np.log(p * stats.poisson.pmf(y, m) + (1 - p) * (y == 0)).sum()
     )
+
+
+@pytest.mark.parametrize("name", ["scale_near_zero", "scale_near_zero_under_counts"])
+def test_a_scale_below_the_rounding_of_its_mean(name):
+    document, exact = PROGRAMS[name]()
+    result, draws = job(document, iterations=2500)
+    assert result.converged and worst_gap(draws, exact) < 4.5
+    assert draws["ls"].min() < -50
+
+
+def test_a_divergence_is_counted_when_slices_take_over():
+    body = """
+        for (i in 1:5) { p[i] ~ dbeta(mode * extra + 1, (1 - mode) * extra + 1)  y[i] ~ dbin(p[i], 10) }
+        mode ~ dbeta(1, 1)  extra ~ dgamma(0.05, 0.05)
+    """
+    result, _ = job(spec(body, {"y": [2, 7, 8, 5, 9]}), iterations=3000, chains=8)
+    assert 0 < result.divergences <= 8 and result.converged
+    assert "divergences_ended" in codes(result) and "divergences" not in codes(result)
+
+
+def test_a_peak_of_rounding_noise_is_no_mode():
+    # For a huge `size` the two log gammas cancel to within thousands.
+    body = """
+        zero ~ dpois(1.0E6 - loggam(size + 20) + loggam(size) + 20 * log(size + 9.5) + pow(u - 3, 2))
+        size <- exp(u)  u ~ dunif(1, 45)
+    """
+    result, draws = job(spec(body, {"zero": 0}), iterations=500, monitor=["u"])
+    assert draws["u"].max() < 8 and len(result.modes) == 1

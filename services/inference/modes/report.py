@@ -192,14 +192,15 @@ def findings(
         )
         for (weight, _, visited), centre in zip(entries, centres, strict=True)
     ]
-    warnings, gaps = [], reader.separating
+    warnings, gaps, has_more = [], reader.separating, survey.has_more
     if survey.symmetries and reader.exchanged.max() > APART / 2:
         # A program that sorts its components has already dealt with their labels.
         shown = [each for each in monitored if not each.discrete] or monitored
         values = reader.read(shown, survey.symmetries.images(survey.basins[0].centre)[:MOST_MODES])
         if not np.allclose(values, values[0], rtol=1e-6, atol=0, equal_nan=True):
             warnings.append(_symmetry(placement, reader.named(reader.exchanged)))
+            has_more |= survey.symmetries.is_partial
         gaps = np.maximum(gaps, reader.exchanged * placement.is_pinned)
     warnings += _others(placement, weights, sampled, reader.named(gaps))
-    unsound = _misses_most(survey, weights, sampled) or (survey.has_more and not placement.is_pinned)
+    unsound = _misses_most(survey, weights, sampled) or (has_more and not placement.is_pinned)
     return Findings(modes, warnings, unsound)

@@ -167,28 +167,26 @@ class _Search:
         return next((each for each in waiting if each.converged), None) or max(waiting, key=strangeness)
 
     def _explore(self, summits: Sequence[Summit], starts: Sequence[Floats]) -> None:
-        found, pilots, in_vain = self.found, 0, 0
+        """A pilot run from each summit that may matter, until too many in a row have shown nothing new."""
+        found, waiting, in_vain = self.found, list(summits), 0
         patience = np.clip(PATIENCE_WORK / self.climber.work, 2, 8)
-        waiting = list(summits)
         while waiting:
-            summit = self._next(waiting)
-            waiting.remove(summit)
-            if (
-                found.basins
-                and summit.log_mass < found.basins[0].log_mass + NEGLIGIBLE - LAPLACE_MARGIN - 3 * self._doubt
-            ):
+            waiting.remove(summit := self._next(waiting))
+            lead = summit.log_mass - found.basins[0].log_mass if found.basins else math.inf
+            if lead < NEGLIGIBLE - LAPLACE_MARGIN - 3 * self._doubt:
                 found.slight.append(summit)
-            elif (in_vain < patience or (summit.converged and in_vain < 3 * patience)) and not self._is_known(
-                summit
-            ):
-                heavy = sum(_may_matter(each, found.basins[0]) for each in found.basins)
-                if heavy >= MOST_MODES or pilots >= MOST_PILOTS:
-                    found.has_more |= found.basins[0].log_mass - 4 < summit.log_mass < math.inf and heavy > 8
-                    continue
-                self._visited.append(summit)
-                basin, pilots = self._pilot(summit.position, SHORT_RUN), pilots + 1
-                is_news = self._keep(basin) and basin and _may_matter(basin, found.basins[0])
-                in_vain = 0 if is_news and pilots > 1 else in_vain + 1
+                continue
+            is_heavy = NEGLIGIBLE / 2 < lead < math.inf
+            if not (is_heavy or in_vain < patience * (1 + 2 * summit.converged)) or self._is_known(summit):
+                continue
+            count = sum(_may_matter(each, found.basins[0]) for each in found.basins)
+            if count >= MOST_MODES or len(self._visited) >= MOST_PILOTS:
+                found.has_more |= is_heavy and count > MOST_MODES // 4
+                continue
+            self._visited.append(summit)
+            basin = self._pilot(summit.position, SHORT_RUN)
+            is_news = self._keep(basin) and basin and _may_matter(basin, found.basins[0])
+            in_vain = 0 if is_news and len(self._visited) > 1 else in_vain + 1
         for start in starts:
             self._keep(self._pilot(start, SHORT_RUN))
 
