@@ -116,7 +116,7 @@ class BugsState(ModelState):
     def warnings(self) -> list[Any]:
         network = self._plan.network
         free = self._plan.posterior().free
-        # A normal block whose pivot is lost is drawn given that node, which is exact if it moves at other times.
+        # A normal block is drawn given a node whose pivot is lost: exact, if that moves at other times.
         posterior, sweeps = self._plan.posterior(), self.clock.iteration - self.clock.burn_in
         normal = posterior.among(free, posterior.free_of(lambda family: family.distribution.gaussian))
         failed = free[self.frame.failures[self._graph.place[free]] > MOST_HELD * max(sweeps, 0) * normal]

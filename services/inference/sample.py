@@ -162,14 +162,13 @@ class _Sampling:
     def summarize(self, draws: Draws, report: Callable[[float], None]) -> Summary:
         options: dict[str, Any] = {"certain": self._certain(), "threads": self._threads, "report": report}
         discounted = sum(step.discounted() for chain in self._chains for step in chain.steps)
-        summary = summarize(
-            draws, self.spec.interval, divergences=self._divergences() - discounted, **options
-        )
-        if discounted:
+        counted = self._divergences() if self._divergences() > discounted else 0
+        summary = summarize(draws, self.spec.interval, divergences=counted, **options)
+        if discounted and not counted:
             message = (
-                f"NUTS diverged {discounted:,} time{'s' * (discounted > 1)} after burn-in. Each time slice "
-                "sampling, which cannot diverge, took over for the rest of that chain, so this does not "
-                "count against convergence."
+                f"NUTS diverged {discounted:,} time{'s' * (discounted > 1)} after burn-in. Each time that "
+                "chain went on with slices or with shorter steps, and never diverged again, so this does "
+                "not count against convergence."
             )
             summary.warnings.append(JobWarning(code="divergences_ended", message=message))
         return summary

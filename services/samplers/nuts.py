@@ -39,6 +39,7 @@ class Nuts(Routine):
     slices: Routine
     troubles: Saved[int] = 0
     given_way: Saved[int] = 0
+    shortened: Saved[int] = 0
     sliced: Saved[int] = 0
     evaluated: Saved[int] = 0
     transitions: Saved[int] = 0
@@ -70,6 +71,8 @@ class Nuts(Routine):
             _tune(self, acceptance)
         else:
             self.given_way = self.may_give_way and trajectory.diverged
+            if trajectory.diverged and self.cautious and not (self.may_give_way or self.shortened):
+                self.shortened, trajectory.tuner.scale = 1, trajectory.tuner.scale / 2
             clock.proposed += 1
             clock.accepted += acceptance
             clock.divergences += trajectory.diverged
@@ -155,7 +158,8 @@ def nuts_step(
     Where the metric is not dense throughout, it is so over the first `dense_block` coordinates.
     If `cautious`, each divergence in the later part of burn-in raises the target acceptance, and
     frequent trouble brings in slices. If it `may_give_way`, slices along every axis replace NUTS for
-    good after a troubled burn-in, or at the first divergence, which is then `discounted`.
+    good after a troubled burn-in, or at the first divergence, which is then `discounted`. If it may not,
+    the first divergence halves the step for good, and is discounted likewise.
     """
     size, generator = target.dimension, np.random.default_rng(0)
     if size == 0:
@@ -211,6 +215,6 @@ def nuts_step(
         } | ({"share_left_to_slices": nuts.sliced / (nuts.sliced + transitions)} if may_give_way else {})
 
     def discounted() -> int:
-        return int(nuts.given_way and nuts.transitions > 0)
+        return int(nuts.shortened or (nuts.given_way and nuts.transitions > 0))
 
     return Step(in_turn(target.pull, nuts, target.push), "nuts", target.names, settings, True, discounted)

@@ -62,7 +62,9 @@ def test_the_examples_run(service, tmp_path, page, language):
         assert expected in done.stdout or (tmp_path / expected).is_file()
 
 
-@pytest.mark.parametrize("page", ["docs/bugs.md", "docs/calibration.md", "docs/models.md", "docs/modes.md", "docs/results.md"])
+@pytest.mark.parametrize(
+    "page", ["docs/bugs.md", "docs/calibration.md", "docs/models.md", "docs/modes.md", "docs/results.md"]
+)
 def test_the_specs_run(service, page):
     assert {service.finish(json.loads(block))["status"] for block in blocks(page, "json")} == {"succeeded"}
 

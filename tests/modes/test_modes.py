@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special, stats
 
-from services.inference.chains import build_chain
+from services.inference.chains import build_chain, placement_of
 from tests.bugs.programs import spec
 from tests.models.running import bound, run_job
 from tests.modes.programs import PROGRAMS, bump, linear, noise
@@ -156,23 +156,15 @@ def test_a_scale_below_the_rounding_of_its_mean(name):
     result, draws = job(document, iterations=2500)
     assert result.converged and worst_gap(draws, exact) < 4.5
     assert draws["ls"].min() < -50
-
-
-def test_a_divergence_is_counted_when_slices_take_over():
-    body = """
-        for (i in 1:5) { p[i] ~ dbeta(mode * extra + 1, (1 - mode) * extra + 1)  y[i] ~ dbin(p[i], 10) }
-        mode ~ dbeta(1, 1)  extra ~ dgamma(0.05, 0.05)
-    """
-    result, _ = job(spec(body, {"y": [2, 7, 8, 5, 9]}), iterations=3000, chains=8)
-    assert 0 < result.divergences <= 8 and result.converged
-    assert "divergences_ended" in codes(result) and "divergences" not in codes(result)
+    assert ("divergences_ended" in codes(result)) == (result.divergences > 0)
 
 
 def test_a_peak_of_rounding_noise_is_no_mode():
-    # For a huge `size` the two log gammas cancel to within thousands.
+    # By Legendre's duplication formula the log gammas come to a constant, but not in double precision.
     body = """
-        zero ~ dpois(1.0E6 - loggam(size + 20) + loggam(size) + 20 * log(size + 9.5) + pow(u - 3, 2))
-        size <- exp(u)  u ~ dunif(1, 45)
+        zero ~ dpois(1.0E7 + pow(u - 3, 2) + (loggam(n) + loggam(n + 0.5) - loggam(2 * n) + 2 * n * log(2)))
+        n <- exp(u)  u ~ dunif(1, 42)
     """
-    result, draws = job(spec(body, {"zero": 0}), iterations=500, monitor=["u"])
-    assert draws["u"].max() < 8 and len(result.modes) == 1
+    survey = placement_of(*bound(spec(body, {"zero": 0}))).survey
+    best = survey.basins[0].centre if survey.basins else survey.summit.position
+    assert 1 + 41 * special.expit(best[0]) == pytest.approx(3.2, abs=0.5)

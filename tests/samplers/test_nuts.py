@@ -114,6 +114,14 @@ def test_nan_is_a_wall_and_hitting_it_is_a_divergence():
     assert all(0 < chain.clock.divergences < chain.clock.proposed == 3000 for chain in chains)
 
 
+@pytest.mark.parametrize("may_give_way", [True, False])
+def test_a_first_divergence_is_counted_and_only_it_is_discounted(may_give_way):
+    _, chains = run(np.eye(2), wall=2.8, cautious=True, may_give_way=may_give_way)
+    for chain in chains:
+        assert chain.steps[0].discounted() == 1
+        assert chain.clock.divergences == 1 if may_give_way else chain.clock.divergences > 1
+
+
 def test_inside_a_gibbs_sweep():
     draws, _ = run(np.array([[1, 0.8], [0.8, 1]]), gibbs=True, iterations=20_000)
     assert_mean(draws[0] ** 2, 1)

@@ -26,7 +26,9 @@ def _given(model: Model, init: Mapping[str, Any]) -> tuple[Floats, Floats]:
     """A start at `init`; and the same, with NaN for each coordinate that another seed would change."""
     starts = []
     for key in range(2):
-        target = model.start(np.random.SeedSequence(0, spawn_key=(key,)), Clock(burn_in=0), init).marginal_target()
+        target = model.start(
+            np.random.SeedSequence(0, spawn_key=(key,)), Clock(burn_in=0), init
+        ).marginal_target()
         target.pull()
         starts.append(target.position.copy())
     return starts[0], np.where(starts[0] == starts[1], starts[0], np.nan)
