@@ -60,5 +60,21 @@ PROGRAMS: dict[str, tuple[set[str], str, dict[str, Any], dict[str, Any]]] = {
         {},
     ),
     "normal effects": ({"rescaling_slice"}, EFFECTS % "dnorm(a[j], 1)", {"y": [0] * 3}, GIBBS),
+    "mixture": ({"summed_out"}, MIXTURE, {"y": ZEROS}, {}),
+    "inflated counts": ({"summed_out"}, INFLATED, {"y": ZEROS}, {}),
+    "hidden Markov chain": (
+        {"summed_out"},
+        """model { s[1] ~ dbern(0.5); for (t in 2:5) { s[t] ~ dbern(ifelse(s[t - 1], stay, enter)) }
+          for (t in 1:5) { y[t] ~ dnorm(d * s[t], 1) }
+          stay ~ dbeta(3, 1); enter ~ dbeta(1, 2); d ~ dnorm(2, 2) }""",
+        {"y": ZEROS},
+        {},
+    ),
+    "sign that the data barely tell": (
+        {"mode_jump"},
+        "model { y ~ dnorm(a * a + 0.1 * a, 25); a ~ dnorm(0.5, 0.25) }",
+        {"y": 0},
+        {},
+    ),
     "Poisson effects": ({"nuts"}, EFFECTS % "dpois(exp(a[j]))", {"y": [0] * 3}, {}),
 }
