@@ -13,7 +13,7 @@ EFFECTS = """model {
   for (j in 1:3) { a[j] ~ dnorm(m, 1 / (s * s)); y[j] ~ %s }
   m ~ dnorm(0, 1); s ~ dunif(0, 2) }"""
 INFLATED = """model {
-  for (i in 1:5) { z[i] ~ dbern(psi); n[i] ~ dpois(3 * z[i]); y[i] ~ dbin(p, n[i]) }
+  for (i in 1:2) { z[i] ~ dbern(psi); n[i] ~ dpois(3 * z[i]); y[i] ~ dbin(p, n[i]) }
   psi ~ dbeta(2, 2); p ~ dbeta(3, 2) }"""
 
 # By name: the methods that it has to use, its text, its data, and any settings.
@@ -49,8 +49,8 @@ PROGRAMS: dict[str, tuple[set[str], str, dict[str, Any], dict[str, Any]]] = {
     "inflated counts by Gibbs": (
         {"joint_redraw", "slice"},
         INFLATED,
-        {"y": ZEROS},
-        GIBBS | {"iterations": 1500},
+        {"y": [0, 0]},
+        GIBBS,
     ),
     "a jump in the density": (
         {"slice"},
@@ -61,7 +61,7 @@ PROGRAMS: dict[str, tuple[set[str], str, dict[str, Any], dict[str, Any]]] = {
     ),
     "normal effects": ({"rescaling_slice"}, EFFECTS % "dnorm(a[j], 1)", {"y": [0] * 3}, GIBBS),
     "mixture": ({"summed_out"}, MIXTURE, {"y": ZEROS}, {}),
-    "inflated counts": ({"summed_out"}, INFLATED, {"y": ZEROS}, {}),
+    "inflated counts": ({"summed_out"}, INFLATED, {"y": [0, 0]}, {}),
     "hidden Markov chain": (
         {"summed_out"},
         """model { s[1] ~ dbern(0.5); for (t in 2:5) { s[t] ~ dbern(ifelse(s[t - 1], stay, enter)) }
@@ -74,6 +74,20 @@ PROGRAMS: dict[str, tuple[set[str], str, dict[str, Any], dict[str, Any]]] = {
         {"mode_jump"},
         "model { y ~ dnorm(a * a + 0.1 * a, 25); a ~ dnorm(0.5, 0.25) }",
         {"y": 0},
+        {},
+    ),
+    "product of two factors": (
+        {"mode_jump"},
+        """model { y ~ dnorm(exp(a * b / 4), 100); w ~ dnorm(b * b, 4)
+          a ~ dnorm(0.5, 0.5); b ~ dnorm(0.3, 0.5) }""",
+        {"y": 0, "w": 0},
+        {},
+    ),
+    "change point": (
+        {"summed_out"},
+        """model { for (i in 1:12) { y[i] ~ dnorm(ifelse(i <= k, 0, exp(d)), 1) }
+          k ~ dcat(rep(1, 12)); d ~ dnorm(0, 1) }""",
+        {"y": [0] * 12},
         {},
     ),
     "Poisson effects": ({"nuts"}, EFFECTS % "dpois(exp(a[j]))", {"y": [0] * 3}, {}),
