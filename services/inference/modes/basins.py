@@ -9,19 +9,20 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.special import expit, gammaln
+from scipy.special import digamma, expit, gammaln
 
 from schemas.proposals import Auto
 from services.compiled.frames import Floats, Ints, in_turn, saved_arrays
 from services.models.base import ModelState
 from services.samplers.chain import Chain, Recorder
-from services.samplers.chunks import Pulse, advance_in_chunks, burn_in
+from services.samplers.chunks import Pulse, advance_in_chunks
 from services.samplers.climb import is_noise, tabulate
 from services.samplers.jumps import Copy, degrees_of_freedom
 from services.samplers.target import Target
 
 APART = 3.0  # times the sum of two basins' widths: a normal valley of e^-4.5, which samplers still cross
 BRIDGED_UP_TO = 40  # dimensions
+MEAN_LOG_NORMAL = -(np.euler_gamma + math.log(2)) / 2  # of the absolute value of a standard normal
 MOST_CELLS = 2_000_000
 
 
@@ -122,19 +123,31 @@ def _bridged(basin: Basin, target: Target, generator: np.random.Generator) -> tu
     return log_mass, math.sqrt(10 * max(0.5 / (overlap + 1e-9) - 1, 0.05) / count)
 
 
+def _log_correlation(gradients: Floats) -> float:
+    """The log determinant of their correlation, less its sampling bias; 0 if there are too few to tell."""
+    count, size = gradients.shape
+    if count < 2 * size or size < 2:
+        return 0.0
+    standard = gradients / np.median(abs(gradients), axis=0)
+    standard /= np.linalg.norm(standard, axis=1, keepdims=True)  # a funnel's neck must not outweigh the rest
+    if not np.isfinite(correlation := np.corrcoef(standard.T)).all():
+        return 0.0
+    bias = (digamma((count - 1 - np.arange(size)) / 2) - digamma((count - 1) / 2)).sum()
+    return min(float(np.log(np.maximum(np.linalg.eigvalsh(correlation), 1e-12)).sum() - bias), 0.0)
+
+
 def _by_entropy(basin: Basin) -> tuple[float, float]:
-    """The mean height plus the entropy, which lies between those of the marginal and conditional sds."""
-    count, size = basin.draws.shape
-    deviations, heights, sds = basin.draws - basin.centre, basin.heights, basin.draws.std(axis=0)
-    if basin.is_smooth:
-        both = np.sqrt(sds / basin.gradients.std(axis=0))
-        sds = np.where(np.isfinite(both), both, sds)
-        # The mean of (x - centre) . gradient is -size, which takes out most of the noise.
-        steadier = heights - ((deviations * basin.gradients).sum(axis=1) + size) / 2
-        heights = steadier if steadier.var() < heights.var() else heights
-    entropy = np.log(np.maximum(sds, 1e-150)).sum() + size / 2 * math.log(2 * math.pi * math.e)
-    batches = [each.mean() for each in np.array_split(heights, 4)]
-    return float(heights.mean() + entropy), float(np.std(batches) + size / math.sqrt(count) / 4)
+    """The mean height plus the entropy of a normal whose precision is the covariance of the gradients.
+
+    The gradients' sizes are averaged as logs, so that up a funnel the entropy falls as the height rises.
+    """
+    size, widest = len(basin.centre), np.log(basin.widths)
+    logs = np.nan_to_num(MEAN_LOG_NORMAL - np.log(abs(basin.gradients)), nan=np.inf, posinf=np.inf)
+    is_told = logs.mean(axis=0) < widest  # a wall or a step may confine a coordinate that has no slope
+    masses = basin.heights + np.where(is_told, logs, widest).sum(axis=1)
+    constant = size / 2 * math.log(2 * math.pi * math.e) - _log_correlation(basin.gradients[:, is_told]) / 2
+    batches = [each.mean() for each in np.array_split(masses, 4)]
+    return float(masses.mean() + constant), float(np.std(batches) + 0.3 + 2 * math.sqrt(size / len(masses)))
 
 
 class Pilots:
@@ -147,36 +160,51 @@ class Pilots:
             (each, each.copy()) for each in saved_arrays(state.frame, but=(state.rng, state.clock))
         ]
 
-    def reset(self) -> None:
+    def _reset(self) -> None:
         """Back to the chain's own start, and so to the discrete values on which the climbs were made."""
         for array, start in self._values:
             array[:] = start
         self._target.pull()
 
-    def run(self, start: Floats, tuning: int, length: int) -> Basin | None:
-        """None if the sampler ends where there is no density."""
+    def _tuned(self, start: Floats, tuning: int, thin: int) -> Chain | None:
+        """None if it gets lost. That is checked early, since samplers are slow where there is no density."""
         state, target, size = self._state, self._target, self._target.dimension
-        self.reset()
+        self._reset()
         target.position[:] = start
         target.push()
         state.clock.iteration, state.clock.burn_in = 0, tuning
         row = np.zeros(size)
         read = in_turn(target.pull, Copy(count=size, source=target.position, destination=row))
+        chain = Chain(state.clock, state.own_steps(Auto()), Recorder(read, row, np.arange(size)), thin)
+        while chain.iteration < tuning:
+            self._pulse()
+            chain.advance(min(2 + chain.iteration, 20, tuning - chain.iteration))
+            read()
+            if not math.isfinite(target.density()):
+                return None
+        return chain
+
+    def run(self, start: Floats, tuning: int, length: int) -> Basin | None:
+        """None if the sampler ends where there is no density, or only noise."""
+        basin = self._basin(start, tuning, length)
+        self._reset()
+        return basin
+
+    def _basin(self, start: Floats, tuning: int, length: int) -> Basin | None:
+        target, size = self._target, self._target.dimension
         thin = min(1 + length * size // MOST_CELLS, length // 20)
-        if not target.exclusive:  # the density then changes with the discrete nodes, so it is read in step
-            chain = Chain(state.clock, state.own_steps(Auto()), Recorder(read, row, np.arange(size)), 1)
-            burn_in(chain, self._pulse)
+        if not (chain := self._tuned(start, tuning, thin)):
+            return None
+        if target.exclusive:
+            draws = np.hstack(list(advance_in_chunks(chain, tuning + length, length, self._pulse))).T
+            heights, gradients = tabulate(target, draws, with_gradient=True)
+        else:  # the density changes with the discrete nodes, so it is read in step with them
             found = []
             for _ in range(length // thin):
                 self._pulse()
-                point = chain.advance(thin)[:, -1:].T
+                point = chain.advance(thin).T
                 found.append((point, *tabulate(target, point, with_gradient=True)))
             draws, heights, gradients = map(np.concatenate, zip(*found, strict=True))
-        else:
-            chain = Chain(state.clock, state.own_steps(Auto()), Recorder(read, row, np.arange(size)), thin)
-            burn_in(chain, self._pulse)
-            draws = np.hstack(list(advance_in_chunks(chain, tuning + length, length, self._pulse))).T
-            heights, gradients = tabulate(target, draws, with_gradient=True)
         is_smooth = not (target.walled or len(target.rough)) and bool(np.isfinite(gradients).all())
         basin = Basin(np.ascontiguousarray(draws), heights, gradients, is_smooth)
         if not (np.isfinite(heights).all() and np.isfinite(basin.widths).all()):
@@ -185,7 +213,6 @@ class Pilots:
             return None
         bridged = target.exclusive and size <= min(BRIDGED_UP_TO, len(draws) / 8)
         log_mass, error = _bridged(basin, target, self._generator) if bridged else _by_entropy(basin)
-        self.reset()
         return (
             replace(basin, log_mass=log_mass, error=min(error, 10 + size))
             if math.isfinite(log_mass)

@@ -261,6 +261,11 @@ class _Search:
             self._confirm(*LONG_RUN, most_times=4)
         if not found.basins:
             return replace(found, summit=summits[0] if summits else None)
+        found.slight = [
+            each
+            for each in found.slight
+            if not any(one.holds(each.position, each.height) for one in found.basins)
+        ]
         best = found.basins[0]
         found.basins.sort(key=lambda each: not _may_matter(each, best))
         found.count = sum(_may_matter(each, best) for each in found.basins)

@@ -207,7 +207,8 @@ class Climber:
             order = (
                 np.random.default_rng(seed).permutation(len(places)) if turn else np.arange(len(places))[::-1]
             )
-            moved[places] = best[places[order]]
+            if turn % 2 == 0 or self._generator.random() < 0.5:
+                moved[places] = best[places[order]]
         return moved
 
     def _starts(self) -> Iterator[tuple[Floats, Mask | None]]:
