@@ -56,12 +56,13 @@ class Basin:
         return abs(self.centre - other.centre) / (self.widths + other.widths)
 
     def is_apart_from(self, other: "Basin") -> bool:
-        """In a coordinate, in height, or along the best linear discriminant."""
+        """In a coordinate, in height, or along a linear discriminant."""
         if self.gaps(other).max() > APART:
             return True
-        features = [(self.heights, other.heights)]
+        units = self.widths + other.widths
+        way = (self.centre - other.centre) / units**2 * (self.gaps(other) > 1)
+        features = [(self.heights, other.heights), (self.draws @ way, other.draws @ way)]
         if 8 * len(self.centre) <= min(len(self.draws), len(other.draws)):
-            units = self.widths + other.widths
             pooled = sum(np.atleast_2d(np.cov((each.draws / units).T)) for each in (self, other))
             way = np.linalg.lstsq(pooled, (self.centre - other.centre) / units, rcond=1e-14)[0] / units
             features.append((self.draws @ way, other.draws @ way))

@@ -10,8 +10,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from services.compiled.frames import Floats, in_turn, unshared
-from services.inference.modes.basins import APART, Basin
+from services.inference.modes.basins import Basin
 from services.inference.modes.search import Survey, search
+from services.inference.modes.summits import Mask
 from services.inference.modes.sweeps import a_draw, allotted, move, settle, with_jumps, with_relabelling
 from services.models.base import Model, ModelState
 from services.samplers.chunks import Pulse
@@ -32,6 +33,11 @@ def _given(model: Model, init: Mapping[str, Any]) -> tuple[Floats, Floats]:
         target.pull()
         starts.append(target.position.copy())
     return starts[0], np.where(starts[0] == starts[1], starts[0], np.nan)
+
+
+def _differ(one: Basin, other: Basin, coordinates: Mask) -> bool:
+    """Clearly, and not just by a shift that the runs' noise could explain."""
+    return bool(one.gaps(other)[coordinates].max(initial=0) > 1)
 
 
 class Placement:
@@ -61,10 +67,7 @@ class Placement:
             return [basin.centre]
         found: list[Floats] = []
         for image, each in zip(survey.symmetries.images(basin.centre), survey.symmetries.maps, strict=True):
-            if (
-                not found
-                or (abs(image - np.array(found)) > APART * (abs(each) @ basin.widths)).any(axis=1).all()
-            ):
+            if not found or (abs(image - np.array(found)) > 2 * (abs(each) @ basin.widths)).any(axis=1).all():
                 found.append(image)
         return found
 
@@ -81,12 +84,12 @@ class Placement:
         """The heaviest of those that the given coordinates cannot tell from the nearest."""
         known = ~np.isnan(given)
         nearest = min(modes, key=lambda each: np.square((given - each.centre) / each.widths)[known].sum())
-        return next(each for each in modes if each.gaps(nearest)[known].max(initial=0) <= APART)
+        return next(each for each in modes if not _differ(each, nearest, known))
 
     def _chooses(self, given: Floats) -> bool:
         """Whether the modes differ in a coordinate that is given."""
         first, *others = self._modes()
-        return any(first.gaps(each)[~np.isnan(given)].max(initial=0) > APART for each in others)
+        return any(_differ(first, each, ~np.isnan(given)) for each in others)
 
     def place(self, state: ModelState, index: int, seed: np.random.SeedSequence) -> None:
         """Move chain `index` to its mode. What its `init` gives is kept."""

@@ -193,7 +193,7 @@ def findings(
         for (weight, _, visited), centre in zip(entries, centres, strict=True)
     ]
     warnings, gaps, has_more = [], reader.separating, survey.has_more
-    if survey.symmetries and reader.exchanged.max() > APART / 2:
+    if survey.symmetries and reader.exchanged.max() > 1:
         # A program that sorts its components has already dealt with their labels.
         shown = [each for each in monitored if not each.discrete] or monitored
         values = reader.read(shown, survey.symmetries.images(survey.basins[0].centre)[:MOST_MODES])

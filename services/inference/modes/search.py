@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from services.compiled.frames import Floats, Ints
-from services.inference.modes.basins import APART, Basin, Pilots
+from services.inference.modes.basins import Basin, Pilots
 from services.inference.modes.summits import Climber, Summit
 from services.inference.modes.symmetry import Symmetries
 from services.models.base import ModelState
@@ -205,7 +205,7 @@ class _Search:
         found, orbits = self.found, []
         for basin in found.basins[: found.count]:
             centres = self.symmetries.images(basin.centre)
-            fixed = (abs(centres - basin.centre) < 2 * APART * basin.widths).all(axis=1)
+            fixed = (abs(centres - basin.centre) < 2 * basin.widths).all(axis=1)
             orbits.append(round(len(centres) / fixed.sum()))
         found.symmetries = self.symmetries if len(self.symmetries.maps) > 1 else None
         found.copies = orbits[0]
@@ -213,9 +213,7 @@ class _Search:
             listed: list[Basin] = []
             for basin in found.basins[: found.count]:
                 for image in self._images(basin):
-                    if all(
-                        image.gaps(each).max() > APART for each in listed if each.log_mass == image.log_mass
-                    ):
+                    if all(image.is_apart_from(each) for each in listed if each.log_mass == image.log_mass):
                         listed.append(image)
             found.basins, found.count, found.copies = listed + found.basins[found.count :], len(listed), 1
 

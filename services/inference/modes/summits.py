@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schemas.errors import InvalidInput
-from services.compiled.frames import Floats
+from services.compiled.frames import Floats, Routine
 from services.models.base import ModelState
 from services.samplers.chunks import Pulse
 from services.samplers.climb import Scan, climb_routine, is_noise, tabulate
@@ -66,7 +66,11 @@ class Climber:
         self._runaways = 0
         target.pull()
         self.origin = target.position.copy()
-        self.pool = self._prior_draws(state)
+        try:
+            self._draw: Routine | None = state.prior_draw()
+        except InvalidInput:
+            self._draw = None
+        self.pool = self._prior_draws()
         if len(target.rough) <= MOST_ROUGH:
             self.smooth[target.rough] = [self._slope_tells(each) for each in target.rough]
         self._scan = Scan(
@@ -80,17 +84,15 @@ class Climber:
             pool=self.pool,
         )
 
-    def _prior_draws(self, state: ModelState) -> Floats:
+    def _prior_draws(self) -> Floats:
         """A vague prior's draws overflow, and are then replaced by points near the chain's own start."""
         target = self.target
         near = self.origin + self._generator.normal(0, 2, (POOL, target.dimension))
         draws = near.copy()
-        try:
-            draw = state.prior_draw()
-        except InvalidInput:
+        if not self._draw:
             return near
         for row in draws:
-            draw()
+            self._draw()
             target.pull()
             row[:] = target.position
         target.position[:] = self.origin
@@ -220,8 +222,12 @@ class Climber:
             return max(self.summits, key=lambda each: each.height).position if self.summits else origin
 
         for turn in itertools.count():
-            rows = generator.integers(POOL, size=(2, size if 2 * turn >= POOL else 1))
-            drawn, other = np.take_along_axis(self.pool, rows, 0)
+            if turn >= 2:  # there are several summits, so look more widely
+                self.pool[:] = self._prior_draws()
+                middle = np.median(self.pool, axis=0)
+                for row, stretch in zip(self.pool[-6:], (1, 1, 1, 1.5, 2, 2.5), strict=True):
+                    yield middle + stretch * (row - middle), bounded if stretch == 2 else None
+            drawn, other = self.pool[2 * (turn % 2) :][:2]
             near = np.where(self.smooth, origin + generator.normal(0, turn % 4, size), other)
             yield near, None
             yield self._at_the_data(0.6 if turn % 2 else 1), bounded
