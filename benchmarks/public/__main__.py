@@ -3,20 +3,19 @@
 usage: python -m benchmarks.public FOLDER [--start-only] [PREFIX ...]
 
 FOLDER holds a JSON file for each program, with its `code`, `data`, `monitor`, `origin` and a list of `inits`,
-which only JAGS gets. JAGS's results are kept in FOLDER/jags, and each row in FOLDER/results.
+which only JAGS is timed with. JAGS's results are kept in FOLDER/jags, and each row in FOLDER/results.
 `--start-only` runs a few sweeps of each program, with its `inits` and without, and lists the faults.
 """
 
 import argparse
 import json
-import math
 from pathlib import Path
 from statistics import geometric_mean, median
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks.public.agreement import gap, has_mixed, least_ess
+from benchmarks.public.agreement import agreement, least_ess
 from benchmarks.public.jags import drift, jags_results
 from benchmarks.public.ours import our_result
 from services.jobs.precompiling.compilation import compile_everything
@@ -55,29 +54,32 @@ def measure(path: Path, kept_drift: float) -> Row:
 
     peer = max(runs, key=lambda name: rate(runs[name], moving(runs[name])))
     theirs = runs[peer]
-    spec = spec_of(json.loads(path.read_text()), theirs["chains"], theirs["iterations"])
+    program = json.loads(path.read_text())
+    spec = spec_of(program, theirs["chains"], theirs["iterations"])
     ours = our_result(spec, theirs["quantities"])
     if "fault" in ours:
         return ours
     if not (names := moving(theirs, ours)):
         return {"fault": "nothing moves that does in JAGS"}
-    pairs = {name: (each, theirs["quantities"][name]) for name, each in ours["quantities"].items()}
-    gaps = [
-        (gap(mine, other), name)
-        for name, (mine, other) in pairs.items()
-        if has_mixed(other) and (has_mixed(mine) or math.isnan(mine["ess"]))
-    ]
-    largest, where = max(gaps, default=(math.nan, ""))
-    return {
-        "ratio": rate(ours, names) / rate(theirs, names),
-        "peer": peer,
-        "lengths": [theirs["chains"], theirs["iterations"]],
-        "seconds": [ours["seconds"], theirs["seconds"]],
-        "least_ess": [least_ess(side["quantities"], names) for side in (ours, theirs)],
-        "gap": largest,
-        "gap_at": [where, *(each["median"] for each in pairs.get(where, ()))],
-        "compared": [len(gaps), len(names)],
-    } | {field: ours[field] for field in ("preparation", "samplers", "divergences")}
+    agreed = agreement(ours["quantities"], theirs["quantities"])
+    if agreed["gap"] > SAME_POSTERIOR and program["inits"]:
+        # We visit every mode unless told where to start, and authors choose among mirror images by inits.
+        placed = our_result(spec | {"init": program["inits"][0]}, theirs["quantities"])
+        if "fault" not in placed:
+            agreed = agreement(placed["quantities"], theirs["quantities"]) | {
+                "gap_without_inits": agreed["gap"]
+            }
+    return (
+        {
+            "ratio": rate(ours, names) / rate(theirs, names),
+            "peer": peer,
+            "lengths": [theirs["chains"], theirs["iterations"]],
+            "seconds": [ours["seconds"], theirs["seconds"]],
+            "least_ess": [least_ess(side["quantities"], names) for side in (ours, theirs)],
+        }
+        | agreed
+        | {field: ours[field] for field in ("preparation", "samplers", "divergences")}
+    )
 
 
 def cells(row: Row) -> list[str]:
@@ -89,7 +91,9 @@ def cells(row: Row) -> list[str]:
     remarks = ["SLOWER"] * (row["ratio"] < 1) + [f"DIFFERS on {row['gap_at'][0]}"] * (
         row["gap"] > SAME_POSTERIOR
     )
-    gap_shown = f"{row['gap']:.1f}" if row["compared"][0] else "unmixed"
+    if "gap_without_inits" in row:
+        remarks.append(f"gap from its inits; without them {row['gap_without_inits']:.0f}")
+    gap_shown = f"{row['gap']:.1f}" if row["compared"] else "unmixed"
     return [
         sides[0],
         sides[1] + " (glm)" * (row["peer"] != "JAGS"),

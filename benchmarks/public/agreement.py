@@ -10,7 +10,7 @@ from services.diagnostics.mixing import ess_bulk, rhat
 
 LEVELS = (0.1, 0.5, 0.9)
 MOST_ELEMENTS = 40  # of each variable, evenly spaced
-TRUSTED_ESS, TRUSTED_RHAT = 100, 1.05
+TRUSTED_ESS, TRUSTED_RHAT = 30, 1.1
 
 Reference = dict[str, dict[str, Any]]
 
@@ -63,3 +63,15 @@ def gap(ours: dict[str, Any], theirs: dict[str, Any]) -> float:
             error = math.sqrt(pooled * (1 - pooled) * sum(1 / size for size in sizes))
             gaps.append(abs(shares[0] - shares[1]) / error)
     return max(gaps)
+
+
+def agreement(ours: Reference, theirs: Reference) -> dict[str, Any]:
+    """The largest `gap` among the quantities that have mixed in JAGS, unless ours move without mixing."""
+    gaps = [
+        (gap(mine, theirs[name]), name)
+        for name, mine in ours.items()
+        if has_mixed(theirs[name]) and (has_mixed(mine) or math.isnan(mine["ess"]))
+    ]
+    largest, name = max(gaps, default=(math.nan, ""))
+    medians = [side[name]["median"] for side in (ours, theirs) if gaps]
+    return {"gap": largest, "gap_at": [name, *medians], "compared": len(gaps)}
