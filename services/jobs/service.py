@@ -93,6 +93,7 @@ class Service:
     def close(self) -> None:
         """Running jobs commit what they have and go back to the queue."""
         self._closing.set()
+        self._pool.closing.set()
         self.errands.close()
         self._precompiler.close()
         self._dispatch.close()

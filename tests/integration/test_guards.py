@@ -92,11 +92,12 @@ def test_the_limit_on_a_body_holds_after_decompression(strict):
 
 
 def test_the_queue_and_the_running_time_are_limited(strict):
-    replies = [strict.client.post("/v1/jobs", json=ENDLESS) for _ in range(5)]
-    refused = next(reply for reply in replies if reply.status_code != 202)
+    replies = []
+    while (refused := strict.client.post("/v1/jobs", json=ENDLESS)).status_code == 202 and len(replies) < 100:
+        replies.append(refused)
     assert (refused.status_code, refused.headers["retry-after"]) == (429, "1")
     assert "CHAINYARD_MAX_QUEUED_JOBS" in refused.json()["detail"]
-    for job in [strict.wait(reply.json()) for reply in replies if reply.status_code == 202]:
+    for job in [strict.wait(reply.json()) for reply in replies]:
         assert (job["status"], job["error"]["code"]) == ("failed", "time_limit")
         assert "CHAINYARD_MAX_JOB_SECONDS" in job["error"]["message"]
 

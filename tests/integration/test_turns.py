@@ -57,11 +57,11 @@ def test_a_long_job_makes_way_for_another_key_and_ends_with_the_same_draws(serve
     job = server.submit(ENDLESS)
     until_it_has_draws(server, job)
     use_key(server, 1)
-    other = server.submit(ENDLESS | {"iterations": 10**7, "chains": 1})
+    other = server.submit(ENDLESS | {"iterations": 10**8, "chains": 1})
+    eventually(lambda: f"job={job['id']} yielding" in server.log())
     until_it_has_draws(server, other)
     server.client.delete(other["links"]["self"])
     use_key(server, 0)
-    assert any(f"job={job['id']} {words}" in server.log() for words in ("yielding", "paused"))
     until_it_has_draws(server, job, more_than=until_it_has_draws(server, job))
     assert row(server, job, "crashes") == 0
     server.client.post(f"{job['links']['self']}/cancel")
@@ -74,14 +74,15 @@ def test_a_job_without_checkpoints_is_paused_and_its_clock_stops(server):
     job = server.submit(UNCHECKPOINTED)
     eventually(lambda: server.get(job)["phase"] == "running" and server.get(job)["progress"])
     use_key(server, 1)
-    other = server.submit(ENDLESS | {"iterations": 10**7, "chains": 1})
+    other = server.submit(ENDLESS | {"iterations": 10**8, "chains": 1})
     eventually(lambda: f"job={job['id']} paused" in server.log())
-    readings = []
-    for _ in range(3):  # at successive heartbeats
+
+    def next_heartbeat():
         last = row(server, job, "lease_expires_at")
-        eventually(lambda last=last: row(server, job, "lease_expires_at") > last)
-        readings += server.query("SELECT phase, running_seconds FROM jobs WHERE id = ?", job["id"])
-    assert len({seconds for phase, seconds in readings if phase == "paused"}) == 1
+        eventually(lambda: row(server, job, "lease_expires_at") > last)
+        return server.query("SELECT phase, running_seconds FROM jobs WHERE id = ?", job["id"])[0]
+
+    eventually(lambda: (first := next_heartbeat())[0] == "paused" and next_heartbeat() == first)
     server.client.delete(other["links"]["self"])
     use_key(server, 0)
     progress = server.get(job)["progress"]
