@@ -78,10 +78,12 @@ def with_stanli(job: dict[str, Any]) -> tuple[float, dict[str, Any]]:
 
     model, seconds = stanli.Model(stan_code=job["stan"], data=job["data"]), []
     lengths = {"chains": job["chains"], "warmup": job["burn_in"], "samples": job["iterations"]}
-    for _ in range(REPEATS):
-        started = time.perf_counter()
-        fit = model.sample(seed=1, parallel_chains=1, refresh=0, **lengths)
-        seconds.append(time.perf_counter() - started)
+    for _ in range(job.get("repeats", REPEATS)):
+        started = time.process_time()
+        fit = model.sample(
+            seed=1, parallel_chains=1, refresh=0, metric=job.get("metric", "diag_e"), **lengths
+        )
+        seconds.append(time.process_time() - started)
     return min(seconds), {name: fit.draws(name) for name in fit.names if name.split("[")[0] in job["monitor"]}
 
 

@@ -3,7 +3,7 @@ suppressMessages(library(rjags))
 arguments <- commandArgs(trailingOnly = TRUE)
 job <- jsonlite::fromJSON(arguments[1])
 for (module in c(if (job$glm) "glm", if ("deviance" %in% job$monitor) "dic")) load.module(module, quiet = TRUE)
-now <- function() as.numeric(Sys.time())
+now <- function() sum(proc.time()[1:2])
 inits <- lapply(seq_len(job$chains), function(chain) {
   c(job$init, list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = chain))
 })

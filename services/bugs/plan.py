@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,12 +11,13 @@ from services.bugs.likelihood import pointwise_likelihood, total_likelihood
 from services.bugs.network.network import Network
 from services.bugs.network.terms import FENCE, JACOBIAN, LIKELIHOOD, PRIOR
 from services.bugs.sampling.continuous.blocks import movable
+from services.bugs.sampling.counts.ridges import with_count_moves
 from services.bugs.sampling.exact.forward import redrawing
 from services.bugs.sampling.marginal.choice import pays
 from services.bugs.sampling.marginal.marginal import Marginal, summed_out
 from services.bugs.sampling.pilot import Pilot, pilot
 from services.bugs.sampling.posterior import Posterior
-from services.bugs.sampling.rules import assign, assign_on_marginal
+from services.bugs.sampling.rules import ending, moves
 from services.bugs.sampling.sampler import Context, Sampler
 from services.bugs.sampling.starting.start import Starter
 from services.bugs.tape.tape import Sums, Tape
@@ -72,19 +72,36 @@ class Plan:
             return bool(marginal.stages) and marginal.is_complete
         return self._once("pays", lambda: pays(self.posterior(), marginal, self._trial))
 
-    def _trial(self, summed: bool, watched: Ints, sweeps: int) -> Pilot:
+    def _pilot(self, samplers: Sequence[Sampler], watched: Ints, sweeps: int) -> Pilot:
         def start(context: Context, seed: np.random.SeedSequence) -> None:
             self.starter()(context, NOTHING, np.empty(0), seed)
 
-        return pilot(self.network.graph, self.samplers("auto", False, summed), start, watched, sweeps)
+        return pilot(self.network.graph, samplers, start, watched, sweeps)
+
+    def _trial(self, summed: bool, watched: Ints, sweeps: int) -> Pilot:
+        sweep = [*self._moves("auto", False, summed), *self._ending(False, summed)]
+        return self._pilot(sweep, watched, sweeps)
+
+    def _moves(self, scheme: str, tempered: bool, summed: bool) -> list[Sampler]:
+        return self._once(
+            ("moves", scheme, tempered, summed), lambda: moves(self.posterior(tempered, summed), scheme)
+        )
+
+    def _ending(self, tempered: bool, summed: bool) -> list[Sampler]:
+        posterior = self.posterior(tempered and not summed)
+        return self._once(
+            ("ending", tempered, summed),
+            lambda: ending(posterior, self.marginal() if summed else Marginal(posterior)),
+        )
 
     def samplers(self, scheme: str, tempered: bool, summed: bool = False) -> Sequence[Sampler]:
+        """One sweep, in order."""
+
         def make() -> Sequence[Sampler]:
-            if not summed:
-                return assign(self.posterior(tempered), scheme)
-            return assign_on_marginal(
-                self.posterior(), replace(self.marginal(), posterior=self.posterior(tempered, True))
-            )
+            first, last = self._moves(scheme, tempered, summed), self._ending(tempered, summed)
+            if scheme == "auto" and not tempered:
+                first = with_count_moves(self.posterior(summed=summed), first, last, self._pilot)
+            return [*first, *last]
 
         return self._once(("samplers", scheme, tempered, summed), make)
 

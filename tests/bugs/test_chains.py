@@ -34,7 +34,7 @@ def test_a_data_block_ragged_loops_and_names_that_are_also_words():
     )
 
 
-@pytest.mark.parametrize(("proposal", "methods"), [("auto", 7), ("gibbs", 7)])
+@pytest.mark.parametrize(("proposal", "methods"), [("auto", 6), ("gibbs", 7)])
 def test_draws_survive_chunks_and_checkpoints_under_every_rule(proposal, methods):
     body = """
         x[1] ~ dnorm(0, 1)  for (i in 2:4) { x[i] ~ dnorm(x[i - 1], tau) }

@@ -145,3 +145,97 @@ def test_a_negative_binomial_of_size_zero_is_zero():
     draws, _ = posterior("z ~ dbern(0.6)  y ~ dnegbin(0.5, 2 * z)  again ~ dnegbin(0.5, 2 * z)", {"y": 0})
     assert_mean(draws["z"], 0.15 / 0.55)
     assert_mean(draws["again"], 2 * 0.15 / 0.55)
+
+
+def open_population(size, sites, shape, generator):
+    """Counts over three years at each site, and the log likelihood on a grid by the forward algorithm."""
+    sizes = [generator.poisson(size, sites)]
+    for _ in range(2):
+        sizes.append(generator.binomial(sizes[-1], 0.6) + generator.poisson(0.4 * size, sites))
+    y = generator.binomial(np.transpose(sizes)[..., None], 0.5, (sites, 3, 2))
+    n, means, seen = (
+        np.arange(2 * size + 70),
+        size * np.exp(np.linspace(-4, 4, 41) / shape**0.5),
+        np.linspace(0.02, 0.98, 49),
+    )
+    log_density = np.empty((len(means), len(seen)))
+    fits = stats.binom.pmf(y[None, ..., None], n, seen[:, None, None, None, None]).prod(axis=3)
+    for row, mean in enumerate(means):
+        step = stats.binom.pmf(n, n[:, None], 0.6) @ stats.poisson.pmf(n - n[:, None], 0.4 * mean)
+        forward = stats.poisson.pmf(n, mean) * fits[:, :, 0]
+        for year in (1, 2):
+            forward = forward @ step * fits[:, :, year]
+        with np.errstate(divide="ignore"):
+            log_density[row] = np.log(forward.sum(axis=2)).sum(axis=1)
+    return y, means[:, None], seen, log_density + (shape * (np.log(means) - means / size))[:, None]
+
+
+@pytest.mark.parametrize(
+    ("size", "sites", "shape", "method"), [(5, 25, 5, "summed_out"), (120, 2, 30, "relaxed_nuts")]
+)
+def test_chains_of_counts_move_along_their_ridge(size, sites, shape, method):
+    body = """
+        m ~ dgamma(shape, shape / size)  p ~ dunif(0, 1)
+        for (i in 1:sites) {
+            n[i, 1] ~ dpois(m)
+            for (t in 2:3) {
+                s[i, t] ~ dbin(0.6, n[i, t - 1])  g[i, t] ~ dpois(0.4 * m)  n[i, t] <- s[i, t] + g[i, t]
+            }
+            for (t in 1:3) { for (j in 1:2) { y[i, t, j] ~ dbin(p, n[i, t]) } }
+        }
+    """
+    y, means, seen, log_density = open_population(size, sites, shape, np.random.default_rng(1))
+    data = {"y": y.tolist(), "size": size, "sites": sites, "shape": shape}
+    draws, methods = posterior(body, data, monitor=["m", "p"], iterations=1000, burn_in=300)
+    assert method in methods
+    assert_mean(draws["m"], expectation(means + 0 * seen, log_density))
+    assert_mean(draws["p"], expectation(seen + 0 * means, log_density))
+    assert_mean((draws["m"] - size) ** 2, expectation((means - size) ** 2 + 0 * seen, log_density))
+
+
+def test_counts_whose_terms_are_no_series_are_summed_in_windows():
+    body = """
+        for (i in 1:40) { n[i] ~ dpois(m)  y[i] ~ dbin(1 - (1 - r)^n[i], 5) }
+        m ~ dexp(0.5)  r ~ dbeta(2, 4)
+    """
+    y = np.resize([0, 1, 3, 2, 0, 4, 2, 5, 1, 3], 40)
+    draws, methods = posterior(body, {"y": y.tolist()}, monitor=["m", "r"], iterations=3000)
+    m, r, n = np.linspace(0.3, 20, 200)[:, None, None], np.linspace(0.005, 0.8, 160)[:, None], np.arange(60)
+    fits = [
+        np.log((stats.poisson.pmf(n, m) * stats.binom.pmf(k, 5, 1 - (1 - r) ** n)).sum(axis=2))
+        for k in range(6)
+    ]
+    m, r = np.broadcast_arrays(m[..., 0], r[:, 0])
+    log_density = sum(fits[k] for k in y) - m / 2 + stats.beta.logpdf(r, 2, 4)
+    assert "summed_out" in methods
+    assert_mean(draws["m"], expectation(m, log_density))
+    assert_mean(draws["r"], expectation(r, log_density))
+
+
+@PROPOSALS
+def test_two_change_points_are_weighed_by_running_sums(proposal):
+    body = """
+        for (j in 1:40) { y[j] ~ dpois(rate[1 + (j > a) + (j > b)]) }
+        for (k in 1:3) { rate[k] ~ dgamma(k + 1, 1) }  a ~ dcat(rep(1, 40))  b ~ dbin(0.6, 40)
+    """
+    y = np.random.default_rng(3).poisson(np.repeat([1, 3, 5], [12, 14, 14]))
+    draws, methods = posterior(body, {"y": y.tolist()}, iterations=3000, proposal=proposal)
+    a, b, j = np.meshgrid(np.arange(1, 41), np.arange(41), np.arange(1, 41), indexing="ij")
+    log_density = stats.binom.logpmf(b[..., 0], 40, 0.6)
+    for k in (1, 2, 3):
+        mine = 1 + (j > a) + (j > b) == k
+        log_density += special.gammaln(k + 1 + mine @ y) - (k + 1 + mine @ y) * np.log(1 + mine.sum(axis=2))
+    assert methods == {"enumeration", "conjugate_gamma"}
+    assert_mean(draws["a"], expectation(a[..., 0], log_density))
+    assert_mean(draws["b"], expectation(b[..., 0], log_density))
+
+
+def test_well_separated_states_keep_their_exact_draws():
+    body = """
+        for (i in 1:300) { z[i] ~ dbern(w)  y[i] ~ dnorm(m[z[i] + 1], 1) }
+        w ~ dbeta(1, 1)  m ~ dmnorm(c(0, gap), M)
+    """
+    noise = np.random.default_rng(1).normal(size=300)
+    for gap, method in ((12, "enumeration"), (1, "summed_out")):
+        data = {"y": (noise + gap * (np.arange(300) % 2)).tolist(), "gap": gap, "M": [[25, 0], [0, 25]]}
+        assert method in posterior(body, data, iterations=1, burn_in=0, chains=1)[1]

@@ -80,9 +80,8 @@ class MultivariateNormal(Multivariate):
     def _exponent(self, residual: Value, precision: Value) -> list[Product]:
         size = residual.shape[-1]
         rows, columns = np.triu_indices(size)
-        if precision.numbers is not None:
-            needed = (precision.numbers[:, rows, columns] != 0).any(axis=0)
-            rows, columns = rows[needed], columns[needed]
+        needed = ((precision.low != 0) | (precision.high != 0))[:, rows, columns].any(axis=0)
+        rows, columns = rows[needed], columns[needed]
         products = residual[:, rows] * residual[:, columns]
         weights = np.where(rows == columns, -0.5, -1.0)[None]
         return [(weights, precision[:, rows, columns], products), (-0.5 * size * LOG_2_PI,)]

@@ -5,11 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from services.bugs.graph.graph import distinct_rows
+from services.bugs.graph.graph import distinct_rows, expanded, groups
 from services.bugs.graph.values import Operand, Value, apply, apply_to_rows, concatenate, stack
 from services.bugs.graph.walks import ancestors
 from services.bugs.operations import arithmetic, matrices, reductions, special, transcendental
 from services.bugs.operations.base import Operation
+
+SPARSE, FEWEST_SPARSE = 0.2, 8  # the share of products that are not zero; rows and columns
 
 
 def _elementwise(operation: Operation) -> Callable[..., Value]:
@@ -76,7 +78,43 @@ def dot(left: Value, right: Value) -> Value:
     return apply_to_rows(reductions.DOT, concatenate([left, right]))
 
 
+def pruned(x: Value) -> Value:
+    """With a constant for each element that is proven to be zero, as in a sparse matrix times a scalar."""
+    return (
+        x
+        if x.numbers is not None
+        else Value(x.graph, np.where((x.low == 0) & (x.high == 0), x.graph.zero, x.slots))
+    )
+
+
+def _sparse_product(left: Value, right: Value) -> Value | None:
+    """Of two single matrices; None unless most of the products in it would be zero."""
+    graph, (rows, inner), columns = left.graph, left.shape, right.shape[1]
+    (i, k), (other_k, j) = (np.nonzero((each.low != 0) | (each.high != 0)) for each in (left, right))
+    lengths = np.bincount(other_k, minlength=inner)
+    if lengths[k].sum() > SPARSE * rows * inner * columns:
+        return None
+    graph.check_room(operands=2 * int(lengths[k].sum()))
+    first, second = expanded((np.cumsum(lengths) - lengths)[k], lengths[k])
+    cells = i[first] * columns + j[second]
+    order, counts = np.argsort(cells, kind="stable"), np.bincount(cells, minlength=rows * columns)
+    a, b = left[i, k][first[order]], right[other_k, j][second[order]]
+    slots = np.full(rows * columns, graph.zero)
+    for alike in groups(counts):
+        terms = (np.cumsum(counts) - counts)[alike, None] + np.arange(counts[alike[0]])
+        if terms.size:
+            slots[alike] = (
+                dot(a[terms], b[terms]) if terms.shape[1] > 1 else (a[terms] * b[terms])[:, 0]
+            ).slots
+    return Value(graph, slots.reshape(rows, columns))
+
+
 def matrix_product(left: Value, right: Value) -> Value:
+    single = (
+        left.shape[:-2] == right.shape[:-2] == (1,) and min(left.shape[1], right.shape[2]) >= FEWEST_SPARSE
+    )
+    if single and (product := _sparse_product(left[0], right[0])):
+        return product[None]
     return dot(left[..., :, None, :], right.transposed()[..., None, :, :])
 
 
@@ -121,15 +159,15 @@ def total(rows: Value) -> Value:
 
 
 def log_determinant(matrix: Value) -> Value:
-    return _before_selecting(matrices.LOG_DETERMINANT, matrix.flattened(2))
+    return _before_selecting(matrices.LOG_DETERMINANT, pruned(matrix).flattened(2))
 
 
 def inverse(matrix: Value) -> Value:
-    return _before_selecting(matrices.INVERSE, matrix.flattened(2)).reshape(*matrix.shape)
+    return _before_selecting(matrices.INVERSE, pruned(matrix).flattened(2)).reshape(*matrix.shape)
 
 
 def cholesky(matrix: Value) -> Value:
-    return _before_selecting(matrices.CHOLESKY, matrix.flattened(2)).reshape(*matrix.shape)
+    return _before_selecting(matrices.CHOLESKY, pruned(matrix).flattened(2)).reshape(*matrix.shape)
 
 
 def is_continuous(x: Value) -> bool:

@@ -69,6 +69,8 @@ class Graph:
         self.identities: dict[tuple[Operation, bytes], Ints] = {}
         """Results known already, by operation and row."""
         self.declared: set[Operation] = set()
+        self._operations: list[int] = []
+        self._operation_of = np.zeros(3, np.int64)
         self._literals: dict[bytes, int] = {}
         for name, (kind, _) in _COLUMNS.items():
             setattr(self, name, np.empty(1024, kind))
@@ -183,13 +185,11 @@ class Graph:
         return self.operands[self.first_operand[slots][..., None] + np.arange(width)]
 
     def made_by(self, slots: Ints, *operations: Operation) -> Mask:
-        batches = self.batch[slots]
-        present = (
-            [batches.flat[0]] if batches.size and (batches == batches.flat[0]).all() else np.unique(batches)
-        )
-        return np.isin(
-            batches, [each for each in present if each >= 0 and self.batches[each].operation in operations]
-        )
+        if len(self._operations) < len(self.batches):
+            self._operations += [id(batch.operation) for batch in self.batches[len(self._operations) :]]
+            self._operation_of = np.array([*self._operations, 0, 0, 0])  # the last are for negative batches
+        found = self._operation_of[self.batch[slots]]
+        return np.logical_or.reduce([found == id(operation) for operation in operations])
 
     def placeholders(self, count: int) -> Ints:
         """Stand-ins for values that a recursion uses before it has defined them."""

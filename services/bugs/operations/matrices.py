@@ -17,13 +17,18 @@ def factor_in_place(matrix: Floats, order: int) -> float:
     log_determinant = 0.0
     for i in range(order):
         row = shifted(matrix, i * order)
-        for j in range(i):
+        first = 0  # the factor has the zeros that the row begins with, which makes a band cheap
+        while first < i and row[first] == 0 and matrix[first * order + i] == 0:
+            first += 1
+        filled = shifted(row, first)
+        for j in range(first, i):
             other = shifted(matrix, j * order)
-            if not abs(row[j] - other[i]) <= ASYMMETRY * (abs(row[j]) + other[j] * math.sqrt(row[i])):
+            gap = abs(row[j] - other[i])
+            if gap != 0 and not gap <= ASYMMETRY * (abs(row[j]) + other[j] * math.sqrt(row[i])):
                 row[j] = math.nan
-            row[j] = (row[j] - dot(row, other, j)) / other[j]
+            row[j] = (row[j] - dot(filled, shifted(other, first), j - first)) / other[j]
             other[i] = 0.0
-        pivot = row[i] - dot(row, row, i)
+        pivot = row[i] - dot(filled, filled, i - first)
         if not pivot > 0:
             fill(matrix, math.nan, order * order)
             return math.nan

@@ -4,7 +4,7 @@ A row's operands are the log weights of the edges. The rows of a batch share one
 by side. Weights are multiplied rather than added as logs, with each table of them divided by its
 largest. A row in which that might have lost digits to underflow is done again in logs.
 
-The shape comes before the rows in `index`, as a header and then these lists:
+A shape is a header and then these lists:
 
     tables   where each ends among the operands, and how many layers use it
     layers   where each ends among the states, its mode, and which of the row's nodes it sets (or -1)
@@ -16,6 +16,8 @@ The shape comes before the rows in `index`, as a header and then these lists:
 import math
 from typing import Any
 
+import numpy as np
+
 from services.bugs.operations.base import Instruction, Operation, adjoint
 from services.compiled.elementary import exp, log
 from services.compiled.frames import Floats, Ints
@@ -24,11 +26,12 @@ from services.compiled.lowering import shifted
 from services.compiled.packs import PACK_SIZE, fetch, filled, larger, pack_of, put, smaller
 from services.compiled.rng import Rng, uniform
 from services.compiled.vectors import fill
+from services.compiled.vectors import total as total_of
 
 TABLES, LAYERS, STATES, EDGES, SCALINGS, NODES, HEADER = range(7)
 # A layer that only weighs its states is not checked: what it loses shows in the next, if it matters.
 UNCHECKED, CHECKED, SCALED = range(3)
-FEWEST_TO_PACK = 3
+FEWEST_TO_PACK, WIDE = 3, 32
 SAFELY_ABOVE_UNDERFLOW = 1e-200
 
 
@@ -46,6 +49,13 @@ def workspace(shape: Ints, count: int, width: int) -> int:
     """How much scratch space a batch needs."""
     per_row = width + shape[STATES] + shape[SCALINGS] + 2
     return int(_padded(count) * (per_row + shape[SCALINGS]) + _lanes(count) * (width + shape[STATES]))
+
+
+def laid_out(shape: Ints, rows: Ints) -> Ints:
+    """An instruction's `index`: the shape, and then the rows in packs, a column at a time."""
+    count, width = rows.shape
+    padded = rows[np.minimum(np.arange(_padded(count)), count - 1)]
+    return np.concatenate([shape, padded.reshape(-1, _lanes(count), width).swapaxes(1, 2).reshape(-1)])
 
 
 @inlined
@@ -76,27 +86,50 @@ def _possible(log_weight: float) -> float:
     return log_weight if log_weight < math.inf else -math.inf
 
 
+@compiled
+def _subtract_largest(values: Floats, count: int) -> float:
+    peaks, peak = pack_of(-1e300), -1e300
+    for pack in range(count // PACK_SIZE):
+        peaks = larger(fetch(values, pack, peaks), peaks)
+    first = fetch(values, 0, peaks)
+    put(values, 0, larger(peaks, fetch(shifted(values, count - PACK_SIZE), 0, peaks)))
+    for lane in range(PACK_SIZE):
+        peak = max(peak, values[lane])
+    put(values, 0, first)
+    for i in range(count):
+        values[i] -= peak
+    return peak
+
+
+@inlined
+def _is_one_sum(self: Instruction) -> bool:
+    """Whether each row is one wide layer with an edge for each operand, so that no path need be followed."""
+    wide = self.count < FEWEST_TO_PACK and self.width >= WIDE
+    return wide and self.index[LAYERS] == 1 and self.index[EDGES] == self.width
+
+
 @inlined
 def _load_weights(self: Instruction, lanes: int, like: Any) -> None:
     tables, _, _, _, _, rows = _shape(self)
     all_weights, _, _, _, offsets, _, _ = _scratch(self)
     width, padded = self.width, _padded(self.count)
-    for first in range(0, padded, lanes):
-        weights = shifted(all_weights, first * width)
-        for column in range(width):
-            for lane in range(lanes):
-                place = rows[min(first + lane, self.count - 1) * width + column]
-                weights[column * lanes + lane] = self.values[place]
+    for entry in range(padded * width):
+        all_weights[entry] = self.values[rows[entry]]
     for entry in range(padded * width):
         all_weights[entry] = _possible(all_weights[entry])
     for first in range(0, padded, lanes):
         weights, offset, start = shifted(all_weights, first * width), filled(0.0, like), 0
         for table in range(self.index[TABLES]):
             peak, end = filled(-1e300, like), tables[2 * table]
-            for column in range(start, end):
-                peak = larger(fetch(weights, column, like), peak)
-            for column in range(start, end):
-                put(weights, column, fetch(weights, column, like) - peak)
+            if lanes == 1 and end - start >= WIDE:
+                peak = filled(_subtract_largest(shifted(weights, start), end - start), like)
+            else:
+                column = start
+                while column < end:  # a `for` would be unrolled and vectorised, at a loss
+                    peak, column = larger(fetch(weights, column, like), peak), column + 1
+                while column > start:
+                    column -= 1
+                    put(weights, column, fetch(weights, column, like) - peak)
             offset, start = offset + filled(tables[2 * table + 1], like) * peak, end
         put(shifted(offsets, first), 0, offset)
     for entry in range(padded * width):
@@ -135,7 +168,7 @@ def _advance(self: Instruction, first: int, like: Any) -> None:
 
 
 @inlined
-def _lane_of(self: Instruction, values: Floats, row: int, length: int) -> Floats:
+def _lane_of(self: Instruction, values: Any, row: int, length: int) -> Any:
     """A row's first element in a part of the scratch space. The others follow at a stride of `_lanes`."""
     lane = row & (_lanes(self.count) - 1)
     return shifted(values, (row - lane) * length + lane)
@@ -145,7 +178,8 @@ def _lane_of(self: Instruction, values: Floats, row: int, length: int) -> Floats
 def _log_arrival(self: Instruction, row: int, edge: int) -> float:
     _, _, _, edges, _, rows = _shape(self)
     alphas = _lane_of(self, _scratch(self)[1], row, self.index[STATES])
-    log_weight = _possible(self.values[rows[row * self.width + edges[2 * edge + 1]]])
+    place = _lane_of(self, rows, row, self.width)[edges[2 * edge + 1] * _lanes(self.count)]
+    log_weight = _possible(self.values[place])
     return alphas[edges[2 * edge] * _lanes(self.count)] + log_weight
 
 
@@ -166,11 +200,15 @@ def _advance_in_logs(self: Instruction, row: int) -> float:
 
 @inlined
 def _sum_paths(self: Instruction, lanes: int, like: Any) -> None:
-    _, _, sums, logs, offsets, leasts, _ = _scratch(self)
+    weights, alphas, sums, logs, offsets, leasts, _ = _scratch(self)
     padded, scalings = _padded(self.count), self.index[SCALINGS]
     _load_weights(self, lanes, like)
     for first in range(0, padded, lanes):
-        _advance(self, first, like)
+        if _is_one_sum(self):
+            alphas[2 * first], sums[first] = 1.0, total_of(shifted(weights, first * self.width), self.width)
+            leasts[first] = sums[first]
+        else:
+            _advance(self, first, like)
     for entry in range(padded * scalings):
         logs[entry] = log(sums[entry])
     for first in range(0, padded, lanes):
@@ -203,6 +241,11 @@ def _retreat(self: Instruction, first: int, lanes: int, like: Any) -> None:
     width, finish, scalings = self.width, self.index[STATES] - 1, self.index[SCALINGS]
     weights, alphas = shifted(weights, first * width), shifted(alphas, first * (finish + 1))
     sums, slopes = shifted(sums, first * scalings), shifted(betas, (finish + 1) * lanes)
+    if _is_one_sum(self) and leasts[first] >= SAFELY_ABOVE_UNDERFLOW:
+        change = adjoint(self, self.out)[first] / sums[0]
+        for column in range(width):
+            adjoint(self, self.values)[rows[first * width + column]] += change * weights[column]
+        return
     for entry in range(finish + 1 + width):
         put(betas, entry, filled(0.0, like))
     put(betas, finish, filled(1.0, like))
@@ -220,6 +263,19 @@ def _retreat(self: Instruction, first: int, lanes: int, like: Any) -> None:
                 put(betas, source, fetch(betas, source, like) + onward)
                 put(slopes, column, fetch(slopes, column, like) + onward * fetch(alphas, source, like))
                 edge -= 1
+    unsafe = False
+    for lane in range(lanes):
+        unsafe |= leasts[first + lane] < SAFELY_ABOVE_UNDERFLOW
+    if not unsafe and first + lanes <= self.count:
+        for column in range(width):
+            put(
+                slopes,
+                column,
+                fetch(slopes, column, like) * fetch(shifted(adjoint(self, self.out), first), 0, like),
+            )
+        for entry in range(width * lanes):
+            adjoint(self, self.values)[rows[first * width + entry]] += slopes[entry]
+        return
     for row in range(first, min(first + lanes, self.count)):
         change = adjoint(self, self.out)[row]
         if change == 0:
@@ -229,7 +285,7 @@ def _retreat(self: Instruction, first: int, lanes: int, like: Any) -> None:
             continue
         column = 0
         while column < width:
-            place = rows[row * width + column]
+            place = rows[first * width + column * lanes + row - first]
             adjoint(self, self.values)[place] += change * slopes[column * lanes + row - first]
             column += 1
 
@@ -245,7 +301,8 @@ def _retreat_in_logs(self: Instruction, row: int, change: float) -> None:
         for edge in range(states[state - 1], states[state] if masses[state] else 0):
             share = math.exp(_log_arrival(self, row, edge) - alphas[state * _lanes(self.count)])
             masses[edges[2 * edge]] += masses[state] * share
-            adjoint(self, self.values)[rows[row * self.width + edges[2 * edge + 1]]] += masses[state] * share
+            place = _lane_of(self, rows, row, self.width)[edges[2 * edge + 1] * _lanes(self.count)]
+            adjoint(self, self.values)[place] += masses[state] * share
 
 
 def _trellis_reverse(self: Instruction) -> float:
@@ -268,17 +325,20 @@ def draw_path(self: Instruction, row: int, rng: Rng, shares: Floats, chosen: Flo
     for layer in range(self.index[LAYERS] - 1, -1, -1):
         edge, count, total = states[state - 1], states[state] - states[state - 1], 0.0
         if count > 1:
+            in_logs = leasts[row] < SAFELY_ABOVE_UNDERFLOW
             for i in range(count):
-                if leasts[row] < SAFELY_ABOVE_UNDERFLOW:
+                if in_logs:
                     total += math.exp(_log_arrival(self, row, edge + i) - alphas[state * lanes])
                 else:
                     total += (
                         alphas[edges[2 * (edge + i)] * lanes] * weights[edges[2 * (edge + i) + 1] * lanes]
                     )
                 shares[i] = total
-            goal = uniform(rng) * total
-            for i in range(count - 1):
-                edge += shares[i] <= goal
+            goal, first = uniform(rng) * total, edge
+            while count > 1:  # bisection
+                half = count >> 1
+                beyond = shares[edge - first + half - 1] <= goal
+                edge, count = (edge + half, count - half) if beyond else (edge, half)
         if layers[3 * layer + 2] >= 0:
             chosen[layers[3 * layer + 2]] = choices[edge]
         state = edges[2 * edge]

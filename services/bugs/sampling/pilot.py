@@ -12,7 +12,6 @@ from services.samplers.chain import Chain, Recorder
 from services.samplers.step import Clock
 
 WORK_PER_UPDATE = 8.0  # of one coordinate, beside its tapes
-MOST_VALUES = 2**22
 
 Start = Callable[[Context, np.random.SeedSequence], None]
 
@@ -26,13 +25,15 @@ class Pilot:
     divergences: int
 
     @property
+    def autocorrelations(self) -> Floats:
+        centred = self.draws - self.draws.mean(axis=1, keepdims=True)
+        lagged = (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / np.square(centred).sum(axis=1)
+        return np.nan_to_num(lagged, nan=1)
+
+    @property
     def efficiency(self) -> float:
         """Effective draws for each unit of work, taking the slowest coordinate to be autoregressive."""
-        centred = self.draws - self.draws.mean(axis=1, keepdims=True)
-        lagged = np.nan_to_num(
-            (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / np.square(centred).sum(axis=1), nan=1
-        )
-        slowest = lagged.max(initial=0)
+        slowest = self.autocorrelations.max(initial=0)
         return float((1 - slowest) / (1 + slowest)) / self.work
 
 
@@ -42,8 +43,9 @@ def pilot(graph: Graph, samplers: Sequence[Sampler], start: Start, watched: Ints
     context = new_context(graph, seed, clock)
     start(context, seed)
     context.restoring[0], places = 0, graph.place[watched].astype(np.int64)
-    steps, thin = [sampler.step(context) for sampler in samplers], 1 + len(watched) * sweeps // MOST_VALUES
-    chain = Chain(clock, steps, Recorder(Routine(), context.values, places), thin)
+    chain = Chain(
+        clock, [sampler.step(context) for sampler in samplers], Recorder(Routine(), context.values, places), 1
+    )
     chain.advance(sweeps)
     context.work[0] = 0
     draws, updates = (

@@ -1,6 +1,6 @@
 """The table that decides which sampler updates which node."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -42,7 +42,8 @@ RULES: dict[str, tuple[Rule, ...]] = {
 }
 
 
-def _by_rules(posterior: Posterior, scheme: str) -> list[Sampler]:
+def moves(posterior: Posterior, scheme: str) -> list[Sampler]:
+    """A sampler for each of the informative nodes."""
     unclaimed = posterior.free
     samplers: list[Sampler] = []
     for rule in RULES[scheme]:
@@ -58,15 +59,11 @@ def _by_rules(posterior: Posterior, scheme: str) -> list[Sampler]:
     return [*samplers, *(slice_samplers(posterior, rest) if len(rest) else []), *rescaling]
 
 
-def assign(posterior: Posterior, scheme: str) -> Sequence[Sampler]:
-    """One sweep, in order. Nodes with no data below them come last, so that they see the new values."""
-    return [*_by_rules(posterior, scheme), *switch_samplers(posterior), *forward_samplers(posterior)]
-
-
-def assign_on_marginal(posterior: Posterior, marginal: Marginal) -> Sequence[Sampler]:
-    """The same for `auto`, with some nodes summed out and then drawn back."""
-    samplers, back = _by_rules(marginal.posterior, "auto"), drawing_back(marginal)
+def ending(posterior: Posterior, marginal: Marginal) -> list[Sampler]:
+    """What follows the moves on the marginal. Nodes with no data below come last, to see the new values."""
+    if not marginal.stages:
+        return [*switch_samplers(posterior), *forward_samplers(posterior)]
     # A switch is needed where it was not summed out, or where a child of it was not.
     if switches := [] if marginal.is_complete else switch_samplers(posterior):
-        return [*samplers, back, *switches, *forward_samplers(posterior)]
-    return [*samplers, *on_the_side([back, *forward_samplers(posterior)])]
+        return [drawing_back(marginal), *switches, *forward_samplers(posterior)]
+    return on_the_side([drawing_back(marginal), *forward_samplers(posterior)])

@@ -13,6 +13,7 @@ from services.bugs.graph.graph import NONE, Graph, Mask
 from services.bugs.operations.base import Instruction, Loop, Operation
 from services.bugs.operations.reductions import DOT
 from services.bugs.operations.scratch import scratch_size
+from services.bugs.operations.trellis import laid_out
 from services.bugs.tape import instructions as moves
 from services.bugs.tape import recurrence
 from services.bugs.tape.schedule import Recurrence, schedule
@@ -175,7 +176,7 @@ class Assembler:
         batch, width = self.graph.batches[self.graph.batch[leading[0]]], rows.shape[1]
         scratch, index = scratch_size(batch.operation, count, width, batch.shape), self.locate(rows)
         if batch.shape is not None:
-            index = np.concatenate([batch.shape, index.reshape(-1)])
+            index = laid_out(batch.shape, index)
         return {"width": width, "first": self.allocate(scratch, False), "index": self.address(index)}
 
     def _compute_in_turn(self, loop: Recurrence) -> None:

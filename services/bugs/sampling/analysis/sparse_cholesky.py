@@ -124,3 +124,21 @@ def multiply_transposed(self: Factor, vector: Floats) -> None:
         for entry in range(self.starts[column] + 1, self.starts[column + 1]):
             value += self.entries[entry] * vector[self.rows[entry]]
         vector[column] = value
+
+
+@compiled
+def factorize_reverse(self: Factor, slopes: Floats) -> None:
+    """Turns slopes in the factor's entries, with its diagonal as it truly is, into slopes in the matrix's."""
+    for column in range(self.size - 1, -1, -1):
+        first, end = self.starts[column], self.starts[column + 1]
+        scale, diagonal = self.entries[first], slopes[first]
+        for entry in range(first + 1, end):
+            slopes[entry] = self.work[self.rows[entry]] = slopes[entry] * scale
+            diagonal -= slopes[entry] * self.entries[entry]
+        slopes[first] = self.work[column] = diagonal * scale / 2
+        for item in range(self.row_starts[column], self.row_starts[column + 1]):
+            at, total = self.row_entries[item], 0.0
+            for entry in range(at, self.starts[self.row_columns[item] + 1]):
+                total += self.work[self.rows[entry]] * self.entries[entry]
+                slopes[entry] -= self.work[self.rows[entry]] * self.entries[at]
+            slopes[at] -= total

@@ -15,10 +15,12 @@ from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
 from services.compiled.frames import Ints, in_turn
 from services.samplers.adaptation import DENSE_UP_TO
+from services.samplers.ellipse import MOST_DIMENSIONS, with_ellipses
 from services.samplers.nuts import nuts_step
 from services.samplers.step import Step
 
 SMALL_FAMILY = 8
+LEAST_JUMP = 0.72  # of an elliptical slice: two then give nearly an effective draw, as NUTS does
 # Coordinates, and coordinates times terms, up to which a sweep of slices can stand in for NUTS.
 MOST_TO_SLICE, MOST_SLICING_WORK = 100, 50_000
 
@@ -66,7 +68,7 @@ def _with_companions(posterior: Posterior, rest: Ints) -> Ints:
     return np.unique(np.concatenate([rest, companions, parents_of(network.nodes_of(effects), few)]))
 
 
-def _small_families_first(posterior: Posterior, free: Ints) -> tuple[Ints, int]:
+def small_families_first(posterior: Posterior, free: Ints) -> tuple[Ints, int]:
     """The order for a metric that is dense over fixed effects and the like, and how many of those fit."""
     families = posterior.network.families_of(free)
     sizes = np.bincount(families)[families]
@@ -83,16 +85,16 @@ def nuts_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
     if not unclaimed[free].any():
         return []
     fields = correlated_effects(posterior, free)
-    for field in fields:  # its whitening has no gradient in its parents, so they move apart from it
-        free = free[~posterior.among(free, field.parents)]
+    for field in fields:
+        free = free if field.is_cheap else free[~posterior.among(free, field.parents)]
     fields = [field for field in fields if posterior.among(field.free, free).all()]
-    layers = stacked(posterior, independent_layers(posterior, free, fields))
-    free, block = _small_families_first(posterior, free)
-    target = StandardizedTarget(posterior, free, [*layers, *fields])
+    layers = stacked(posterior, [*independent_layers(posterior, free, fields), *fields])
+    free, block = small_families_first(posterior, free)
+    target = StandardizedTarget(posterior, free, layers)
 
     # Where other samplers change the density between trajectories, the step must suit all its shapes.
     terms = posterior.terms_with(free)
-    alone = posterior.among(posterior.parents(terms.slots), free).all()
+    alone = bool(posterior.among(posterior.parents(terms.slots), free).all())
     options: dict[str, Any] = {
         "target_acceptance": 0.9 if alone else 0.94,
         "dense_block": block,
@@ -104,7 +106,17 @@ def nuts_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
     def step(context: Context) -> Step:
         density, learn = target.bind(context)
         nuts = nuts_step(density, context.rng, context.clock, **options)
-        return replace(nuts, routine=in_turn(*learn, nuts.routine))
+        if len(free) > MOST_DIMENSIONS:
+            return replace(nuts, routine=in_turn(*learn, nuts.routine))
+        density = replace(density, exclusive=alone and not learn)
+        routine, share = with_ellipses(
+            nuts.routine, density, len(free), context.rng, context.clock, LEAST_JUMP
+        )
+        return replace(
+            nuts,
+            routine=in_turn(*learn, routine),
+            settings=lambda: nuts.settings() | {"share_left_to_ellipses": share()},
+        )
 
     together = [each.free for each in layers if posterior.among(each.scales, free).all()]
     return [Sampler(free, step, joined(together))]

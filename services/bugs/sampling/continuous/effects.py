@@ -1,6 +1,7 @@
 """Standardizes effects that are independent given their prior's mean m and precision t.
 
-With the children's h and b, u = (t m + b) / (t + h) + z / sqrt(t + h).
+With the children's h and b, u = (t m + b) / (t + h) + z / sqrt(t + h). Under a heavy-tailed prior, z is
+in turn c sinh(w / c). The tails in w are exponential, so a trajectory can go out along them and back.
 """
 
 import math
@@ -8,6 +9,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from services.bugs.distributions.symmetric import StudentT
 from services.bugs.graph.walks import joined, marked
 from services.bugs.network.families import Family
 from services.bugs.sampling.continuous.rounding import safe_from_rounding
@@ -21,14 +23,21 @@ from services.bugs.sampling.continuous.standardization import (
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context
 from services.bugs.tape.tape import Sums, Tape
+from services.compiled.elementary import exp, log
 from services.compiled.frames import Floats, Frame, Ints, Routine, in_turn, unshared
 from services.compiled.jit import compiled
 from services.compiled.lowering import call
-from services.compiled.vectors import copy
+from services.compiled.vectors import copy, total
+
+HEAVY_BELOW = 5  # degrees of freedom
+BEND = 2.0  # c
 
 
 class Layer(Frame):
     change: Change
+    heavy: int
+    standard: Floats  # z
+    stretches: Floats  # dz / dw
     parent_count: int
     parents: Ints
     parent_position: Floats
@@ -60,9 +69,23 @@ class Unstandardize(Routine):
         _locate(layer, change.position)
         copy(change.position, change.inner_position, change.dimension)
         for j in range(change.count):
-            place = change.effects[j]
-            change.inner_position[place] = layer.centres[j] + change.scales[j] * change.position[place]
-        return log_jacobian(change)
+            layer.standard[j] = change.position[change.effects[j]]
+        bent = _bend(layer) if layer.heavy else 0.0
+        for j in range(change.count):
+            change.inner_position[change.effects[j]] = layer.centres[j] + change.scales[j] * layer.standard[j]
+        return bent + log_jacobian(change)
+
+
+@compiled
+def _bend(layer: Layer) -> float:
+    """From w to z. Returns the log Jacobian."""
+    change = layer.change
+    for j in range(change.count):
+        rising = exp(layer.standard[j] / BEND)
+        layer.standard[j], layer.stretches[j] = BEND * (rising - 1 / rising) / 2, (rising + 1 / rising) / 2
+    for j in range(change.count):
+        change.scratch[j] = log(layer.stretches[j])
+    return total(change.scratch, change.count)
 
 
 class Standardize(Routine):
@@ -74,7 +97,8 @@ class Standardize(Routine):
         copy(change.inner_position, change.position, change.dimension)
         for j in range(change.count):
             place = change.effects[j]
-            change.position[place] = (change.position[place] - layer.centres[j]) / change.scales[j]
+            z = (change.position[place] - layer.centres[j]) / change.scales[j]
+            change.position[place] = BEND * math.asinh(z / BEND) if layer.heavy else z
         return 0.0
 
 
@@ -87,8 +111,11 @@ class ChainRule(Routine):
         for j in range(change.count):
             place, scale = change.effects[j], change.scales[j]
             slope = change.inner_gradient[place]
-            lever = layer.priors[j] - layer.centres[j] - 0.5 * scale * change.position[place]
+            lever = layer.priors[j] - layer.centres[j] - 0.5 * scale * layer.standard[j]
             change.gradient[place] = slope * scale
+            if layer.heavy:
+                stretch = layer.stretches[j]
+                change.gradient[place] = slope * scale * stretch + layer.standard[j] / (BEND**2 * stretch)
             layer.prior_slopes[j] = slope * layer.priors[change.count + j] * scale * scale
             layer.prior_slopes[change.count + j] = (slope * lever - 0.5) * scale * scale
         call(layer.differentiate_priors)
@@ -98,8 +125,8 @@ class ChainRule(Routine):
 
 
 class IndependentEffects(Effects):
-    def __init__(self, posterior: Posterior, free: Ints, means: Ints, precisions: Ints) -> None:
-        self._priors = np.concatenate([means, precisions])
+    def __init__(self, posterior: Posterior, free: Ints, means: Ints, precisions: Ints, heavy: bool) -> None:
+        self._priors, self._heavy = np.concatenate([means, precisions]), heavy
         super().__init__(posterior, free, posterior.parents(self._priors), posterior.parents(precisions))
 
     @property
@@ -115,6 +142,9 @@ class IndependentEffects(Effects):
             tape = context.bound(priors)
             layer = Layer(
                 change=change,
+                heavy=self._heavy,
+                standard=unshared(change.count),
+                stretches=unshared(change.count),
                 parent_count=len(parents),
                 parents=positions_in(coordinates, parents),
                 parent_position=tape.position,
@@ -138,9 +168,10 @@ def _effects(posterior: Posterior, family: Family, rows: Ints) -> IndependentEff
     if not (standard and len(rows)) or family.restricted or family.limits is None:
         return None
     means, precisions = (value.broadcast(len(family))[rows] for value in standard(*family.parameters))
+    heavy = isinstance(family.distribution, StudentT) and bool((family.parameters[2].low < HEAVY_BELOW).any())
     if precisions.numbers is not None:
         return None
-    effects = IndependentEffects(posterior, family.free[rows, 0], means.slots, precisions.slots)
+    effects = IndependentEffects(posterior, family.free[rows, 0], means.slots, precisions.slots, heavy)
     return None if posterior.among(effects.parents, effects.free).any() else effects
 
 

@@ -6,13 +6,15 @@ Then u = inv(L') (inv(L) (g + b) + z).
 
 from collections.abc import Callable
 
-from services.bugs.graph.walks import NOTHING, joined
+from services.bugs.graph.walks import NOTHING, ancestors, joined
 from services.bugs.network.families import Family
 from services.bugs.network.variables import Variable
+from services.bugs.operations.matrices import INVERSE, LOG_DETERMINANT
 from services.bugs.sampling.analysis.precision import Precision, Quadratic, quadratic_form, sparse_precision
 from services.bugs.sampling.analysis.sparse_cholesky import (
     Factor,
     factorize,
+    factorize_reverse,
     multiply_transposed,
     solve_backward,
     solve_forward,
@@ -33,8 +35,9 @@ from services.compiled.lowering import call
 from services.compiled.vectors import copy
 from services.samplers.adaptation import DENSE_UP_TO
 
-RIDGE = 1e-9  # keeps a random walk with a vague start from losing a pivot
-MAX_PARENTS = 24
+RIDGE = 1e-12  # keeps a random walk with a vague start from losing a pivot
+MAX_PARENTS = 100
+CHEAP, CHEAP_PER_SLOT = 2000, 4  # multiplications
 
 
 class Field(Frame):
@@ -45,6 +48,9 @@ class Field(Frame):
     evaluate_precision: Routine
     precision_position: Floats
     precision: Floats
+    differentiate_precision: Routine
+    precision_slopes: Floats
+    precision_gradient: Floats
     differentiate_prior: Routine
     prior_position: Floats  # the effects, and then the parents
     prior_gradient: Floats
@@ -103,19 +109,51 @@ class Whiten(Routine):
 
 
 class WhitenGradient(Routine):
-    """Right only where no parent is among the coordinates."""
-
     field: Field
 
     def run(self) -> float:
-        change = self.field.change
+        field, change = self.field, self.field.change
         copy(change.inner_gradient, change.gradient, change.dimension)
         for j in range(change.count):
             change.scratch[j] = change.gradient[change.effects[j]]
-        solve_forward(self.field.factor, change.scratch)
+        solve_forward(field.factor, change.scratch)
         for j in range(change.count):
             change.gradient[change.effects[j]] = change.scratch[j]
+        if field.parent_count:
+            _through_parents(field)
         return 0.0
+
+
+@compiled
+def _through_parents(field: Field) -> None:
+    """Adds the slopes that come through L and g, given w, the slope in z.
+
+    With r = inv(L') w, the slope in L is -(u w' + r shift'), less 1 / diag(L) from the Jacobian. The prior
+    is quadratic, so the slope of r'g is that of the prior at r, less that at zero and that of -r'Qr / 2.
+    """
+    change, factor, slopes, r = field.change, field.factor, field.precision_slopes, field.prior_position
+    copy(change.scratch, r, change.count)
+    solve_backward(factor, r)
+    for j in range(change.count):
+        for entry in range(factor.starts[j], factor.starts[j + 1]):
+            i = factor.rows[entry]
+            slopes[entry] = (
+                -change.inner_position[change.effects[i]] * change.scratch[j] - r[i] * field.shift[j]
+            )
+        slopes[factor.starts[j]] -= change.scales[j]
+    factorize_reverse(factor, slopes)
+    for j in range(change.count):
+        slopes[factor.starts[j]] = slopes[factor.starts[j]] * (1 + RIDGE) + r[j] * r[j] / 2
+        for entry in range(factor.starts[j] + 1, factor.starts[j + 1]):
+            slopes[entry] += r[factor.rows[entry]] * r[j]
+    call(field.differentiate_precision)
+    for i in range(field.parent_count):
+        change.gradient[field.parents[i]] += (
+            field.precision_gradient[i] - field.prior_gradient[change.count + i]
+        )
+    call(field.differentiate_prior)
+    for i in range(field.parent_count):
+        change.gradient[field.parents[i]] += field.prior_gradient[change.count + i]
 
 
 class CorrelatedEffects(Effects):
@@ -128,12 +166,23 @@ class CorrelatedEffects(Effects):
         super().__init__(posterior, precision.free, parents, scales)
         self._precision = precision
 
+    @property
+    def is_cheap(self) -> bool:
+        """Whether the factor can be redone for each gradient, so that parents may move with the effects."""
+        order = ancestors(self.posterior.graph, self.posterior.own_terms(self.free).slots)
+        dense = self.posterior.graph.made_by(order, LOG_DETERMINANT, INVERSE)
+        work = (
+            self._precision.pattern.operations
+            + (self.posterior.graph.operand_count[order[dense]] ** 1.5).sum() / 4
+        )
+        return bool(work <= CHEAP + CHEAP_PER_SLOT * len(self.posterior.order))
+
     def planned(self, coordinates: Ints) -> Callable[[Change, Context], Conversions]:
         posterior, parents = self.posterior, self.parents[self.posterior.among(self.parents, coordinates)]
-        matrix_tape = Tape(posterior.graph, self._precision.entries, parents)
-        prior_tape = posterior.density(
-            posterior.own_terms(self.free), joined([self.free, parents]), gradient=True
-        )
+        matrix_tape = Tape(posterior.graph, self._precision.entries, parents, gradient=True)
+        own = posterior.own_terms(self.free)
+        own = own[posterior.changing_with(self.free)[own.slots]]
+        prior_tape = posterior.density(own, joined([self.free, parents]), gradient=True)
 
         def conversions(change: Change, context: Context) -> Conversions:
             matrix, prior = context.bound(matrix_tape), context.bound(prior_tape)
@@ -145,6 +194,9 @@ class CorrelatedEffects(Effects):
                 evaluate_precision=matrix.routine("evaluate"),
                 precision_position=matrix.position,
                 precision=matrix.outputs,
+                differentiate_precision=matrix.routine("differentiate"),
+                precision_slopes=matrix.seeds,
+                precision_gradient=matrix.gradient,
                 differentiate_prior=prior.routine("evaluate", "differentiate"),
                 prior_position=prior.position,
                 prior_gradient=prior.gradient,

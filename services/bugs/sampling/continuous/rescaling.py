@@ -13,10 +13,12 @@ from services.bugs.sampling.continuous.standardization import Effects, Standardi
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
 from services.compiled.frames import Ints, in_turn
+from services.samplers.ellipse import with_ellipses
 from services.samplers.slice import slice_routine
 from services.samplers.step import Step
 
 MOST_SCALES_TOGETHER = 16  # each slice evaluates every layer, so the cost grows as the square
+LEAST_JUMP = 0.45  # of an elliptical slice: two then move about as far as a slice along each axis
 
 
 def _scales(posterior: Posterior, effects: Effects, eligible: Ints) -> Ints:
@@ -35,8 +37,10 @@ def _sampler(posterior: Posterior, layers: list[Effects], scales: Ints) -> Sampl
         density, learn = target.bind(context)
         places = np.arange(len(scales))[:, None]
         routine = slice_routine(context.rng, context.clock, density.density, density.position, places)
-        sweep = in_turn(*learn, density.pull, routine, density.push)
-        return Step(sweep, "rescaling_slice", density.names, tuned=True)
+        sweep = in_turn(density.pull, routine, density.push)
+        if len(scales) > 1:  # scales trade against one another, which slices along the axes follow slowly
+            sweep = with_ellipses(sweep, density, len(scales), context.rng, context.clock, LEAST_JUMP)[0]
+        return Step(in_turn(*learn, sweep), "rescaling_slice", density.names, tuned=True)
 
     plain = all(isinstance(each, IndependentEffects) for each in layers)
     return Sampler(coordinates, step, rescaled=scales if plain else NOTHING)
@@ -45,8 +49,8 @@ def _sampler(posterior: Posterior, layers: list[Effects], scales: Ints) -> Sampl
 def rescaling_samplers(posterior: Posterior, others: list[Sampler]) -> list[Sampler]:
     free = movable(posterior)
     scalars = free[posterior.among(free, posterior.free_of(lambda family: not family.distribution.rank))]
-    fields = correlated_effects(posterior, free)
     rest = free[~posterior.among(free, joined(sampler.standardized for sampler in others))]
+    fields = correlated_effects(posterior, rest)
     candidates = [*fields, *independent_layers(posterior, rest, fields)]
     scales = {each: found for each in candidates if len(found := _scales(posterior, each, scalars))}
     together = (

@@ -25,6 +25,13 @@ def pass_cost(posterior: Posterior) -> float:
     return cost_of(graph, computed) + DISPATCH * len(set(graph.batch[computed].tolist()))
 
 
+def top_level(posterior: Posterior) -> Ints:
+    """Continuous coordinates to judge a pilot by: those of small families, or else a few of the rest."""
+    free = posterior.free_of(lambda family: not family.distribution.discrete)
+    top = free[posterior.among(free, posterior.free_of(lambda family: len(family) <= SMALL_FAMILY))]
+    return top if len(top) else free[:: 1 + len(free) // FEW_DIMENSIONS]
+
+
 def pays(posterior: Posterior, marginal: Marginal, trial: Callable[[bool, Ints, int], Pilot]) -> bool:
     """`trial` runs a pilot on the marginal or not, watching some coordinates, for some sweeps."""
     left, cost = marginal.posterior, pass_cost(marginal.posterior)
@@ -34,8 +41,7 @@ def pays(posterior: Posterior, marginal: Marginal, trial: Callable[[bool, Ints, 
     hard = any(stage.hard for stage in marginal.stages)
     if hard and marginal.is_a_likelihood and cost <= WORTH_IF_HARD * plain_cost:
         return True
-    top = left.free_of(lambda family: len(family) <= SMALL_FAMILY)
-    watched = top if len(top) else left.free[:: 1 + len(left.free) // FEW_DIMENSIONS]
+    watched = top_level(left)
     plain = trial(False, watched, SWEEPS).efficiency / BENEFIT_OF_THE_DOUBT
     if plain * PASSES_PER_DRAW * cost >= 1:
         return False

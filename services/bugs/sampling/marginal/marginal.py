@@ -85,7 +85,7 @@ def _scale_switches(posterior: Posterior) -> Ints:
     return posterior.parents(joined(scales))
 
 
-def _candidates(posterior: Posterior) -> Ints:
+def summable(posterior: Posterior) -> Ints:
     free = scalar_discrete(posterior)
     return free[~posterior.among(free, _scale_switches(posterior))] if len(free) else free
 
@@ -101,7 +101,7 @@ def _lone_change_points(posterior: Posterior, free: Ints) -> Iterator[Ints]:
 
 
 def summed_out(posterior: Posterior) -> Marginal:
-    graph, marginal, free = posterior.graph, Marginal(posterior), _candidates(posterior)
+    graph, marginal, free = posterior.graph, Marginal(posterior), summable(posterior)
     if not len(free):
         return marginal
     many = free[graph.sizes(free) >= FEWEST_FOR_A_SERIES]

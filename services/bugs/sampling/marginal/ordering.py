@@ -187,9 +187,12 @@ def arranged(scopes: Scopes, sizes: Ints) -> tuple[Ints, Ints]:
         connected_components(links, directed=False)[1].astype(np.int64),
         np.empty(count, np.int64),
     )
+    # Each component begins at an end: a node with no neighbour above it, and as few as may be below.
+    has_parent = np.bincount(members, members > members[factor_starts[factors]], count) > 0
+    neighbours = np.bincount(members, widths[factors] - 1.0, count)
     Arrange(
         count=count,
-        by_component=np.argsort(components, kind="stable"),
+        by_component=np.lexsort((neighbours, has_parent, components)),
         log_sizes=np.log(np.maximum(sizes, 1.01)),
         node_starts=np.concatenate([[0], np.cumsum(degrees)]),
         factors=factors[by_node],

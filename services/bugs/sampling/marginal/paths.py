@@ -86,7 +86,8 @@ def path_draws(
         slots, which = np.unique(joined(each.operands for each in groups), return_inverse=True)
         parts = np.split(which, np.cumsum([each.operands.size for each in groups]))
         return Tape(graph, Sums.of_each(slots)), [
-            joined([each.shape, part]) for each, part in zip(groups, parts, strict=False)
+            trellis.laid_out(each.shape, part.reshape(each.operands.shape))
+            for each, part in zip(groups, parts, strict=False)
         ]
 
     def draw(context: Context) -> Routine:

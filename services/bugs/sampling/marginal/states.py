@@ -19,7 +19,7 @@ from services.bugs.tape.tape import Sums
 from services.compiled.frames import Floats, Ints
 
 # Unfolding a component may take this many passes over its own slots, and this much work besides.
-PASSES, ALLOWANCE = 40, 20_000
+PASSES, ALLOWANCE = 80, 20_000
 ATTEMPTS = 3
 
 
@@ -47,7 +47,7 @@ def _merged_terms(posterior: Posterior, moving: Mask) -> Sums:
 class _Layout:
     """Nodes in the order of their layers, with the terms and the carried slots of each."""
 
-    def __init__(self, posterior: Posterior, nodes: Ranges, components: Ints, passes: int) -> None:
+    def __init__(self, posterior: Posterior, nodes: Ranges, components: Ints, allowance: float) -> None:
         graph, count = posterior.graph, len(nodes.free)
         self.nodes, self.moving = nodes, posterior.changing_with(nodes.free)
         order = posterior.order[self.moving[posterior.order] & (graph.place[posterior.order] == NONE)]
@@ -78,7 +78,7 @@ class _Layout:
             self.components[layers[order]], np.minimum(widths, 16) + 1, self.components[-1] + 1
         )
         self._budgets = (
-            passes * (sizes + np.bincount(self.components)) + ALLOWANCE * sizes / max(sizes.sum(), 1)
+            PASSES * (sizes + np.bincount(self.components)) + allowance * sizes / max(sizes.sum(), 1)
         ).astype(np.int64)
 
     def packed(self, store: Store) -> Pack:
@@ -188,22 +188,24 @@ def _hubs(posterior: Posterior, nodes: Ranges, scopes: Scopes, failed: Mask) -> 
     return failed & (first == means.argmax())
 
 
-def summed_states(posterior: Posterior, nodes: Ranges, passes: int = PASSES) -> Stage | None:
+def summed_states(
+    posterior: Posterior, nodes: Ranges, allowance: float = ALLOWANCE, attempts: int = ATTEMPTS
+) -> Stage | None:
     """Where a component is too large, its hubs stay in the chain and the rest is tried again."""
     graph, position = posterior.graph, np.full(posterior.graph.size, NONE)
     position[nodes.free] = np.arange(len(nodes.free))
     nodes = nodes[position[parents_first(graph, nodes.free)]]
-    for attempt in range(1, ATTEMPTS + 1):
+    for attempt in range(1, attempts + 1):
         nodes, scopes = _narrow(posterior, nodes)
         if not len(nodes.free):
             break
         order, components = arranged(scopes, nodes.sizes)
-        layout = _Layout(posterior, nodes[order], components[order], passes)
-        store, pack = with_room(graph, layout.moving, layout.packed)
+        layout = _Layout(posterior, nodes[order], components[order], allowance)
+        store, pack = with_room(graph, layout.moving, layout.packed, room=int(min(allowance / 64, 2**19)))
         failed = np.zeros(len(order), np.bool_)
         failed[order] = pack.outcomes[layout.components] != UNFOLDED
         hubs = _hubs(posterior, nodes, scopes, failed) if failed.any() else failed
-        if attempt == ATTEMPTS or (hubs == failed).all():
+        if attempt == attempts or (hubs == failed).all():
             return None if failed.all() else _stage(posterior, layout, store, pack)
         nodes = nodes[~hubs]
     return None

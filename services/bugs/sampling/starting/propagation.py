@@ -10,7 +10,9 @@ import math
 import numpy as np
 
 from services.bugs.graph.graph import NONE, expanded
-from services.bugs.graph.walks import marked
+from services.bugs.graph.walks import ancestors, marked
+from services.bugs.operations.arithmetic import SUPPORTED, VALID
+from services.bugs.operations.transcendental import LOG
 from services.bugs.sampling.marginal.expressions import Expressions
 from services.bugs.sampling.marginal.ordering import parents_first, scopes_of
 from services.bugs.sampling.marginal.store import Store
@@ -20,7 +22,7 @@ from services.compiled.frames import Floats, Ints, Routine, Saved
 from services.compiled.jit import compiled
 
 FAR = 1e12  # stands for an infinite end
-HALVINGS = 100
+HALVINGS, LONG_ROW = 100, 64
 WORK_PER_SLOT, ALLOWANCE = 400, 1_000_000
 
 
@@ -196,7 +198,10 @@ class Propagation:
         leaves = graph.place[posterior.order] != NONE
         self._leaves, order = posterior.order[leaves], posterior.order[~leaves]
         self._store = store = Store(graph, marked(graph, order), 16)
-        readers, places = expanded(graph.first_operand[order], graph.operand_count[order])
+        # A long row would be redone for each of its nodes, so it keeps its first range if it can.
+        constrained = marked(graph, ancestors(graph, order[graph.made_by(order, SUPPORTED, VALID, LOG)]))
+        followed = (graph.operand_count[order] <= LONG_ROW) | constrained[order]
+        readers, places = expanded(graph.first_operand[order], graph.operand_count[order] * followed)
         reader_starts, readers = _links(graph.operands[places], readers, graph.size)
         scopes, count = scopes_of(graph, order, self._nodes, terms), len(free)
         widths = np.bincount(scopes.slots, minlength=len(terms))

@@ -1,0 +1,49 @@
+"""Starts that the data constrain, found by propagation alone."""
+
+import numpy as np
+import pytest
+
+from services.bugs.sampling.starting.local_search import LocalSearch
+from services.samplers.step import Clock
+from tests.bugs.programs import model
+
+RANDOM = np.random.default_rng(1)
+LAST = np.arange(60) % 29 + 1
+PROGRAMS = {
+    "a chain that a total ties together": (
+        """for (i in 1:60) { z[i, 1] <- 1
+               for (t in 2:30) { z[i, t] ~ dbern(phi * z[i, t - 1])  y[i, t] ~ dbern(0.5 * z[i, t]) } }
+           phi ~ dbeta(1, 20)  w ~ dnorm(sum(z), 0.001)""",
+        {"y": (np.arange(30) == LAST[:, None]) * 1, "w": 900},
+    ),
+    "a chain of counts": (
+        """for (i in 1:20) { n[i, 1] ~ dpois(1)
+               for (t in 2:8) { s[i, t] ~ dbin(0.5, n[i, t - 1])  g[i, t] ~ dpois(1)
+                                n[i, t] <- s[i, t] + g[i, t] }
+               for (t in 1:8) { y[i, t] ~ dbin(p, n[i, t]) } }
+           p ~ dunif(0, 1)""",
+        {"y": RANDOM.integers(0, 3000, (20, 8))},
+    ),
+    "counts that can only fall": (
+        """for (i in 1:10) { n[i, 1] ~ dpois(2)  for (t in 2:12) { n[i, t] ~ dbin(p, n[i, t - 1]) }
+               y[i] ~ dbin(p, n[i, 12]) }
+           p ~ dunif(0, 1)""",
+        {"y": np.arange(10) * 50},
+    ),
+    "times behind step() and ifelse()": (
+        """for (i in 1:200) { t[i] ~ dexp(r)
+               late[i] ~ dbern(step(t[i] - c[i]) * ifelse(t[i] < c[i] + 0.01, 1, 0)) }
+           r ~ dgamma(1, 1)""",
+        {"c": RANDOM.uniform(0, 500, 200), "late": np.ones(200)},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", PROGRAMS)
+def test_every_chain_starts_where_the_data_are_possible(name, monkeypatch):
+    monkeypatch.setattr(LocalSearch, "__call__", lambda *_: pytest.fail("it was left to luck"))
+    built = model(PROGRAMS[name][0], **PROGRAMS[name][1])
+    for seed in range(4):
+        likelihood = built.start(np.random.SeedSequence(seed), Clock(burn_in=0), {}).log_likelihood()
+        likelihood.refresh()
+        assert np.isfinite(likelihood.source[0])
