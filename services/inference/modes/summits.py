@@ -20,7 +20,8 @@ Mask = NDArray[np.bool_]
 # Gradients are counted at `Target.work` nanoseconds each. The second figures hold once climbs disagree.
 WORK, MORE_WORK = 3e6, 6e7
 FEWEST_GRADIENTS, MORE_GRADIENTS = 600, 3000
-FEWEST_CLIMBS, ENOUGH_CLIMBS, MOST_CLIMBS = 6, 18, 300
+FEWEST_CLIMBS, ENOUGH_CLIMBS, MOST_CLIMBS = 6, 18, 500
+HEAVY, CLIMBS_PER_MODE = 7.0, 60  # within this of the highest log mass, a summit earns so many more climbs
 SMALL = 40  # dimensions, up to which coordinates are scanned and Hessians measured
 MOST_ROUGH = 16
 POOL = 24
@@ -306,6 +307,12 @@ class Climber:
         """Whether to look harder. A density with steps is seldom simple."""
         return len(self.summits) > 1 or not self.smooth.all()
 
+    def _climbs_wanted(self, last_news: int) -> int:
+        """Each summit of weight beyond two makes it likelier that another is still to be found."""
+        masses = [each.log_mass for each in self.summits if each.log_mass < math.inf]
+        heavy = sum(each > max(masses) - HEAVY for each in masses)
+        return 2 * ENOUGH_CLIMBS + 3 * last_news + CLIMBS_PER_MODE * max(heavy - 2, 0)
+
     def search(self, starts: Sequence[Floats] = ()) -> list[Summit]:
         """The summits, highest first. It ends when climbs keep agreeing, or its work is spent."""
         for start in starts:
@@ -318,7 +325,7 @@ class Climber:
             rivals = self._has_rivals()
             work, gradients = (MORE_WORK, MORE_GRADIENTS) if rivals else (WORK, FEWEST_GRADIENTS)
             spent = self._gradients > max(work / self.work, gradients)
-            settled = count >= (2 * ENOUGH_CLIMBS + 3 * last_news if rivals else ENOUGH_CLIMBS)
+            settled = count >= (self._climbs_wanted(last_news) if rivals else ENOUGH_CLIMBS)
             if count >= FEWEST_CLIMBS and (spent or settled):
                 break
         return self.ranked()
