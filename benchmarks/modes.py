@@ -1,6 +1,9 @@
 """Multimodal and ill-scaled programs against their exact posteriors.
 
-usage: python -m benchmarks.modes [--seeds N] [NAME ...]
+usage: python -m benchmarks.modes [--seeds N] [--iterations N] [NAME ...]
+       python -m benchmarks.modes --cost
+
+--cost times the search on the ordinary workloads instead.
 """
 
 import argparse
@@ -9,6 +12,9 @@ from collections import Counter
 
 import numpy as np
 
+from benchmarks.workloads import WORKLOADS
+from services.inference.chains import build_chain, placement_of
+from tests.models.running import bound
 from tests.modes.programs import PROGRAMS
 from tests.modes.running import codes, job, worst_gap
 
@@ -16,12 +22,32 @@ WRONG = 5.0  # Monte Carlo errors
 OUTCOMES = ("right", "not converged", "wrong yet converged")
 
 
+def cost() -> None:
+    print("| workload | the rest of the job, CPU ms | search, CPU ms |\n| --- | ---: | ---: |")
+    for name, workload in WORKLOADS.items():
+        document, searches = workload(np.random.default_rng(1)).bugs_spec(), []
+        for seed in range(1, 4):
+            model, spec = bound(document, seed=seed)
+            model.needs_mode_search, started = False, time.process_time()
+            chain = build_chain(model, spec.model_copy(update={"seed": 0}), 0)[0]
+            model.needs_mode_search, built = True, time.process_time()
+            placement_of(model, spec)
+            searches.append(time.process_time() - built)
+        searched = time.process_time()
+        chain.advance(spec.burn_in + spec.iterations)
+        rest = built - started + spec.chains * (time.process_time() - searched)
+        print(f"| {name} | {1000 * rest:.0f} | {1000 * np.median(searches):.0f} |", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(PROGRAMS))
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--iterations", type=int)
+    parser.add_argument("--cost", action="store_true")
     arguments, totals = parser.parse_args(), Counter[str]()
+    if arguments.cost:
+        return cost()
     print(f"| program | {' | '.join(OUTCOMES)} | largest gap | modes | CPU s | warnings |\n|{' --- |' * 8}")
     for name in arguments.names:
         with np.errstate(all="ignore"):

@@ -26,6 +26,8 @@ PATIENCE_WORK, LENGTHENING_WORK = (
     2e4,
 )  # over `Target.work`: pilots in vain, and extra lengths of a long one
 JOINTLY_UP_TO, MOST_PLACES = 12, 150  # coordinates that a jump moves
+TRIES = 6
+SURE = 0.5  # the error of a log mass, below which its run has found a well-formed mode
 LEAST_FLOW = 0.02
 
 
@@ -92,8 +94,12 @@ class _Search:
         self._doubt = 0.0 if self.target.exclusive else 3 + math.sqrt(outcomes.size)
         self._visited: list[Summit] = []
 
-    def _pilot(self, start: Floats, run: tuple[int, int]) -> Basin | None:
-        basin = self.pilots.run(start, *run)
+    def _pilot(self, start: Floats, run: tuple[int, int], is_a_mode: bool = False) -> Basin | None:
+        """A sampler that is still untuned may hop out of a true mode, so that one gets further tries."""
+        for _ in range(TRIES if is_a_mode else 1):
+            basin = self.pilots.run(start, *run)
+            if basin and (abs(start - basin.centre) < 5 * basin.widths).all():
+                break
         return basin and replace(basin, error=basin.error + self._doubt)
 
     def _images(self, basin: Basin, near: Basin | None = None) -> list[Basin]:
@@ -184,7 +190,7 @@ class _Search:
                 found.has_more |= is_heavy and count > MOST_MODES // 4
                 continue
             self._visited.append(summit)
-            basin = self._pilot(summit.position, SHORT_RUN)
+            basin = self._pilot(summit.position, SHORT_RUN, lead > NEGLIGIBLE and summit.log_mass < math.inf)
             is_news = self._keep(basin) and basin and _may_matter(basin, found.basins[0])
             in_vain = 0 if is_news and len(self._visited) > 1 else in_vain + 1
         for start in starts:
@@ -198,7 +204,9 @@ class _Search:
         length *= int(np.clip(1 + LENGTHENING_WORK / max(len(heavy), 1) / self.climber.work, 1, most_times))
         for basin in short:
             needed = basin in heavy and len(heavy) > 1
-            self._keep((needed and self._pilot(basin.draws[-1], (tuning, length))) or basin)
+            self._keep(
+                (needed and self._pilot(basin.draws[-1], (tuning, length), basin.error < SURE)) or basin
+            )
 
     def _count_copies(self) -> None:
         """Random relabelling keeps the weights only if every mode has as many images. If not, list them."""
