@@ -12,9 +12,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import numba
+import numpy
+import scipy
 from filelock import FileLock
 from llvmlite import binding
+from numba.core.caching import UserProvidedCacheLocator
 from numba.core.compiler_lock import global_compiler_lock
 
 from services.compiled.location import cache_root
@@ -24,9 +28,21 @@ logger = logging.getLogger(__name__)
 SOURCE_ROOT = Path(__file__).parents[2]
 OWN_IMPORT = re.compile(r"^from (services[\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 SEAL = "checksum"
-TOOLCHAIN = f"{sys.implementation.cache_tag} {numba.__version__} {binding.get_host_cpu_name()} {SOURCE_ROOT}"
+LIBRARIES = " ".join(library.__version__ for library in (numba, llvmlite, numpy, scipy))
+TOOLCHAIN = f"{sys.implementation.cache_tag} {LIBRARIES} {binding.get_host_cpu_name()}"
 
 _listeners: list[tuple[Callable[[str], None], Callable[[], None]]] = []
+
+
+class ContentLocator(UserProvidedCacheLocator):
+    """Ignores where and when the source was installed: the folder's name already follows its text."""
+
+    @classmethod
+    def get_suitable_cache_subpath(cls, _file: str) -> str:
+        return "code"
+
+    def get_source_stamp(self) -> None:
+        return None
 
 
 @contextmanager
@@ -93,6 +109,8 @@ def compiling(function: Callable[..., Any]) -> Iterator[None]:
         if not (whole or _is_whole(folder)):  # whoever held the lock may have made it
             shutil.rmtree(folder, ignore_errors=True)
         numba.config.CACHE_DIR = str(folder)
+        stack.callback(setattr, numba.config, "CACHE_LOCATOR_CLASSES", numba.config.CACHE_LOCATOR_CLASSES)
+        numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.ContentLocator"
         yield
         if not _is_whole(folder):
             with suppress(FileNotFoundError):  # the cache has just been cleared
