@@ -1,7 +1,6 @@
 """The application: routes, guards and error handling around one `Service`."""
 
 from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 from fastapi import Depends, FastAPI
@@ -14,6 +13,7 @@ from app.problems import add_problem_handlers
 from app.proxies import BehindProxy
 from app.query import WithoutBlankParameters, refuse_misspelt_parameters
 from app.routes import ROUTERS
+from schemas.version import VERSION
 from services.jobs.service import Service
 
 
@@ -22,7 +22,7 @@ def create_app(service: Service) -> FastAPI:
     app = FastAPIOffline(
         title="Chainyard",
         summary="Bayesian sampling jobs: post a spec, then read the summary, the draws and the plots.",
-        version=version("chainyard"),
+        version=VERSION,
         dependencies=[Depends(refuse_misspelt_parameters)],
         static_url=DOCS_ASSETS,
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},

@@ -4,13 +4,13 @@ from typing import Annotated, Literal
 
 from pydantic import FailFast, Field
 
-from schemas.base import Spec
+from schemas.base import JobSpec
 from schemas.fields import Count, Number, Probability
 
 Chain = Annotated[list[Number | None], FailFast()]
 
 
-class DiagnoseSpec(Spec):
+class DiagnoseSpec(JobSpec):
     """Give either `draws` or `dataset`."""
 
     kind: Literal["diagnose"]

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.base import JobWarning, Reply, Spec
+from schemas.base import JobSpec, JobWarning, Reply
 from schemas.fields import NUMERIC, Count, PositiveCount, Seed, Temperature
 from schemas.models import ModelAndData
 
@@ -13,7 +13,7 @@ class Candidate(ModelAndData):
     label: str | None = Field(None, min_length=1, max_length=200, description="By default, the model's name.")
 
 
-class EvidenceSpec(Spec):
+class EvidenceSpec(JobSpec):
     kind: Literal["evidence"]
     candidates: list[Candidate] = Field(min_length=1)
     temperatures: Annotated[int, Field(ge=2), NUMERIC] | list[Temperature] | None = Field(

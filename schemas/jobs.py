@@ -49,6 +49,11 @@ class JobOutline(JobProgress):
 
     kind: str
     model: str | None
+    label: str | None = None
+    converged: bool | None = Field(
+        None, description="The result's; null without a result, or with one that has no such verdict."
+    )
+    version: str | None = Field(None, description="The Chainyard that ran it; null before 0.2.0.")
     attempts: int = Field(description="How many times a worker has taken the job.")
     queue_position: int | None = Field(
         None, description="While queued; 1 is next. A shorter job may yet go first."

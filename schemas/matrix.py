@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, RootModel, StrictBool, Tag
 
-from schemas.base import JobWarning, Reply, Spec
+from schemas.base import JobSpec, JobWarning, Reply, Spec
 
 Vector = list[float]
 Rows = list[list[float]]
@@ -71,7 +71,7 @@ Operand = Annotated[
 ]
 
 
-class MatrixSpec(Spec):
+class MatrixSpec(JobSpec):
     kind: Literal["matrix"] = "matrix"
     operation: Literal["lu", "solve", "norm", "cholesky", "generalized_eigen"]
     a: Operand

@@ -4,13 +4,13 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from schemas.base import JobWarning, Reply
+from schemas.base import JobSpec, JobWarning, Reply
 from schemas.models import ModelAndData
 
 Matrix = list[list[float | None]]
 
 
-class OptimizeSpec(ModelAndData):
+class OptimizeSpec(ModelAndData, JobSpec):
     kind: Literal["optimize"]
     objective: Literal["likelihood", "posterior"] = "likelihood"
     init: dict[str, Any] | None = Field(None, description="Where a BUGS model's search starts.")

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from schemas.base import Reply, Spec
+from schemas.base import JobSpec, Reply, Spec
 from schemas.fields import NUMERIC, Count, Names, Positive, PositiveCount, Probability, Seed
 from schemas.models import ModelAndData
 from schemas.proposals import Auto, Proposal
@@ -23,7 +23,7 @@ class Until(Spec):
     max_seconds: Positive | None = None
 
 
-class ChainSettings(ModelAndData):
+class ChainSettings(ModelAndData, JobSpec):
     """What a sampling job and a comparison have in common."""
 
     seed: Seed | None = Field(None, description="Drawn and reported if left out.")

@@ -4,12 +4,12 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from schemas.base import JobWarning, Reply
+from schemas.base import JobSpec, JobWarning, Reply
 from schemas.fields import PositiveCount, Seed
 from schemas.models import ModelAndData
 
 
-class SimulateSpec(ModelAndData):
+class SimulateSpec(ModelAndData, JobSpec):
     """`data` holds whatever the model conditions on, such as predictors or groups."""
 
     kind: Literal["simulate"]

@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, bindparam, func, select, text, update
 
 from schemas.jobs import LIVE, JobError, Status
+from schemas.version import VERSION
 from storage import jobs as job_rows
 from storage import queue
 from storage.database import new_id, now
@@ -41,6 +42,7 @@ _CLAIM = (
         status="running",
         phase="running",
         checkpointed=False,
+        version=VERSION,
         attempts=jobs.c.attempts + 1,
         started_at=func.coalesce(jobs.c.started_at, bindparam("time")),
     )
@@ -139,7 +141,7 @@ def reopen(connection: Connection, job: JobRow, size_class: int) -> bool:
         update(jobs)
         .where(jobs.c.id == job.id, jobs.c.finished_at == job.finished_at)
         .values(status="queued", queued_at=now(connection), finished_at=None, error=None)
-        .values(progress=0, size_class=size_class, **fresh)
+        .values(progress=0, converged=None, warning_count=0, size_class=size_class, **fresh)
     )
     return changed.rowcount == 1
 

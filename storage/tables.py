@@ -39,6 +39,10 @@ jobs = Table(
     _required("kind", String),
     Column("model", String),
     Column("operation", String),
+    Column("label", String),
+    Column("version", String),  # of the Chainyard that last ran it, or else that queued it
+    Column("converged", Boolean),
+    _required("warning_count", Integer, server_default="0"),
     _required("status", String),
     _required("progress", Double, default=0),
     Column("phase", String),

@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from schemas.errors import InvalidInput, LimitExceeded
 from schemas.settings import Settings
 from schemas.validation import unknown, validated
+from schemas.version import VERSION
 from services.inference.kinds import KINDS
 from services.inference.reuse import most_observations
 from services.jobs import logs
@@ -59,6 +60,8 @@ def check(database: Database, settings: Settings, submission: Submission) -> Che
         "kind": spec.kind,
         "model": spec.model.name if hasattr(spec, "model") else None,
         "operation": getattr(spec, "operation", None),
+        "label": getattr(spec, "label", None),
+        "version": VERSION,
         "size_class": size_class(expected_seconds(spec, most_observations())),
     }
     return Checked(spec.model_dump_json().encode(), columns, list(resources.used))

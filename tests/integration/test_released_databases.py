@@ -51,6 +51,8 @@ def test_every_kind_of_job_reads_back_and_the_unfinished_go_on(archive, tmp_path
         for job_id in expected["jobs"]:
             job = server.get(listed[job_id])
             KINDS[job["kind"]].spec.model_validate(job["spec"])
+            assert listed[job_id]["converged"] is (job["result"] or {}).get("converged")
+            assert (job["version"] is None) == archive.name.startswith("0.1.0")
             if job["result"]:
                 KINDS[job["kind"]].result.model_validate(job["result"])
         assert server.client.get(f"/v1/datasets/{expected['dataset']}/values").json() == {"counts": COUNTS}
@@ -59,6 +61,7 @@ def test_every_kind_of_job_reads_back_and_the_unfinished_go_on(archive, tmp_path
         longer = server.client.post(
             f"{first['links']['self']}/extend?wait=300", json={"iterations": 5}
         ).json()
+        assert longer["version"] == version("chainyard")
         assert server.draws(longer)["theta"].shape == (SHORT["chains"], SHORT["iterations"] + 5)
 
 

@@ -2,6 +2,7 @@
 
 import errno
 import logging
+from dataclasses import replace
 
 from schemas.errors import InvalidInput
 from schemas.problems import Conflict, NotFound, Unavailable
@@ -24,7 +25,7 @@ logger = logging.getLogger(__name__)
 def execute(database: Database, settings: Settings, lease: Lease, reporter: Reporter) -> Outcome:
     try:
         with announcing(reporter.compiling, reporter.compiled):
-            result = _run(lease, JobWorkspace(database, settings, lease, reporter))
+            finished = _run(lease, JobWorkspace(database, settings, lease, reporter))
     except (Cancelled, LeaseLost):
         return Outcome("queued")
     except InvalidInput as fault:
@@ -42,17 +43,24 @@ def execute(database: Database, settings: Settings, lease: Lease, reporter: Repo
         logger.exception("the job met an unexpected error")
         return failure("internal", "an unexpected error; the service's log has it under this job's id")
     if reporter.stop is None:
-        return Outcome("succeeded", result)
-    return Outcome("cancelled", result) if reporter.stop is Stop.CANCEL else Outcome("queued")
+        return finished
+    return replace(finished, status="cancelled") if reporter.stop is Stop.CANCEL else Outcome("queued")
 
 
-def _run(lease: Lease, workspace: JobWorkspace) -> bytes:
+def _run(lease: Lease, workspace: JobWorkspace) -> Outcome:
     with workspace.database.reading() as connection:
         text = jobs.document(connection, lease.job_id, "spec")
     if text is None:
         raise LeaseLost
     kind = KINDS[lease.kind]
-    return kind.run(kind.spec.model_validate_json(text), workspace).model_dump_json().encode()
+    result = kind.run(kind.spec.model_validate_json(text), workspace)
+    answer = getattr(result, "root", result)
+    return Outcome(
+        "succeeded",
+        result.model_dump_json().encode(),
+        converged=getattr(answer, "converged", None),
+        warning_count=sum(len(getattr(part, "warnings", ())) for part in getattr(answer, "runs", [answer])),
+    )
 
 
 def run_errand(database: Database, settings: Settings, errand: Errand, reporter: Reporter) -> object:

@@ -47,3 +47,5 @@ class Outcome:
     status: Status
     result: bytes | None = None
     error: JobError | None = None
+    converged: bool | None = None
+    warning_count: int = 0

@@ -106,7 +106,14 @@ def _give_back(connection: Connection, lease: Lease, *, crashed: bool) -> None:
 
 def _finish(connection: Connection, lease: Lease, outcome: Outcome, seconds: float) -> None:
     error = outcome.error
+    columns = {"converged": outcome.converged, "warning_count": outcome.warning_count}
     leases.finish(
-        connection, lease, outcome.status, result=outcome.result, error=error, running_seconds=seconds
+        connection,
+        lease,
+        outcome.status,
+        result=outcome.result,
+        error=error,
+        running_seconds=seconds,
+        **columns,
     )
     logger.info("%s after %.3f s%s", outcome.status, seconds, f" ({error.code})" if error else "")

@@ -1,0 +1,5 @@
+"""The version of Chainyard that is running."""
+
+from importlib.metadata import version
+
+VERSION = version("chainyard")
