@@ -38,7 +38,7 @@ class ChainSettings(ModelAndData, JobSpec):
     )
     monitor: Names | None = Field(None, description="A name to store, or a list of them.")
     interval: Probability = Field(0.95, description="Probability of the reported intervals.")
-    criteria: bool = Field(False, description="Also compute WAIC and PSIS-LOO.")
+    criteria: bool = Field(False, description="Also compute WAIC, PSIS-LOO and DIC.")
     until: Until | None = None
 
 

@@ -53,9 +53,18 @@ class LooEstimate(Estimate):
     max_pareto_k: float | None = Field(description="Above 0.7, that observation's term is unreliable.")
 
 
+class Dic(Reply):
+    """The deviance information criterion. Lower is better."""
+
+    deviance: float | None = Field(description="The posterior mean of -2 times the log likelihood.")
+    p: float | None = Field(description="Half the deviance's variance, averaged over the chains.")
+    dic: float | None = Field(description="deviance + p.")
+
+
 class Criteria(Reply):
     waic: Estimate
     loo: LooEstimate
+    dic: Dic | None = Field(None, description="Left out of results that were stored before there was one.")
     observations: int
     draws: int = Field(description="How many draws, over all chains, the estimates rest on.")
 

@@ -1,4 +1,4 @@
-"""WAIC and PSIS-LOO from pointwise log likelihoods, which are spooled to disk when they are many."""
+"""WAIC, PSIS-LOO and DIC from pointwise log likelihoods, which are spooled to disk when they are many."""
 
 import math
 import threading
@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from schemas.base import JobWarning
-from schemas.summary import Criteria, Estimate, LooEstimate
+from schemas.summary import Criteria, Dic, Estimate, LooEstimate
 from services.compiled.frames import Floats
 from services.diagnostics.advice import listed
 from services.diagnostics.mixing import ess_bulk
@@ -70,6 +70,7 @@ def estimate(
     criteria = Criteria(
         waic=Estimate(**_total(fitted - variance, fitted)),
         loo=LooEstimate(**_total(left_out, fitted), max_pareto_k=_finite(np.fmax.reduce(pareto_k))),
+        dic=_dic(-2 * totals),
         observations=log_likelihoods.observations,
         draws=totals.size,
     )
@@ -78,6 +79,13 @@ def estimate(
 
 def _finite(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+def _dic(deviance: Floats) -> Dic:
+    """With Gelman's penalty, taken within each chain as jagsUI and R2jags take it."""
+    mean = deviance.mean()
+    penalty = deviance.var(axis=1, ddof=1).mean() / 2 if deviance.shape[1] > 1 else math.nan
+    return Dic(deviance=_finite(mean), p=_finite(penalty), dic=_finite(mean + penalty))
 
 
 def _total(terms: Floats, fitted: Floats) -> dict[str, float | None]:

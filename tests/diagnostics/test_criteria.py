@@ -50,6 +50,15 @@ def test_loo_agrees_with_really_leaving_each_one_out():
     assert estimated(normal_mean_terms(y))[0].loo.elpd == pytest.approx(exact, abs=0.15)
 
 
+def test_dic_counts_the_one_parameter_of_a_normal_mean():
+    y = np.random.default_rng(2).normal(size=30)
+    dic = estimated(normal_mean_terms(y))[0].dic
+    at_the_mean = -2 * stats.norm.logpdf(y, y.mean()).sum()  # the deviance is this plus a chi-squared(1)
+    assert dic.deviance == pytest.approx(at_the_mean + 1, abs=4 * np.sqrt(2 / 2400))
+    assert dic.p == pytest.approx(1, abs=4 * np.sqrt(14 / 2400))
+    assert dic.dic == dic.deviance + dic.p
+
+
 def test_a_term_that_never_varies_is_exact_and_raises_no_alarm():
     ours, cautions = estimated(np.full((2, 4, 100), -1.5))
     assert (ours.loo.elpd, ours.waic.elpd, ours.loo.p) == pytest.approx((-3, -3, 0))
