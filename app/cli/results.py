@@ -86,10 +86,8 @@ def _sample(spec: Document, result: Document) -> Lines:
     for name, probabilities in discrete.items() if len(discrete) <= MOST_DISTRIBUTIONS else ():
         likeliest = sorted(probabilities.items(), key=lambda pair: -pair[1])[:LIKELIEST_VALUES]
         yield line(f"Likeliest {name}: " + ", ".join(f"{value} ({share:.1%})" for value, share in likeliest))
-    for name, estimate in (result.get("criteria") or {}).items():
-        if isinstance(estimate, dict):
-            elpd, error, size = (fixed(estimate[each], 2) for each in ("elpd", "se", "p"))
-            yield line(f"{name.upper()}: elpd {elpd} (se {error}), effective parameters {size}")
+    if result.get("criteria"):
+        yield from _criteria(result["criteria"])
     if result.get("sampler"):
         methods = ", ".join(dict.fromkeys(step["method"] for step in result["sampler"]))
         rate = (
@@ -101,6 +99,24 @@ def _sample(spec: Document, result: Document) -> Lines:
     yield line(
         f"Converged: {'yes' if result['converged'] else 'NO'}{stop}", "" if result["converged"] else "red"
     )
+
+
+def _criteria(criteria: Document) -> Lines:
+    for name in ("waic", "loo"):
+        elpd, error, size = (fixed(criteria[name][each], 2) for each in ("elpd", "se", "p"))
+        yield line(f"{name.upper()}: elpd {elpd} (se {error}), effective parameters {size}")
+    if dic := criteria.get("dic"):
+        total, deviance, size = (fixed(dic[each], 2) for each in ("dic", "deviance", "p"))
+        yield line(f"DIC: {total} (mean deviance {deviance}), effective parameters {size}")
+
+
+def _loo_compare(spec: Document, result: Document) -> Lines:
+    columns = ["elpd", "se", "elpd_diff", "se_diff", "weight"]
+    rows = [
+        [model["label"] or model["job"], *(fixed(model[each], 2) for each in columns)]
+        for model in result["models"]
+    ]
+    yield table(["model", *columns], rows)
 
 
 def _compare(spec: Document, result: Document) -> Lines:
@@ -203,6 +219,7 @@ LAYOUTS: dict[str, Callable[[Document, Document], Lines]] = {
     "sample": _sample,
     "diagnose": _sample,
     "compare": _compare,
+    "loo_compare": _loo_compare,
     "evidence": _evidence,
     "optimize": _optimize,
     "simulate": _simulate,

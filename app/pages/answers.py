@@ -55,6 +55,17 @@ def evidence(result: Result, spec: Any) -> Findings:
     return _answered(result, f"The evidence favours {best['label']}", detail, tables)
 
 
+def loo_compare(result: Result, spec: Any) -> Findings:
+    best, second, *_ = models = result["models"]
+    parts = ("elpd", "se", "elpd_diff", "se_diff", "weight")
+    rows = [[each["label"] or each["job"], *(fixed(each[part], 2) for part in parts)] for each in models]
+    header = ["Model", "elpd", "Its error", "Difference", "Its error", "Stacking weight"]
+    tables = [Table("PSIS-LOO", header, rows, f"From {result['observations']:,} observations.")]
+    if -second["elpd_diff"] <= 2 * second["se_diff"]:
+        return Findings("neutral", "No model leads by two standard errors", "", result["warnings"], tables)
+    return _answered(result, f"{best['label'] or best['job']} predicts best", "", tables)
+
+
 def optimize(result: Result, spec: Any) -> Findings:
     errors = result["standard_errors"]
     shown, note = first_rows(list(result["estimate"].items()), "parameters")

@@ -17,6 +17,7 @@ BY_KIND: dict[str, Callable[[dict[str, Any], Any], Findings]] = {
     "sample": sampling.sample,
     "diagnose": sampling.sample,
     "compare": sampling.compare,
+    "loo_compare": answers.loo_compare,
     "evidence": answers.evidence,
     "optimize": answers.optimize,
     "simulate": answers.simulate,

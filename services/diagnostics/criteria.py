@@ -52,8 +52,11 @@ class LogLikelihoods:
 
 
 def estimate(
-    log_likelihoods: LogLikelihoods, report: Callable[[float], None]
+    log_likelihoods: LogLikelihoods,
+    report: Callable[[float], None],
+    keep: Callable[[Floats], None] | None = None,
 ) -> tuple[Criteria | None, list[JobWarning]]:
+    """`keep` is given a row for each observation: its part in LOO's elpd, and its Pareto k."""
     totals = log_likelihoods.totals()
     if not np.isfinite(totals).all():
         message = (
@@ -67,6 +70,8 @@ def estimate(
         terms[:, index] = pointwise(row, efficiency)
         report(index / log_likelihoods.observations)
     fitted, variance, left_out, pareto_k = terms
+    if keep:
+        keep(np.column_stack([left_out, pareto_k]))
     criteria = Criteria(
         waic=Estimate(**_total(fitted - variance, fitted)),
         loo=LooEstimate(**_total(left_out, fitted), max_pareto_k=_finite(np.fmax.reduce(pareto_k))),

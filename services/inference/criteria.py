@@ -1,4 +1,4 @@
-"""WAIC and PSIS-LOO for a sampling job.
+"""WAIC, PSIS-LOO and DIC for a sampling job.
 
 Draws depend on the spec and seed alone, so the chains are replayed to read the pointwise log
 likelihood. Nothing more is stored while sampling, and `monitor` makes no difference.
@@ -11,6 +11,7 @@ from tempfile import SpooledTemporaryFile
 from schemas.base import JobWarning
 from schemas.sampling import SampleSpec
 from schemas.summary import Criteria
+from services.compiled.frames import Floats
 from services.diagnostics.criteria import LogLikelihoods, estimate
 from services.diagnostics.reading import BLOCK_CELLS
 from services.inference.chains import build_chain
@@ -22,6 +23,7 @@ from services.samplers.chunks import advance_in_chunks
 CELLS_IN_MEMORY = 2**23
 USUAL_DRAWS = 4_000
 FEWEST_DRAWS = 100
+POINTWISE_LOO = "pointwise_loo"
 
 
 def compute_criteria(
@@ -30,6 +32,7 @@ def compute_criteria(
     iterations: int,
     workspace: Workspace,
     report: Callable[[float], None],
+    keep: Callable[[Floats], None] | None = None,
 ) -> tuple[Criteria | None, list[JobWarning]]:
     """`iterations` is how many each chain ran after burn-in. `report` is told the share done."""
     stored = iterations // spec.thin
@@ -57,4 +60,4 @@ def compute_criteria(
     with SpooledTemporaryFile(8 * CELLS_IN_MEMORY) as file, ThreadPoolExecutor(workspace.threads) as pool:
         log_likelihoods = LogLikelihoods(file, observations, spec.chains)
         list(pool.map(replay, range(spec.chains)))
-        return estimate(log_likelihoods, lambda share: report(0.5 + 0.5 * share))
+        return estimate(log_likelihoods, lambda share: report(0.5 + 0.5 * share), keep)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
+from schemas.sampling import SampleSpec
 from schemas.settings import Limits
 from services.datasets.dataset import Dataset
 from services.draws import Draws, Quantity
@@ -51,6 +52,24 @@ class DrawLog(Protocol):
         """What this log has committed."""
 
 
+@dataclass(frozen=True)
+class Fit:
+    """A finished sampling job, as a later job or an export reads it."""
+
+    id: str
+    spec: SampleSpec
+    result: dict[str, Any]
+    draws: Draws
+    resources: "Resources"
+    """Its own, which include any dataset that was deleted since."""
+    array: Callable[[str], NDArray[Any] | None]
+
+    @property
+    def iterations(self) -> int:
+        """Run by each chain after burn-in, up to its last stored draw."""
+        return self.draws.length * self.draws.thin
+
+
 class Resources(Protocol):
     """What a kind may use at submission."""
 
@@ -59,6 +78,9 @@ class Resources(Protocol):
 
     def dataset(self, dataset_id: str) -> Dataset:
         """Raises `InvalidInput` if there is none. The job keeps each dataset that it asks for."""
+
+    def fit(self, job_id: str) -> Fit:
+        """Raises `InvalidInput` unless that is a sampling job of the same owner, with a result."""
 
 
 class Workspace(Resources, Protocol):

@@ -2,7 +2,17 @@
 
 from typing import Any
 
-from services.inference import calibrate, compare, diagnose, evidence, matrix, optimize, sample, simulate
+from services.inference import (
+    calibrate,
+    compare,
+    diagnose,
+    evidence,
+    loo_compare,
+    matrix,
+    optimize,
+    sample,
+    simulate,
+)
 from services.inference.kind import Kind
 from services.inference.unused_data import noting_unused_data
 
@@ -13,6 +23,7 @@ KINDS: dict[str, Kind[Any]] = {
     "optimize": noting_unused_data(optimize.KIND),
     "simulate": noting_unused_data(simulate.KIND),
     "calibrate": noting_unused_data(calibrate.KIND),
+    "loo_compare": loo_compare.KIND,
     "diagnose": diagnose.KIND,
     "matrix": matrix.KIND,
 }

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from schemas.base import JobWarning
@@ -20,7 +21,7 @@ from services.inference.chains import (
     prepare_sampling,
     sampler_report,
 )
-from services.inference.criteria import compute_criteria
+from services.inference.criteria import POINTWISE_LOO, compute_criteria
 from services.inference.kind import Cancelled, Interrupted, Kind, Workspace
 from services.inference.modes.report import findings
 from services.inference.runner import Runner
@@ -58,8 +59,9 @@ def run_sampling(
         result = sampling.result(summary, reason, started)
         if spec.criteria:
             report = _within(workspace.report, summarized, high)
+            keep = partial(workspace.save_array, POINTWISE_LOO) if share == (0, 1) else None
             result.criteria, warnings = compute_criteria(
-                sampling.model, spec, sampling.iterations, workspace, report
+                sampling.model, spec, sampling.iterations, workspace, report, keep
             )
             result.warnings += warnings
     except Interrupted:

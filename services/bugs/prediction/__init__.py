@@ -1,0 +1,1 @@
+"""What a fitted program says of new data."""

@@ -1,0 +1,39 @@
+"""Which numbers a model takes as observed, and which of them each pointwise log likelihood describes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from services.compiled.frames import Floats, Ints
+from services.models.base import Model
+from services.models.builtin import BuiltinModel
+
+
+@dataclass(frozen=True)
+class Observations:
+    names: list[str]
+    """Of the observed scalars, by variable and then by element."""
+    values: Floats
+    terms: list[str]
+    """What each pointwise log likelihood is of, in the same order. A vector may be one term."""
+    order: Ints
+    """For each of `terms`, its place among the model's own."""
+    hidden_in: Mapping[str, Any] = field(default_factory=dict)
+    """All the data, where the real outcomes are among them and `values` only stand in."""
+
+
+def outcome_field(model: BuiltinModel) -> str:
+    return next(iter(model.data_fields))
+
+
+def observations_of(model: Model) -> Observations:
+    if isinstance(model, BuiltinModel):
+        names = [f"{outcome_field(model)}[{row}]" for row in range(1, model.observations + 1)]
+        return Observations(names, model.outcomes, names, np.arange(len(names)))
+    from services.bugs.prediction.observed import (
+        program_observations,  # the parser stays off the start-up path
+    )
+
+    return Observations(*program_observations(model.network))  # type: ignore[attr-defined]
