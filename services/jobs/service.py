@@ -56,6 +56,14 @@ class Dispatch(Protocol):
     def close(self) -> None: ...
 
 
+def _attempt(chore: Callable[[], None]) -> None:
+    try:
+        with suppress(StorageFull):  # the jobs that meet it say so
+            chore()
+    except Exception as error:
+        logger.warning("housekeeping failed, and will be tried again: %r", error)
+
+
 class Service:
     def __init__(self, settings: Settings, template: WorkerTemplate) -> None:
         self.settings = settings
@@ -98,6 +106,7 @@ class Service:
         self._precompiler.close()
         self._dispatch.close()
         self._housekeeper.join(CLOSING_SECONDS)
+        _attempt(self.database.flush)  # so that the file alone holds everything
         self.database.close()
 
     def obstacle(self) -> str | None:
@@ -176,11 +185,7 @@ class Service:
     def _keep_house(self) -> None:
         while not self._closing.wait(HOUSEKEEPING_SECONDS):
             for chore in (self._recover, self._expire, self.database.flush):
-                try:
-                    with suppress(StorageFull):  # the jobs that meet it say so
-                        chore()
-                except Exception as error:
-                    logger.warning("housekeeping failed, and will be tried again: %r", error)
+                _attempt(chore)
 
     def _recover(self) -> None:
         for job_id in recover_lapsed(self.database, self.settings, self._dispatch.held()):

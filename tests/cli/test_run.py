@@ -16,7 +16,7 @@ from app.cli.job import COMPILING, Outputs, run_job, show_progress
 from app.cli.request import read_request, with_dataset
 from services.inference.examples import load_examples
 from tests.integration.specs import ENDLESS
-from tests.servers import PATIENCE_SECONDS, environment, eventually
+from tests.servers import PATIENCE_SECONDS, environment, eventually, is_gone
 
 COMMAND = Path(sys.executable).with_name("chainyard")
 PROGRAM = "# mittlere Größe\r\nmodel { for (i in 1:4) { y[i] ~ dnorm(m, 1) }\r\n m ~ dnorm(0, 1) }"
@@ -176,5 +176,5 @@ def test_ctrl_c_on_a_terminal_keeps_the_draws_and_leaves_nothing_behind(tmp_path
             process.kill()
             os.close(terminal)
     assert children
-    assert not [child for child in children if child.is_running()]
+    assert all(map(is_gone, children))
     assert not list(tmp_path.iterdir())

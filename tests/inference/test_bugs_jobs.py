@@ -147,7 +147,7 @@ def test_the_maximum_of_a_simplex():
         ),
         (program("y ~ dpois(a * b) a ~ dexp(1) b ~ dexp(1)", y=4), "no unique maximum"),
         (program("y ~ dnorm(m, t) m ~ dnorm(0, 1) t ~ dexp(1)", y=1), "no unique maximum"),
-        (program("a ~ dpois(m) b ~ dpois(2) n ~ dsum(a, b) m ~ dexp(1)", n=4), "a is discrete"),
+        (program("a ~ dpois(m) b ~ dpois(2) n ~ dsum(a, b) m ~ dexp(1)", n=4), "[ab] is discrete"),
     ],
     ids=["separation", "a sum", "a product", "one point", "discrete"],
 )
