@@ -101,8 +101,19 @@ class BugsOptions(Spec):
     code: str = Field(description="A program in the BUGS language, as JAGS reads it.")
 
 
+class StanOptions(Spec):
+    name: Literal["stan"]
+    code: str = Field(description="A program in the Stan language, with no #include.")
+
+
 ModelOptions = Annotated[
-    ChangepointOptions | MixtureOptions | GammaOptions | NestedOptions | RegressionOptions | BugsOptions,
+    ChangepointOptions
+    | MixtureOptions
+    | GammaOptions
+    | NestedOptions
+    | RegressionOptions
+    | BugsOptions
+    | StanOptions,
     Field(discriminator="name", description="A model's name, or an object with its `name` and options."),
     named_by("name"),
 ]

@@ -12,8 +12,10 @@ Matrix = list[list[float | None]]
 
 class OptimizeSpec(ModelAndData, JobSpec):
     kind: Literal["optimize"]
-    objective: Literal["likelihood", "posterior"] = "likelihood"
-    init: dict[str, Any] | None = Field(None, description="Where a BUGS model's search starts.")
+    objective: Literal["likelihood", "posterior"] = Field(
+        "likelihood", description="A Stan program has only `posterior`."
+    )
+    init: dict[str, Any] | None = Field(None, description="Where a program's search starts.")
 
 
 class Information(Reply):

@@ -12,6 +12,7 @@ from schemas.settings import Limits
 from services.bugs.language.pasted import decode_program
 from services.datasets.text import decode_text
 from services.jobs.api.documents import read_document
+from services.stan.source import is_stan
 
 Document = dict[str, Any]
 
@@ -35,7 +36,7 @@ def read_request(
     files = [data] if isinstance(data, Path) else data or []
     if spec is None and model is None:
         raise Failure(
-            "give a spec file, or --model with a BUGS program. `chainyard example` lists some specs"
+            "give a spec file, or --model with a BUGS or Stan program. `chainyard example` lists some specs"
         )
     if read and not files:
         raise Failure("--read says how to read --data, which is not given")
@@ -43,7 +44,7 @@ def read_request(
         raise Failure(f"--read takes NAME=VALUE, such as decimal=comma, not {malformed[0]!r}")
     document = _read_spec(spec) if spec else {}
     if model:
-        _set_program(document, decode_program(_read_bytes(model)))
+        _set_program(document, decode_program(_read_bytes(model)), model.suffix.lower() == ".stan")
     options = dict(option.split("=", 1) for option in read)
     return JobRequest(document, [Upload(each.name, _read_bytes(each), options) for each in files])
 
@@ -56,12 +57,13 @@ def with_dataset(spec: Document, *ids: str) -> Document:
         raise Failure(f"--data: {fault.detail}") from None
 
 
-def _set_program(spec: Document, code: str) -> None:
-    model = spec.get("model", "bugs")
+def _set_program(spec: Document, code: str, named_as_stan: bool) -> None:
+    language, title = ("stan", "Stan") if named_as_stan or is_stan(code) else ("bugs", "BUGS")
+    model = spec.get("model", language)
     options = model if isinstance(model, dict) else {"name": model}
-    if options.get("name", "bugs") != "bugs":
-        raise Failure(f"--model gives a BUGS program, but the spec asks for the model {options['name']!r}")
-    spec["model"] = options | {"name": "bugs", "code": code}
+    if options.get("name", language) != language:
+        raise Failure(f"--model gives a {title} program, but the spec asks for the model {options['name']!r}")
+    spec["model"] = options | {"name": language, "code": code}
 
 
 def _read_spec(path: Path) -> Document:

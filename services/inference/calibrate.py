@@ -15,7 +15,7 @@ import numpy as np
 from schemas.base import JobWarning
 from schemas.calibrate import Band, CalibrateResult, CalibrateSpec, Fault, QuantityCalibration
 from schemas.errors import InvalidInput, LimitExceeded
-from schemas.models import BugsOptions, ModelOptions
+from schemas.models import BugsOptions, ModelOptions, StanOptions
 from schemas.sampling import ChainSettings, SampleSpec
 from services.compiled.frames import Ints
 from services.diagnostics.advice import listed
@@ -65,6 +65,11 @@ def _improper(reason: str) -> InvalidInput:
 
 
 def simulator(spec: CalibrateSpec, resources: Resources) -> tuple[Simulator, ModelOptions]:
+    if isinstance(spec.model, StanOptions):
+        detail = (
+            "calibration draws parameters and data from the model, and a Stan program gives only a density"
+        )
+        raise InvalidInput(detail, "/model")
     if isinstance(spec.model, BugsOptions):
         from services.bugs.prior_predictive import PriorPredictive  # its parser stays off the start-up path
 

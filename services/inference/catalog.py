@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 from schemas.errors import InvalidInput, under
-from schemas.models import BugsOptions, DatasetIds, ModelDescription, ModelList, ModelOptions
+from schemas.models import BugsOptions, DatasetIds, ModelDescription, ModelList, ModelOptions, StanOptions
 from services.datasets.columns import find_name, implied_names, is_names, listed, resolve
 from services.datasets.dataset import Coding, Dataset
 from services.inference.examples import load_examples
@@ -19,6 +19,9 @@ from services.models.labels import AxisLabels
 from services.models.mixture import MixtureModel
 from services.models.nested import NestedModel
 from services.models.regression import RegressionModel
+from services.stan.given import given_data
+from services.stan.model import StanModel
+from services.stan.source import Source
 
 if TYPE_CHECKING:
     from services.inference.program_data import ProgramData
@@ -50,9 +53,11 @@ def reading_of(
         from services.bugs.model import variable_names
 
         fields = variable_names(model.code, resources.limits)
+    elif isinstance(model, StanOptions):
+        fields = [each.name for each in Source(model.code, resources.limits).declarations("data")]
     elif fields is None:
         fields = BUILTIN_MODELS[model.name].data_fields
-    reading = Reading.of(dataset, data, fields, exact=isinstance(model, BugsOptions))
+    reading = Reading.of(dataset, data, fields, exact=model.name not in BUILTIN_MODELS)
     if disputed := sorted(clashes & reading.used):
         detail = f"the datasets hold different values of {listed(disputed)}; keep each name in one file"
         raise InvalidInput(detail, "/dataset")
@@ -84,6 +89,8 @@ def model_data(
     """
     if isinstance(model, BugsOptions):
         return _program_data(model, data, dataset_id, resources).values
+    if isinstance(model, StanOptions):
+        return _stan_data(model, data, dataset_id, resources)[0]
     dataset = _dataset(model, data, dataset_id, resources, fields)
     implied = implied_names(dataset, BUILTIN_MODELS[model.name].data_fields if fields is None else fields)
     with under("/data"):
@@ -96,6 +103,14 @@ def _program_data(
     from services.inference.program_data import program_data  # the parser stays off the start-up path
 
     return program_data(model.code, data, _dataset(model, data, dataset_id, resources), resources.limits)
+
+
+def _stan_data(
+    model: StanOptions, data: Mapping[str, Any], dataset_id: DatasetIds | None, resources: Resources
+) -> tuple[dict[str, Any], AxisLabels]:
+    return given_data(
+        Source(model.code, resources.limits), data, _dataset(model, data, dataset_id, resources)
+    )
 
 
 def _builtin_labels(model: BuiltinModel, data: Mapping[str, Any], dataset: Dataset | None) -> AxisLabels:
@@ -120,7 +135,7 @@ def bind(
 ) -> Model:
     """Raises `InvalidInput`, pointing into the spec, for data that the model cannot take.
 
-    `seed` is the spec's; a BUGS program's `data` block may draw from it.
+    `seed` is the spec's; a program's `data` or `transformed data` block may draw from it.
     """
     if isinstance(model, BugsOptions):
         from services.bugs.model import BugsModel  # its parser stays off the start-up path
@@ -129,6 +144,11 @@ def bind(
         program = BugsModel(model.code, given.values, resources.limits, seed=seed or 0)
         program.labels = given.labels
         return program
+    if isinstance(model, StanOptions):
+        values, labels = _stan_data(model, data, dataset_id, resources)
+        stan = StanModel(Source(model.code, resources.limits), values, resources.limits, seed or 0)
+        stan.labels = labels
+        return stan
     bound = BUILTIN_MODELS[model.name](model, model_data(model, data, dataset_id, resources))
     bound.check_limits(resources.limits)
     bound.labels = _builtin_labels(bound, data, _dataset(model, data, dataset_id, resources))
@@ -165,4 +185,14 @@ def describe_models() -> ModelList:
         proposals=["auto", "gibbs", "independence", "random_walk", "slice", "nuts"],
         example=examples["bugs"],
     )
-    return ModelList(models=[*builtin, bugs])
+    stan = ModelDescription(
+        name="stan",
+        description="Your own model, written in the Stan language.",
+        data={"*": "Whatever the data block declares, as in CmdStan's JSON. A matrix is a list of rows."},
+        priors={"*": "As in the program."},
+        options=StanOptions.model_json_schema(),
+        parameters={"*": "The parameters, transformed parameters and generated quantities: b[2,3]."},
+        proposals=list(StanModel.proposals),
+        example=examples["stan"],
+    )
+    return ModelList(models=[*builtin, bugs, stan])

@@ -32,6 +32,8 @@ def _models(spec: EvidenceSpec, resources: Resources) -> list[Model]:
     for index, candidate in enumerate(spec.candidates):
         with under(f"/candidates/{index}"):
             model = bind(candidate.model, candidate.data, candidate.dataset, resources, spec.seed)
+            if model.no_prior:
+                raise InvalidInput(f"evidence tempers the likelihood alone, but {model.no_prior}", "/model")
             if model.improper_prior:
                 raise InvalidInput(f"an improper prior has no evidence: {model.improper_prior}", "/model")
             if not model.outcomes.size:

@@ -9,6 +9,8 @@ import numpy as np
 from services.compiled.frames import Floats, Ints
 from services.models.base import Model
 from services.models.builtin import BuiltinModel
+from services.stan.columns import element_name
+from services.stan.model import StanModel
 
 
 @dataclass(frozen=True)
@@ -28,10 +30,22 @@ def outcome_field(model: BuiltinModel) -> str:
     return next(iter(model.data_fields))
 
 
+def _of_stan(model: StanModel) -> Observations:
+    """`log_lik` is taken to follow the modelled data, if it has as many elements."""
+    arrays = {name: model.data.arrays[name] for name in model.data.source.modelled_data()}
+    names = [element_name(name, index) for name, array in arrays.items() for index in np.ndindex(array.shape)]
+    values = np.concatenate([np.empty(0), *(array.reshape(-1) for array in arrays.values())])
+    order = np.arange(model.observations)
+    terms = names if len(names) == len(order) else [f"log_lik[{place + 1}]" for place in order]
+    return Observations(names, values, terms, order, {} if names else model.data.document())
+
+
 def observations_of(model: Model) -> Observations:
     if isinstance(model, BuiltinModel):
         names = [f"{outcome_field(model)}[{row}]" for row in range(1, model.observations + 1)]
         return Observations(names, model.outcomes, names, np.arange(len(names)))
+    if isinstance(model, StanModel):
+        return _of_stan(model)
     from services.bugs.prediction.observed import (
         program_observations,  # the parser stays off the start-up path
     )

@@ -52,6 +52,10 @@ def _objective(state: ModelState, spec: OptimizeSpec) -> Target:
 
 def prepare(spec: OptimizeSpec, resources: Resources) -> OptimizeSpec:
     model, limit = bind(spec.model, spec.data, spec.dataset, resources), resources.limits.max_matrix_cells
+    if model.no_prior and spec.objective == "likelihood":
+        if "objective" in spec.model_fields_set:
+            raise InvalidInput(f"{model.no_prior}; use 'posterior'", "/objective")
+        spec = spec.model_copy(update={"objective": "posterior"})
     if isinstance(model, BuiltinModel):
         model.summit(spec.objective == "posterior")
     elif model.discrete_parameters and not _objective(_start(model, {}), spec).exclusive:

@@ -43,7 +43,7 @@ def _same(key: Any, other: Any) -> bool:
 
 def _growth(model: Any) -> Any:
     """A program's graph grows with use. Draws must not depend on whether a check made it grow first."""
-    return model.plan.growth if hasattr(model, "plan") else None
+    return model.plan.growth if hasattr(model, "plan") else model.is_reusable or None
 
 
 _current: list[Models] = []

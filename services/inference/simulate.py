@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schemas.errors import InvalidInput, LimitExceeded
-from schemas.models import BugsOptions
+from schemas.models import BugsOptions, StanOptions
 from schemas.simulate import SimulateResult, SimulateSpec
 from services.datasets.dataset import Dataset, text_column
 from services.inference.catalog import BUILTIN_MODELS, model_data
@@ -53,6 +53,12 @@ def _draw(spec: SimulateSpec, resources: Resources) -> Simulation:
 
 
 def prepare(spec: SimulateSpec, resources: Resources) -> SimulateSpec:
+    if isinstance(spec.model, StanOptions):
+        detail = (
+            "a Stan program gives a density and no way to draw data from it; "
+            "draw them in generated quantities, and sample that program"
+        )
+        raise InvalidInput(detail, "/model")
     size = spec.size
     if not isinstance(spec.model, BugsOptions):
         size = _builtin_inputs(spec, resources)[1]

@@ -58,6 +58,8 @@ def _check_independence(proposal: Independence, model: Model, limits: Limits, po
             raise InvalidInput(detail, pointer)
     elif proposal.distribution == "laplace":
         _check_square(coordinates(model).dimension, limits, pointer)
+    elif model.no_prior:
+        raise InvalidInput(f"the prior cannot be the proposal: {model.no_prior}; use laplace", pointer)
     elif model.improper_prior:
         raise InvalidInput(
             f"an improper prior cannot be drawn from ({model.improper_prior}); use laplace", pointer
@@ -103,6 +105,8 @@ def checked_proposal(
                 "only nested_normal has a choice of parameterization", f"{pointer}/parameterization"
             )
     elif isinstance(proposal, Independence):
+        if model.no_prior and "distribution" not in proposal.model_fields_set:
+            proposal = proposal.model_copy(update={"distribution": "laplace"})
         _check_independence(proposal, model, limits, f"{pointer}/distribution")
     elif isinstance(proposal, RandomWalk):
         _check_walk(proposal, options.name, model, limits, pointer)

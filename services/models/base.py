@@ -1,4 +1,4 @@
-"""What every model provides, whether built in or written in BUGS."""
+"""What every model provides, whether built in or written in BUGS or Stan."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -27,6 +27,8 @@ class ModelState(ABC):
     clock: Clock
     frame: Frame
     """Holds the values as `Saved` fields, so that a checkpoint takes them."""
+    has_blind_start: bool = False
+    """Its start ignores the prior and the data, so any mode that the search finds is a better one."""
 
     @abstractmethod
     def own_steps(self, proposal: Any) -> list[Step]:
@@ -88,11 +90,15 @@ class Model(ABC):
     default_iterations: int = 10_000
     improper_prior: str | None = None
     """Why the prior has no finite mass, if it has none."""
+    no_prior: str | None = None
+    """Why there is no prior apart from the likelihood, if there is none."""
     no_criteria: str | None = None
     """Why the pointwise likelihood cannot be used for WAIC and LOO, if it cannot."""
     data_scaled_prior: bool = False
     needs_mode_search: bool = True
     """False if `auto` makes independent draws, which miss no mode."""
+    is_reusable: bool = False
+    """True if checking a spec leaves it as it was made, so that the job may run on it."""
     discrete_parameters: tuple[str, ...] = ()
     labels: AxisLabels = MappingProxyType({})
 

@@ -12,7 +12,14 @@ from services.bugs.model import BugsModel
 from services.compiled.frames import Floats
 from services.diagnostics.reading import select
 from services.inference.catalog import model_data
-from services.plots import fit_changepoint, fit_distribution, fit_nested, fit_program, fit_regression
+from services.plots import (
+    fit_changepoint,
+    fit_distribution,
+    fit_nested,
+    fit_program,
+    fit_regression,
+    fit_stan,
+)
 from services.plots.fitted import Fitted, posterior_values, true_values
 from services.plots.sketch import (
     BLUE,
@@ -25,6 +32,7 @@ from services.plots.sketch import (
 )
 from services.plots.smoothing import draw_histogram
 from services.plots.source import Source, drawable
+from services.stan.source import Source as Program
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,6 +56,8 @@ def sketch(source: Source) -> Sketch:
         fitted = Fitted(spec.model, data, posterior_values(source), spec.interval, columns)
         if spec.model.name in BY_MODEL:
             return BY_MODEL[spec.model.name](fitted)
+        if spec.model.name == "stan":
+            return fit_stan.sketch(fitted, Program(spec.model.code, source.job.resources.limits))
         model = BugsModel(spec.model.code, data, source.job.resources.limits, spec.seed)
         return fit_program.sketch(fitted, model)
     result = source.job.result or {}

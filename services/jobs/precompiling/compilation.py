@@ -15,6 +15,7 @@ from services.jobs.precompiling.preloading import compiling_steps
 from services.jobs.startup import open_database
 from services.jobs.workers.execution import execute
 from services.jobs.workers.reporting import Reporter
+from services.stan.library import is_installed
 from storage import leases
 
 logger = logging.getLogger(__name__)
@@ -36,6 +37,8 @@ def _run_examples() -> None:
         settings = Settings.model_construct(database_url=f"sqlite:///{folder}/examples.db", threads=1)
         database = open_database(settings)
         for name, example in load_examples().items():
+            if name == "stan" and not is_installed():
+                continue
             fields = KINDS[example.get("kind", "sample")].spec.model_fields
             spec = example | {field: value for field, value in TINY_RUN.items() if field in fields}
             admit(database, settings, Submission("", json.dumps(spec).encode()))

@@ -1,0 +1,1 @@
+"""Stan programs, whose density and gradient come from stanli."""

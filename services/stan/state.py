@@ -1,0 +1,178 @@
+"""One chain of a Stan model."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from schemas.base import JobWarning
+from schemas.errors import InvalidInput
+from services.compiled.frames import Floats, Routine, in_turn, unshared
+from services.compiled.rng import seeded
+from services.draws import Quantity
+from services.models.base import POSTERIOR, ModelState, Part
+from services.samplers.chain import Recorder
+from services.samplers.ellipse import MOST_DIMENSIONS, with_ellipses
+from services.samplers.jumps import Copy
+from services.samplers.nuts import nuts_step
+from services.samplers.step import Clock, Step
+from services.samplers.target import Target
+from services.stan.library import Program, Rejected, address, idle_rng
+from services.stan.posterior import LOG_DENSITY, LOG_LIKELIHOOD, NO_PRIOR, Posterior
+from services.stan.routines import Density, Difference, Gradient, Row, Store, Total, Values
+
+TARGET_ACCEPTANCE = 0.85
+LEAST_JUMP = 0.6
+
+
+def _density(program: Program, position: Floats) -> Routine:
+    return Density(
+        function=address("bs_log_density"), program=program.handle, position=position, height=unshared(1)
+    )
+
+
+def _gradient(program: Program, position: Floats, gradient: Floats) -> Routine:
+    return Gradient(
+        function=address("bs_log_density_gradient"),
+        program=program.handle,
+        size=len(position),
+        position=position,
+        height=unshared(1),
+        gradient=gradient,
+    )
+
+
+class StanState(ModelState):
+    frame: Values
+    has_blind_start = True
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        position: Floats,
+        seed: np.random.SeedSequence,
+        clock: Clock,
+        notes: Callable[[], list[JobWarning]],
+    ) -> None:
+        """`notes` gives the warnings about the model as a whole."""
+        self._posterior, self._start, self._notes = posterior, position, notes
+        self.rng, self.clock = seeded(seed), clock
+        self.frame = Values(position=unshared(len(position)))
+        self.frame.position[:] = position
+        self._key = int(seed.generate_state(9)[-1])  # the first eight words are the chain's generator
+        self._recorded: Sequence[Quantity] = ()
+        self._reading: tuple[Row, Program] | None = None
+
+    def own_steps(self, proposal: Any) -> list[Step]:
+        target = self.target()
+        if not target.dimension:
+            return []
+        nuts = nuts_step(target, self.rng, self.clock, target_acceptance=TARGET_ACCEPTANCE, cautious=True)
+        if target.dimension > MOST_DIMENSIONS:
+            return [nuts]
+        routine, share = with_ellipses(
+            nuts.routine, target, target.dimension, self.rng, self.clock, LEAST_JUMP
+        )
+        return [
+            replace(
+                nuts, routine=routine, settings=lambda: nuts.settings() | {"share_left_to_ellipses": share()}
+            )
+        ]
+
+    def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
+        if not {"prior", "likelihood"} <= set(parts):
+            raise InvalidInput(NO_PRIOR, "/model")
+        program, parameters, size = self._posterior.program, self._posterior.parameters, len(self._start)
+        position, gradient, slope = unshared((3, size))
+        density, both = _density(program, position), _gradient(program, position, gradient)
+        if "jacobian" not in parts:
+            slopes = {"gradient": gradient, "part_gradient": slope}
+            density = Difference(whole=density, part=_density(parameters.program, position), size=0, **slopes)
+            both = Difference(
+                whole=both, part=_gradient(parameters.program, position, slope), size=size, **slopes
+            )
+        return Target(
+            names=parameters.names,
+            lower=parameters.lower,
+            upper=parameters.upper,
+            position=position,
+            gradient=gradient,
+            density=density,
+            density_and_gradient=both,
+            pull=Copy(count=size, source=self.frame.position, destination=position),
+            push=Copy(count=size, source=position, destination=self.frame.position),
+            elementwise=parameters.elementwise,
+            exclusive=True,
+            work=self._posterior.work,
+        )
+
+    def prior_draw(self) -> Routine:
+        raise InvalidInput(NO_PRIOR, "/model")
+
+    def set_temperature(self, temperature: float) -> None:
+        raise InvalidInput(NO_PRIOR, "/model")
+
+    def _row(self, last_place: int) -> tuple[Row, Program]:
+        """Its row has room for one more value."""
+        posterior = self._posterior
+        program = posterior.program_reaching(last_place)
+        row = Row(
+            constrain=address("bs_param_constrain"),
+            new_rng=address("bs_rng_construct"),
+            free_rng=address("bs_rng_destruct"),
+            idle_rng=idle_rng(),
+            program=program.handle,
+            parameters=posterior.parameters.program.handle,
+            clock=self.clock,
+            draws=posterior.draws and program is posterior.program,
+            key=self._key,
+            position=self.frame.position,
+            width=program.width,
+            row=unshared(program.width + 1),
+            failed_position=unshared(len(self._start)),
+            size=len(self._start),
+        )
+        return row, program
+
+    def recorder(self, quantities: Sequence[Quantity]) -> Recorder:
+        posterior, self._recorded, self._start = self._posterior, quantities, self.frame.position.copy()
+        places = np.array(
+            [-1 if each.name == LOG_DENSITY else posterior.places[each.name] for each in quantities], np.int64
+        )
+        row, _ = self._reading = self._row(places.max(initial=-1))
+        if not (places < 0).any():
+            return Recorder(row, row.row, places)
+        height = Store(routine=_density(posterior.program, self.frame.position), destination=row.row[-1:])
+        return Recorder(in_turn(row, height), row.row, places % len(row.row))
+
+    def log_likelihood(self, pointwise: bool = False) -> Recorder:
+        """From the program's `log_lik`. Without one the total is NaN."""
+        if not (variable := self._posterior.variables.get(LOG_LIKELIHOOD)):
+            return Recorder(Routine(), np.full(1, np.nan), np.arange(1))
+        row, _ = self._row(variable.start)
+        if pointwise:
+            return Recorder(row, row.row, variable.places.reshape(-1))
+        total = Total(count=variable.size, values=row.row[variable.start :])
+        return Recorder(
+            in_turn(row, Store(routine=total, destination=row.row[-1:])), row.row[-1:], np.arange(1)
+        )
+
+    def warnings(self) -> list[Any]:
+        warnings = self._notes()
+        if self._reading and (row := self._reading[0]).failures:
+            try:
+                self._reading[1].row(row.failed_position, row.failed_seed)
+            except Rejected as reason:
+                message = (
+                    "The generated quantities failed in some draws, which have NaN for all but the "
+                    f"parameters: {reason}"
+                )
+                warnings.append(JobWarning(code="quantities_failed", message=message))
+        return warnings
+
+    def certain(self) -> set[str]:
+        """If every coordinate has moved, what stands still does so by construction, as L[1,1] does."""
+        if (self.frame.position == self._start).any():
+            return set()
+        return {each.name for each in self._recorded} - set(self._posterior.parameters.names)
