@@ -11,7 +11,7 @@ from services.bugs.tape.costs import DISPATCH, cost_of
 from services.compiled.frames import Ints
 
 SWEEPS = 60
-# Measured on the programs of benchmarks/hidden_states.py: NUTS takes about 5 gradients of 2 passes each for
+# Measured on the programs of benchmarks/shapes: NUTS takes about 5 gradients of 2 passes each for
 # an effective draw, where the marginal has few dimensions.
 PASSES_PER_DRAW, FEW_DIMENSIONS = 10, 24
 # One-at-a-time updates of chains and counts lose a factor of 25 to 100 there, which no short run can measure.
