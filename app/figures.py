@@ -8,6 +8,7 @@ from services.jobs.api.stored import StoredJob
 from services.jobs.service import Service
 from services.plots import catalog
 from services.plots.pool import PAINTERS, render
+from services.plots.sizing import OWN_SIZE, Size
 from services.plots.source import sketch_of
 
 # One more than the painters, to gather the next figure's data while they draw.
@@ -26,10 +27,14 @@ async def figure(
     image_format: catalog.ImageFormat,
     parameters: Sequence[str] = (),
     run: int = 0,
+    covariate: str | None = None,
+    size: Size = OWN_SIZE,
 ) -> bytes:
     def make() -> bytes:
-        if plot in catalog.OF_MODELS:
-            return render(service.evaluate(job, sketch_of, plot, parameters, run), image_format)
-        return render(sketch_of(job, plot, parameters, run), image_format)
+        asked = (plot, parameters, run, covariate)
+        sketch = (
+            service.evaluate(job, sketch_of, *asked) if plot in catalog.OF_MODELS else sketch_of(job, *asked)
+        )
+        return render(sketch, image_format, size)
 
     return await asyncio.wrap_future(_threads.submit(make))

@@ -1,12 +1,26 @@
 """What a report says about the kinds of job that keep no chains."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
-from app.pages.parts import Findings, Flagged, Table, brief, first_rows, fixed, number
+from app.pages.glossary import explained
+from app.pages.parts import Findings, Flagged, JobName, Table, brief, first_rows, fixed, number
 from app.pages.sampling import Result
 
 MAX_SHOWN_ALONG = 12
+SLIGHT_ELPD = 4
+MATRIX_FACTS = {
+    "permutation": "Order of the rows, counted from 1",
+    "determinant_sign": "Sign of the determinant",
+    "log_abs_determinant": "Log of its absolute value",
+    "condition": "Condition number",
+    "one": "1-norm",
+    "two": "2-norm",
+    "infinity": "Infinity norm",
+    "frobenius": "Frobenius norm",
+}
+MATRIX_ARRAYS = {"x": "Solution", "values": "Eigenvalues", "vectors": "Eigenvectors, one in each column"}
 MATRIX_VERDICTS = {
     "lu": "LU factorisation",
     "solve": "Linear system solved",
@@ -35,7 +49,7 @@ def evidence(result: Result, spec: Any) -> Findings:
         for each in candidates
     ]
     header = ["Candidate", "Log evidence", "MCSE", "Ladder error", "Trapezoid", "Corrected", "Probability"]
-    tables = [Table("Evidence", header, rows)]
+    tables = [Table("Evidence", header, rows, terms=explained(header), is_list=True)]
     if any(each["log_evidence"] is None for each in candidates):
         return Findings("bad", "The evidence could not be estimated", "", result["warnings"], tables)
     best, *others = sorted(candidates, key=lambda each: -each["log_evidence"])
@@ -47,7 +61,10 @@ def evidence(result: Result, spec: Any) -> Findings:
     ]
     tables.append(Table("Log Bayes factors", ["Row against column", *labels], factors))
     lead = best["log_evidence"] - others[0]["log_evidence"]
-    detail = f"The log Bayes factor of {best['label']} against {others[0]['label']} is {fixed(lead, 2)}."
+    factor = f", a Bayes factor of about {number(float(f'{math.exp(lead):.2g}'))}" if lead < 30 else ""
+    detail = (
+        f"The log Bayes factor of {best['label']} against {others[0]['label']} is {fixed(lead, 2)}{factor}."
+    )
     if lead <= 2 * math.hypot(best["mcse"] or 0, others[0]["mcse"] or 0):
         return Findings(
             "neutral", "No candidate leads by more than Monte Carlo error", detail, result["warnings"], tables
@@ -56,14 +73,21 @@ def evidence(result: Result, spec: Any) -> Findings:
 
 
 def loo_compare(result: Result, spec: Any) -> Findings:
-    best, second, *_ = models = result["models"]
-    parts = ("elpd", "se", "elpd_diff", "se_diff", "weight")
-    rows = [[each["label"] or each["job"], *(fixed(each[part], 2) for part in parts)] for each in models]
-    header = ["Model", "elpd", "Its error", "Difference", "Its error", "Stacking weight"]
-    tables = [Table("PSIS-LOO", header, rows, f"From {result['observations']:,} observations.")]
-    if -second["elpd_diff"] <= 2 * second["se_diff"]:
-        return Findings("neutral", "No model leads by two standard errors", "", result["warnings"], tables)
-    return _answered(result, f"{best['label'] or best['job']} predicts best", "", tables)
+    models = result["models"]
+    names = [JobName.of(each["job"], each["label"]) for each in models]
+    parts = ("elpd", "se", "elpd_diff", "se_diff", "p", "weight")
+    rows = [
+        [name, *(fixed(each[part], 2) for part in parts)] for name, each in zip(names, models, strict=True)
+    ]
+    header = ["Model", "elpd", "SE", "Difference", "SE of difference", "Effective parameters", "Weight"]
+    note = f"By leave-one-out cross-validation (PSIS-LOO) of {result['observations']:,} observations."
+    tables = [Table("Predictive accuracy", header, rows, note, terms=explained(header), is_list=True)]
+    lead, error = -models[1]["elpd_diff"], models[1]["se_diff"]
+    detail = f"{names[0]} leads {names[1]} by {fixed(lead, 1)} in elpd (standard error {fixed(error, 1)})."
+    if lead <= max(2 * error, SLIGHT_ELPD):
+        detail += f" A lead counts once it is over {SLIGHT_ELPD}, and over twice its standard error."
+        return Findings("neutral", "No model clearly predicts best", detail, result["warnings"], tables)
+    return _answered(result, f"{names[0]} predicts best", detail, tables)
 
 
 def optimize(result: Result, spec: Any) -> Findings:
@@ -71,7 +95,7 @@ def optimize(result: Result, spec: Any) -> Findings:
     shown, note = first_rows(list(result["estimate"].items()), "parameters")
     rows = [[name, number(value, errors[name]), number(errors[name], errors[name])] for name, value in shown]
     tables = [
-        Table("Estimates", ["Name", "Estimate", "Standard error"], rows, note),
+        Table("Estimates", ["Name", "Estimate", "Standard error"], rows, note, is_list=True),
         _grid("Covariance", result["covariance"], list(result["estimate"])),
     ]
     verdict = "Maximum likelihood found" if spec.objective == "likelihood" else "Posterior mode found"
@@ -99,7 +123,7 @@ def calibrate(result: Result, spec: Any) -> Findings:
         ]
         for name, each in shown
     ]
-    tables = [Table("Uniformity of ranks", ["Quantity", "p-value", "Posterior"], rows, note)]
+    tables = [Table("Uniformity of ranks", ["Quantity", "p-value", "Posterior"], rows, note, is_list=True)]
     detail = (
         f"In each of {result['replications']:,} data sets simulated from the prior, the true values were "
         f"ranked among {result['draws']} draws. A p-value under {result['threshold']:.2g} fails."
@@ -111,20 +135,37 @@ def calibrate(result: Result, spec: Any) -> Findings:
 
 def matrix(result: Result, spec: Any) -> Findings:
     facts = [
-        [name.replace("_", " ").capitalize(), brief(value)]
+        [MATRIX_FACTS.get(name) or name.replace("_", " ").capitalize(), _fact(name, value)]
         for name, value in result.items()
         if name not in (*result["arrays"], "operation", "shape", "warnings", "arrays", "steps", "maximizers")
         and value is not None
     ]
     tables = [Table("Result", [], facts, is_prose=True)]
     tables += [
-        _grid(name.replace("_", " ").capitalize(), result[name])
+        _grid(MATRIX_ARRAYS.get(name) or name.replace("_", " ").capitalize(), result[name])
         for name in result["arrays"]
         if result.get(name) is not None
     ]
+    tables += [_step(step) for step in result.get("steps") or ()]
     shape = " \N{MULTIPLICATION SIGN} ".join(f"{size:,}" for size in result["shape"])
     detail = f"The matrix is {shape}, and the relative residual is {result['residual']:.2g}."
     return _answered(result, MATRIX_VERDICTS[result["operation"]], detail, tables)
+
+
+def _fact(name: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return brief([row + 1 for row in value] if name == "permutation" else value)
+
+
+def _step(step: Result) -> Table:
+    column, row = step["column"] + 1, step["pivot_row"] + 1
+    swap = f"is swapped up from row {row}" if row != column else "is already in place"
+    note = f"The pivot, {number(step['pivot'])}, {swap}."
+    if step["multipliers"]:
+        note += f" The multipliers of the rows below are {', '.join(map(number, step['multipliers']))}."
+    grid = _grid(f"Step {column}: clear column {column}", step["reduced"])
+    return replace(grid, note=f"{note} {grid.note}".strip())
 
 
 def _grid(title: str, entries: list[Any], names: list[str] | None = None) -> Table:
@@ -135,4 +176,5 @@ def _grid(title: str, entries: list[Any], names: list[str] | None = None) -> Tab
     cells = [[name, *map(number, row[:MAX_SHOWN_ALONG])] for name, row in zip(names, rows, strict=False)]
     is_cut = max(len(entries), width) > MAX_SHOWN_ALONG
     note = f"The first entries of {len(entries):,} rows and {width:,} columns." if is_cut else ""
-    return Table(title, ["", *names[: min(width, MAX_SHOWN_ALONG)]], cells, note)
+    is_vector = bool(entries) and not isinstance(entries[0], list)
+    return Table(title, [] if is_vector else ["", *names[: min(width, MAX_SHOWN_ALONG)]], cells, note)

@@ -2,14 +2,15 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from app import numbers
 
 UNDEFINED = "\N{EN DASH}"
-MAX_ROWS = 500
+MAX_ROWS = 10_000
+MAX_FIELDS = 500
 MAX_SPEC_CHARACTERS = 200_000
 VALUES_SHOWN = 20
 
@@ -18,6 +19,18 @@ class Flagged(str):
     """A cell that the reader should notice."""
 
     is_flagged = True
+
+
+class JobName(str):
+    """A cell that leads to another job."""
+
+    job_id: str
+
+    @staticmethod
+    def of(job_id: str, label: str | None) -> "JobName":
+        name = JobName(label or f"Job {job_id[:8]}")
+        name.job_id = job_id
+        return name
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,12 @@ class Table:
     rows: Sequence[Sequence[str]]
     note: str = ""
     is_prose: bool = False
+    terms: Mapping[str, str] = field(default_factory=dict)
+    """What the headings mean."""
+    is_list: bool = False
+    """Its rows are in no order that matters, so a reader may sort and filter them."""
+    is_detail: bool = False
+    """A job's page keeps it folded."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +78,7 @@ def fixed(value: float | None, decimals: int) -> str:
 
 def first_rows(rows: Sequence[Any], things: str) -> tuple[Sequence[Any], str]:
     """As many as a page can hold, and a note if that is not all."""
-    note = f"The first {MAX_ROWS} of {len(rows):,} {things}; the job's result has them all."
+    note = f"The first {MAX_ROWS:,} of {len(rows):,} {things}; the job's result has them all."
     return rows[:MAX_ROWS], note if len(rows) > MAX_ROWS else ""
 
 
@@ -84,7 +103,7 @@ def _laid_out(value: Any, indent: str, most: int | None) -> str:
         return json.dumps(value, ensure_ascii=False)
     inner = indent + "  "
     if isinstance(value, dict):
-        names = list(value)[: most and MAX_ROWS]
+        names = list(value)[: most and MAX_FIELDS]
         parts = [f"{_laid_out(name, '', None)}: {_laid_out(value[name], inner, most)}" for name in names]
     else:
         parts = [_laid_out(each, inner, most) for each in value[:most]]

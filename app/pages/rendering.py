@@ -21,7 +21,16 @@ _templates = Environment(
 _templates.policies["json.dumps_kwargs"] = {}  # keep a spec's fields in their order
 
 
+def rendered(template: str, **values: Any) -> str:
+    return _templates.get_template(template).render(**values)
+
+
+def html(text: str, nonce: str | None = None) -> HTMLResponse:
+    """Only scripts that carry the nonce may run."""
+    policy = POLICY.format(nonce=nonce or secrets.token_urlsafe())
+    return HTMLResponse(text, headers={"Content-Security-Policy": policy, "Cache-Control": "no-store"})
+
+
 def page(template: str, **values: Any) -> HTMLResponse:
     nonce = secrets.token_urlsafe()
-    headers = {"Content-Security-Policy": POLICY.format(nonce=nonce), "Cache-Control": "no-store"}
-    return HTMLResponse(_templates.get_template(template).render(nonce=nonce, **values), headers=headers)
+    return html(rendered(template, nonce=nonce, **values), nonce)

@@ -1,23 +1,24 @@
 """A job's figures, and the report that holds them all."""
 
-import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Response
-from fastapi.concurrency import run_in_threadpool
+from fastapi import APIRouter, Header, Path, Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 from app.dependencies import JobDep, ServiceDep
 from app.figures import figure, plots_of
-from app.pages.report import report_page
+from app.pages.rendering import html
+from app.pages.report import report
 from app.routes.draws import Parameters, Run
-from schemas.errors import suggestion
+from schemas.errors import InvalidInput, suggestion
 from schemas.problems import Conflict, NotFound
+from schemas.version import VERSION
 from services.plots.catalog import PLOTS, ImageFormat
+from services.plots.sizing import DPI, Size
 
 router = APIRouter(tags=["results"])
 
-MEDIA_TYPES = {"png": "image/png", "svg": "image/svg+xml"}
+MEDIA_TYPES = {"png": "image/png", "svg": "image/svg+xml", "pdf": "application/pdf"}
 
 
 @router.get(
@@ -32,6 +33,16 @@ async def get_plot(
     format: ImageFormat,
     parameters: Parameters,
     run: Run = 0,
+    covariate: Annotated[
+        str | None,
+        Query(max_length=200, description="For `data`: the column to draw the fit against, or `row`."),
+    ] = None,
+    dpi: Annotated[int, Query(ge=30, le=1200, description="Dots per inch.")] = DPI,
+    width: Annotated[
+        str | None,
+        Query(max_length=20, description="In inches; or with a unit, as in `85mm`, `17cm` or `1200px`."),
+    ] = None,
+    if_none_match: Annotated[str | None, Header(include_in_schema=False)] = None,
 ) -> Response:
     """One of the figures in the job's `links.plots`."""
     if plot not in (available := plots_of(job)):
@@ -39,13 +50,22 @@ async def get_plot(
             raise Conflict(f"the job is {job.status}, and has no {plot} plot so far")
         has = f"it has {', '.join(available)}" if available else "it has none"
         raise NotFound(f"this job has no plot {plot[:80]!r}: {has}{suggestion(plot, available)}")
-    return Response(await figure(service, job, plot, format, parameters, run), media_type=MEDIA_TYPES[format])
+    if covariate is not None and (plot != "data" or job.kind == "simulate"):
+        raise InvalidInput("only the plot 'data' of a fitted model has a covariate", "/covariate")
+    size = Size.of(dpi, width)
+    # A finished job's figures change only if it is extended, so a browser may keep them and ask.
+    tag = f'"{VERSION}-{job.row.finished_at}"'
+    headers = (
+        {"ETag": tag, "Cache-Control": "private, no-cache"} if job.done else {"Cache-Control": "no-store"}
+    )
+    if job.done and if_none_match == tag:
+        return Response(status_code=304, headers=headers)
+    image = await figure(service, job, plot, format, parameters, run, covariate, size)
+    return Response(image, headers=headers, media_type=MEDIA_TYPES[format])
 
 
 @router.get("/v1/jobs/{job_id}/report", response_class=HTMLResponse)
-async def get_report(job: JobDep, service: ServiceDep) -> Response:
+async def get_report(request: Request, job: JobDep, service: ServiceDep) -> Response:
     """One page with the verdict, tables, figures and spec, which needs no other file."""
-    # Of a comparison's plots, the others would show its first run alone.
-    plots = [plot for plot in plots_of(job) if job.kind != "compare" or plot == "comparison"]
-    images = await asyncio.gather(*(figure(service, job, plot, "png") for plot in plots))
-    return await run_in_threadpool(report_page, job, dict(zip(plots, images, strict=True)))
+    origin = f"{request.url.scheme}://{request.url.netloc}"
+    return html(await report(service, job, origin))

@@ -7,7 +7,7 @@ import numpy as np
 from schemas.errors import InvalidInput
 from services.bugs.distributions.observed_functions import ObservedFunction
 from services.bugs.graph.walks import free_ancestors, joined
-from services.bugs.names import starting_coordinates
+from services.bugs.names import elements_named, starting_coordinates
 from services.bugs.network.families import Family, natural_draw
 from services.bugs.network.network import Network
 from services.bugs.network.variables import Variable
@@ -48,9 +48,17 @@ class Replicas:
         state, replicates = np.zeros(graph.state_size), []
         tape = Tape(graph, Sums.of_each(self._slots)).bind(state, seeded(np.random.SeedSequence(0)))
         replicate = tape.routine("pull", "evaluate")
+        places: dict[Variable, list[tuple[int, int]]] = {}
+        for row, name in enumerate(self.needed):
+            variable, element = elements_named(self._network, name, "")
+            places.setdefault(variable, []).append((element.item(), row))
+        arrays = {variable.name: np.full(variable.shape, np.nan) for variable in places}
+        moves = [(arrays[variable.name].reshape(-1), *np.array(each).T) for variable, each in places.items()]
         for draw in values.T:
+            for array, elements, rows in moves:
+                array[elements] = draw[rows]
             with suppress(InvalidInput):
-                free, numbers = starting_coordinates(self._network, dict(zip(self.needed, draw, strict=True)))
+                free, numbers = starting_coordinates(self._network, arrays)
                 state[graph.place[free]] = numbers
                 replicate()
                 replicates.append(tape.outputs.copy())

@@ -32,7 +32,13 @@ def sketch(source: Source) -> Sketch:
 def _draw(figure: Figure, quantities: dict[str, QuantityCalibration], band: Band, level: float) -> None:
     uniform = np.linspace(0, 1, len(band.lower) + 1)
     lower, upper = (np.append(0, each) - uniform for each in (band.lower, band.upper))
-    every = panels(figure, list(quantities), "Rank of the true value (percentile)", "ECDF less uniform")
+    every = panels(
+        figure,
+        list(quantities),
+        "Rank of the true value (percentile)",
+        "ECDF \N{MINUS SIGN} uniform",
+        least_inches=2.2,
+    )
     for axes, each in zip(every, quantities.values(), strict=True):
         shares = np.bincount(each.ranks, minlength=len(band.lower)).cumsum() / len(each.ranks)
         difference = np.append(0, shares) - uniform

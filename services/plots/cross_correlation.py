@@ -41,7 +41,9 @@ def _draw(figure: Figure, titles: list[str], curves: Floats) -> None:
     lags = np.arange(curves.shape[1]) - curves.shape[1] // 2
     reach = 1.1 * float(np.nanmax(np.append(np.abs(curves), 0.2)))
     for axes, curve in zip(
-        panels(figure, titles, "Lag of the second (draws)", "Correlation"), curves, strict=True
+        panels(figure, titles, "Lag of the second (draws)", "Correlation", least_inches=2.6),
+        curves,
+        strict=True,
     ):
         if np.isnan(curve).all():
             say(axes, "Constant, or not finite")

@@ -8,19 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from schemas.errors import under
-from services.bugs.model import BugsModel
 from services.compiled.frames import Floats
 from services.diagnostics.reading import select
-from services.inference.catalog import model_data
-from services.plots import (
-    fit_changepoint,
-    fit_distribution,
-    fit_nested,
-    fit_program,
-    fit_regression,
-    fit_stan,
-)
+from services.inference.catalog import BUILTIN_MODELS, model_data
+from services.plots import fit_changepoint, fit_distribution, fit_nested, fit_program, fit_regression
+from services.plots.covariates import ROW, covariates_of, numeric_data
 from services.plots.fitted import Fitted, posterior_values, true_values
+from services.plots.replicates import replicated
 from services.plots.sketch import (
     BLUE,
     MAX_PANELS,
@@ -32,7 +26,6 @@ from services.plots.sketch import (
 )
 from services.plots.smoothing import draw_histogram
 from services.plots.source import Source, drawable
-from services.stan.source import Source as Program
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,15 +44,7 @@ MAX_POINTS = 200
 def sketch(source: Source) -> Sketch:
     spec = source.job.spec
     if source.job.kind != "simulate":
-        data = model_data(spec.model, spec.data, spec.dataset, source.job.resources)
-        columns = {field: value for field, value in spec.data.items() if isinstance(value, str)}
-        fitted = Fitted(spec.model, data, posterior_values(source), spec.interval, columns)
-        if spec.model.name in BY_MODEL:
-            return BY_MODEL[spec.model.name](fitted)
-        if spec.model.name == "stan":
-            return fit_stan.sketch(fitted, Program(spec.model.code, source.job.resources.limits))
-        model = BugsModel(spec.model.code, data, source.job.resources.limits, spec.seed)
-        return fit_program.sketch(fitted, model)
+        return _fit(source)
     result = source.job.result or {}
     if spec.model.name in BY_MODEL:
         return BY_MODEL[spec.model.name](
@@ -69,6 +54,36 @@ def sketch(source: Source) -> Sketch:
     simulated = {name: value for name, value in result["data"].items() if _differs(value, given.get(name))}
     latent = {name: value for name, value in result["parameters"].items() if isinstance(value, list)}
     return _variables(latent | simulated or result["parameters"], source.parameters)
+
+
+def _fit(source: Source) -> Sketch:
+    spec = source.job.spec
+    if spec.model.name not in BY_MODEL:
+        return fit_program.sketch(source)
+    data = model_data(spec.model, spec.data, spec.dataset, source.job.resources)
+    columns = {field: value for field, value in spec.data.items() if isinstance(value, str)}
+    fitted = Fitted(spec.model, data, posterior_values(source), spec.interval, columns)
+    if source.covariate is None:
+        return BY_MODEL[spec.model.name](fitted)
+    predictors = fit_regression.predictor_names(spec, data) if spec.model.name == "linear_regression" else []
+    if source.covariate in predictors:
+        return fit_regression.against(fitted, predictors.index(source.covariate), source.covariate)
+    return fit_program.sketch(source)
+
+
+def covariate_names(source: Source) -> list[str]:
+    """What `covariate` may be."""
+    outcomes, _ = replicated(source, 1, 1)
+    read, others = numeric_data(source)
+    spec = source.job.spec
+    names = [name for each in outcomes for name in covariates_of(each, read | others)]
+    if spec.model.name == "linear_regression":
+        own = fit_regression.predictor_names(spec, read)
+        names = own + [name for name in names if name.partition("[")[0] != "x"]
+    observed = {name for each in outcomes for name in (each.name, str(spec.data.get(each.name)))}
+    if spec.model.name in BY_MODEL:
+        observed.add(next(iter(BUILTIN_MODELS[spec.model.name].data_fields)))
+    return [name for name in dict.fromkeys([*names, ROW]) if name not in observed] if outcomes else []
 
 
 def _flat(value: Any) -> Floats:

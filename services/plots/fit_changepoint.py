@@ -12,6 +12,7 @@ from services.diagnostics.intervals import frequencies
 from services.models import data as fields
 from services.models.times import Times, read_times
 from services.plots.fitted import Fitted, Legend, draw_band, draw_points, some_rows, without_fit
+from services.plots.sizing import set_size
 from services.plots.sketch import (
     RED,
     WIDTH,
@@ -79,7 +80,7 @@ def _draw(
     ticks: dict[int, str] | None,
 ) -> None:
     is_estimated = change is not None and legend.band is not None
-    figure.set_size_inches(WIDTH, 5 if is_estimated else 3.8)
+    set_size(figure, WIDTH, 5 if is_estimated else 3.8)
     grid = figure.subplots(
         1 + is_estimated, sharex=True, squeeze=False, height_ratios=[3, 1][: 1 + is_estimated]
     )
@@ -89,7 +90,7 @@ def _draw(
     whole_numbers(top.yaxis)
     bottom.set_xlabel(legend.axis("times", x_label))
     if ticks:
-        bottom.set_xticks(list(ticks), list(ticks.values()))
+        bottom.set_xticks(list(ticks), list(ticks.values()), rotation=90 * (figure.get_figwidth() < 7))
     if change:
         for ends, rate in (
             ([change.start, change.at], change.first_rate),

@@ -11,6 +11,7 @@ from scipy.special import gammaln, xlogy
 from services.compiled.frames import Floats
 from services.models import data as fields
 from services.plots.fitted import Fitted, Legend, draw_band, without_fit
+from services.plots.sizing import set_size
 from services.plots.sketch import (
     GREY,
     PALE,
@@ -75,7 +76,7 @@ def _sketch(
 def _draw(
     figure: Figure, heights: Floats, edges: Floats, grid: Floats, band: Floats | None, legend: Legend
 ) -> None:
-    figure.set_size_inches(7.5, 4.3)
+    set_size(figure, 7.5, 4.3)
     axes = figure.add_subplot(xlabel=legend.axis("y"), ylabel="Density")
     axes.bar(edges[:-1], heights, np.diff(edges), align="edge", color=PALE, edgecolor="white", linewidth=0.5)
     axes.stairs(heights, edges, color=GREY, linewidth=0.7, zorder=2)

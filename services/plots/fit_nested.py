@@ -9,6 +9,7 @@ import numpy as np
 from services.compiled.frames import Floats, Ints
 from services.models import data as fields
 from services.plots.fitted import Fitted, Legend, draw_band, draw_points, some_rows, without_fit
+from services.plots.sizing import set_size
 from services.plots.sketch import (
     GREY,
     WIDTH,
@@ -58,11 +59,12 @@ def _draw(
     overall: float,
     legend: Legend,
 ) -> None:
-    figure.set_size_inches(WIDTH, 4.3)
+    set_size(figure, WIDTH, 4.3)
     axes = figure.add_subplot(xlabel=legend.axis("group", "Group"), ylabel=legend.axis("y"))
     jitter = np.random.default_rng(0).uniform(-0.15, 0.15, groups.size)
     entries = [draw_points(axes, groups + jitter, y, legend.data)]
-    axes.set_xticks(range(len(names)), names, rotation=90 if len(names) * max(map(len, names)) > 85 else 0)
+    is_crowded = len(names) * max(map(len, names)) > 9 * figure.get_figwidth()
+    axes.set_xticks(range(len(names)), names, rotation=90 if is_crowded else 0)
     if means is not None:
         for group, band in enumerate(means.T):
             draw_band(axes, group + np.array([-0.3, 0.3]), np.repeat(band[:, None], 2, axis=1))

@@ -1,4 +1,4 @@
-"""Each observation of a BUGS program beside what the fitted model would have it be."""
+"""Each observation beside what the fitted model would have it be, against a covariate."""
 
 from __future__ import annotations
 
@@ -7,71 +7,139 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from services.bugs.model import BugsModel
-from services.bugs.predictive import Replicas, outcome_variables
-from services.compiled.frames import Floats, Ints
-from services.plots.fitted import Fitted, draw_points, without_fit
+from services.compiled.frames import Floats
+from services.plots.covariates import ROW, check_covariate, covariates_of, most_telling, numeric_data
+from services.plots.fitted import draw_band, draw_points
+from services.plots.replicates import Outcome, replicated
 from services.plots.sketch import (
     BLUE,
     PALE_BLUE,
     Sketch,
-    count_along_x,
     key,
+    label,
     line,
     notice,
     panels,
     patch,
     percent,
-    shortfall,
+    whole_numbers,
 )
+from services.plots.source import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MAX_VARIABLES, MAX_ELEMENTS, REPLICATES = 4, 150, 400
+MAX_ELEMENTS, REPLICATES = 1000, 2000
+BINS, LEAST_BINNED = 10, 30
 
 
 @dataclass(frozen=True)
 class Panel:
-    places: Ints
+    x_label: str
+    y_label: str
+    x: Floats
     observed: Floats
-    band: Floats | None
+    places: Floats
+    band: Floats | None = None
+    """The low end, mean and high end at each of `places`."""
+    is_curve: bool = False
 
 
-def sketch(fitted: Fitted, model: BugsModel) -> Sketch:
-    variables = outcome_variables(model.network)
-    if not variables:
-        return notice("The program has no observations to show.")
-    shown, notes = {}, [shortfall(min(len(variables), MAX_VARIABLES), len(variables), "variables")]
-    for variable in variables[:MAX_VARIABLES]:
-        replicas, band = Replicas(model.network, variable, MAX_ELEMENTS), None
-        values = fitted.values(replicas.needed, REPLICATES) if replicas.needed else np.empty((0, REPLICATES))
-        if values is not None and (replicates := replicas.draw(values)).size:
-            band = fitted.band(replicates)
-        notes.append(
-            without_fit(*dict.fromkeys(name.split("[")[0] for name in replicas.needed))
-            if band is None
-            else ""
+def sketch(source: Source) -> Sketch:
+    outcomes, note = replicated(source, MAX_ELEMENTS, REPLICATES)
+    if not outcomes:
+        return notice(note)
+    (read, others), spec, asked = numeric_data(source), source.job.spec, source.covariate
+    available = [covariates_of(each, others | read) for each in outcomes]
+    if asked is not None:
+        check_covariate(asked, [*(name for each in available for name in each), ROW])
+    shown, observed = [], {each.name for each in outcomes}
+    for outcome, covariates in zip(outcomes, available, strict=True):
+        name = asked if asked in covariates else None
+        if name is None and asked != ROW:
+            inputs = covariates_of(outcome, {key: each for key, each in read.items() if key not in observed})
+            fit = outcome.observed[:, None] if outcome.replicates is None else outcome.replicates
+            name = most_telling(inputs, np.nan_to_num(fit).mean(axis=1))
+        x = (outcome.elements + 1).astype(np.float64) if name is None else covariates[name]
+        rows = "Row" if len(outcome.shape) < 2 else "Element, row by row"
+        shown.append(
+            _panel(outcome, x, _heading(spec, name or rows), _heading(spec, outcome.name), spec.interval)
         )
-        notes.append(shortfall(len(replicas.elements), replicas.total, f"values of {variable.name}"))
-        shown[variable.name] = Panel(replicas.elements + 1, replicas.observed, band)
-    return Sketch(_draw, (shown, fitted.interval), " ".join(dict.fromkeys(filter(None, notes))))
+    return Sketch(_draw, (shown, spec.interval), note)
 
 
-def _draw(figure: Figure, shown: dict[str, Panel], interval: float) -> None:
+def _heading(spec: object, name: str) -> str:
+    """The file's name for a variable, if that was read from a column."""
+    column = getattr(spec, "data", {}).get(name)
+    return column if isinstance(column, str) else name
+
+
+def _panel(outcome: Outcome, x: Floats, x_label: str, y_label: str, interval: float) -> Panel:
+    known = np.isfinite(x)
+    x, observed = x[known], outcome.observed[known]
+    if outcome.replicates is None or not x.size:
+        return Panel(x_label, y_label, x, observed, x)
+    replicates = outcome.replicates[known]
+    if x.size >= LEAST_BINNED and np.isin(replicates, (0, 1)).all() and np.isin(observed, (0, 1)).all():
+        # An interval for one 0 or 1 says nothing, so neighbours are pooled.
+        edges = np.unique(x if len(np.unique(x)) <= BINS else np.quantile(x, np.arange(BINS) / BINS))
+        members = np.searchsorted(edges, x, "right") - 1 == np.arange(len(edges))[:, None]
+        shares = members[members.any(axis=1)] / members.sum(axis=1, keepdims=True)[members.any(axis=1)]
+        x, observed, replicates = shares @ x, shares @ observed, shares @ replicates
+        x_label, y_label = f"{x_label}, in {len(x)} groups", f"Share of {y_label} that is 1"
+    tails = [(1 - interval) / 2, (1 + interval) / 2]
+    with np.errstate(all="ignore"):
+        low, high = np.quantile(replicates, tails, axis=1)
+        band, noise = np.array([low, replicates.mean(axis=1), high]), replicates.std(axis=1).mean()
+    places, groups, counts = np.unique(x, return_inverse=True, return_counts=True)
+    pooled = np.array([np.bincount(groups, each) / counts for each in band])
+    if _is_smooth(x, band[1], places, pooled[1], noise / np.sqrt(replicates.shape[1])):
+        return Panel(x_label, y_label, x, observed, places, _steadied(places, pooled), True)
+    return Panel(x_label, y_label, x, observed, x, band)
+
+
+def _is_smooth(x: Floats, means: Floats, places: Floats, pooled: Floats, noise: float) -> bool:
+    """Whether the fit is a function of x alone, so that a line through it invents nothing."""
+    if len(places) < 5 or not np.isfinite(means).all():
+        return False
+    between = np.interp(x, places[::2], pooled[::2])
+    inner = x <= places[::2][-1]
+    allowed = 2 * noise + (0.15 if len(places) < 12 else 0.04) * means.std()
+    return bool(np.sqrt(np.mean((means - between)[inner] ** 2)) <= allowed)
+
+
+def _steadied(places: Floats, band: Floats) -> Floats:
+    """Close neighbours differ by Monte Carlo error alone, which a running mean removes."""
+    reach = len(places) // 25
+    if not reach:
+        return band
+    smooth = np.empty_like(band)
+    for place in range(len(places)):
+        near = slice(max(0, place - reach), place + reach + 1)
+        offsets = (places[near] - places[place]) / np.ptp(places[near])
+        smooth[:, place] = np.polyfit(offsets, band[:, near].T, 1)[1]
+    return smooth
+
+
+def _draw(figure: Figure, shown: list[Panel], interval: float) -> None:
     entries = {}
-    for axes, panel in zip(
-        panels(figure, list(shown), "Element, row by row", "Value"), shown.values(), strict=True
-    ):
-        count_along_x(axes)
-        points, name = draw_points(axes, panel.places.astype(float), panel.observed, "Data")
+    for axes, panel in zip(panels(figure, [""] * len(shown), "", ""), shown, strict=True):
+        axes.set(xlabel=label(panel.x_label), ylabel=label(panel.y_label))
+        points, name = draw_points(axes, panel.x, panel.observed, "Data")
         entries[name] = points
-        if panel.band is not None:
-            width = np.clip(200 / len(panel.places), 1.5, 8)
+        for axis, values in ((axes.xaxis, panel.x), (axes.yaxis, panel.observed)):
+            if (values == np.round(values)).all():
+                whole_numbers(axis)
+        if panel.band is None:
+            continue
+        if panel.is_curve:
+            draw_band(axes, panel.places, panel.band)
+        else:
+            width = np.clip(200 / len(panel.places), 1, 8)
             axes.vlines(
                 panel.places, panel.band[0], panel.band[2], color=PALE_BLUE, linewidth=width, zorder=1
             )
             axes.plot(panel.places, panel.band[1], "_", color=BLUE, markersize=width + 3, zorder=1.5)
-            entries["Predictive mean"] = line(BLUE)
-            entries[f"{percent(interval)} predictive interval"] = patch(PALE_BLUE)
+        entries["Predictive mean"] = line(BLUE)
+        entries[f"{percent(interval)} predictive interval"] = patch(PALE_BLUE)
     key(figure, [(artist, name) for name, artist in entries.items()])

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -10,6 +11,7 @@ from scipy.special import ndtr
 from services.compiled.frames import Floats
 from services.models import data as fields
 from services.plots.fitted import Fitted, Legend, draw_band, draw_points, some_rows, without_fit
+from services.plots.sizing import set_size, side_by_side
 from services.plots.sketch import (
     BLUE,
     WIDTH,
@@ -48,6 +50,41 @@ def sketch(fitted: Fitted) -> Sketch:
     return Sketch(_draw, (x[rows, 0], y[rows], "x", fitted.legend, grid, fitted.band(lines), new_data), note)
 
 
+def predictor_names(spec: Any, data: Mapping[str, Any]) -> list[str]:
+    """The file's, or else `x`, or `x[,1]`, `x[,2]` and so on."""
+    given, x = spec.data.get("x"), fields.vector_or_matrix(data, "x")
+    if x.ndim == 1:
+        return [given if isinstance(given, str) else "x"]
+    is_named = isinstance(given, list) and isinstance(given[0], str)
+    return given if is_named else [f"x[,{column + 1}]" for column in range(x.shape[1])]
+
+
+def against(fitted: Fitted, column: int, name: str) -> Sketch:
+    """The line in one predictor with the others at their means, through data that are adjusted likewise."""
+    y, x = fields.vector(fitted.data, "y"), fields.vector_or_matrix(fitted.data, "x")
+    if x.ndim == 1 or x.shape[1] == 1:
+        return sketch(fitted)
+    rows, note = some_rows(y.size)
+    values = fitted.values(["sigma2", "alpha", *(f"beta[{each + 1}]" for each in range(x.shape[1]))])
+    if values is None:
+        return Sketch(
+            _draw, (x[rows, column], y[rows], name, fitted.legend), without_fit("alpha", "beta", "sigma2")
+        )
+    means, slopes = x.mean(axis=0), values[2:]
+    others = np.arange(x.shape[1]) != column
+    adjusted = y[rows] - (x[rows] - means)[:, others] @ slopes[others].mean(axis=1)
+    grid = np.linspace(x[:, column].min(), x[:, column].max(), GRID)
+    at_means = values[1] + (0 if fitted.options.center else means @ slopes)
+    lines = at_means + np.outer(grid - means[column], slopes[column])
+    new_data = _prediction(lines, np.sqrt(values[0]), fitted.interval or 0)
+    arguments = (x[rows, column], adjusted, name, fitted.legend, grid, fitted.band(lines), new_data)
+    return Sketch(
+        _draw,
+        arguments,
+        f"The other predictors are held at their means, and the data adjusted to match. {note}",
+    )
+
+
 def _prediction(lines: Floats, sds: Floats, interval: float) -> Floats:
     """The ends of the interval for a new observation: quantiles of a mixture of normals, by bisection."""
     tails = np.array([[1 - interval], [1 + interval]]) / 2
@@ -71,7 +108,7 @@ def _draw(
     band: Floats | None = None,
     new_data: Floats | None = None,
 ) -> None:
-    figure.set_size_inches(7.5, 4.8)
+    set_size(figure, 7.5, 4.8)
     axes = figure.add_subplot(xlabel=legend.axis("x", x_label), ylabel=legend.axis("y"))
     entries = [draw_points(axes, x, y, legend.data)]
     if grid is not None and band is not None:
@@ -84,8 +121,7 @@ def _draw(
 
 
 def _draw_against_fit(figure: Figure, means: Floats, y: Floats, legend: Legend) -> None:
-    figure.set_size_inches(WIDTH, 4.2)
-    against, residuals = figure.subplots(1, 2)
+    against, residuals = side_by_side(figure, WIDTH, 4.2, [1, 1])
     x_label = "True mean" if legend.band is None else "Fitted value"
     points = draw_points(against, means, y, legend.data)
     ends = [means.min(), means.max()]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from services.compiled.frames import Floats
+from services.plots.sizing import side_by_side
 from services.plots.sketch import (
     INK,
     Sketch,
@@ -51,10 +52,8 @@ def _largest_in_blocks(matrix: Floats) -> Floats:
 
 
 def _draw(figure: Figure, maps: list[tuple[str, tuple[int, ...], Floats]]) -> None:
-    figure.set_size_inches(0.5 + 5 * len(maps), 4.4)
-    for axes, (title, shape, cells) in zip(
-        figure.subplots(1, len(maps), squeeze=False)[0], maps, strict=True
-    ):
+    every = side_by_side(figure, 0.5 + 4.25 * len(maps), 3.9, [1] * len(maps))
+    for axes, (title, shape, cells) in zip(every, maps, strict=True):
         _draw_map(figure, axes, shape, cells)
         axes.set(title=title, xlabel="Column", ylabel="Row")
 

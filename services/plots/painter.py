@@ -4,6 +4,7 @@ import io
 import os
 import pickle
 import sys
+import textwrap
 import traceback
 import warnings
 from contextlib import suppress
@@ -12,10 +13,12 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from schemas.errors import InvalidInput
 from services.plots.catalog import ImageFormat
-from services.plots.sketch import GREY, INK, Sketch
+from services.plots.sizing import MOST_PIXELS, NARROW, OWN_SIZE, Size
+from services.plots.sketch import GREY, INK, LINE_INCHES, Sketch
 
-NOTE_INCHES = 0.25
+NOTE_CHARACTERS_PER_INCH = 16
 STYLE: dict[Any, Any] = {
     "axes.edgecolor": GREY,
     "axes.formatter.limits": (-4, 6),
@@ -23,7 +26,7 @@ STYLE: dict[Any, Any] = {
     "axes.labelcolor": INK,
     "axes.spines.right": False,
     "axes.spines.top": False,
-    "axes.titlesize": 10,
+    "axes.titlesize": "medium",
     "axes.titleweight": "bold",
     "figure.constrained_layout.h_pad": 0.06,
     "figure.constrained_layout.w_pad": 0.08,
@@ -31,7 +34,7 @@ STYLE: dict[Any, Any] = {
     "legend.columnspacing": 1.4,
     "legend.frameon": False,
     "legend.handlelength": 1.6,
-    "savefig.dpi": 150,
+    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "svg.fonttype": "none",
     "svg.hashsalt": "chainyard",
     "text.color": INK,
@@ -41,29 +44,45 @@ STYLE: dict[Any, Any] = {
     "ytick.color": GREY,
     "ytick.labelcolor": INK,
 }
+UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def compose(sketch: Sketch) -> Figure:
-    figure = Figure(layout="constrained")
+class Sheet(Figure):
+    asked_width: float | None = None
+
+
+def compose(sketch: Sketch, inches: float | None = None) -> Figure:
+    figure = Sheet(layout="constrained")
+    figure.asked_width = inches
     sketch.draw(figure, *sketch.arguments)
     if sketch.note:
         width, height = figure.get_size_inches()
-        figure.set_size_inches(width, height + NOTE_INCHES)
-        margin = NOTE_INCHES / (height + NOTE_INCHES)
+        lines = textwrap.wrap(sketch.note, int(width * NOTE_CHARACTERS_PER_INCH))
+        room = 0.09 + LINE_INCHES * len(lines)
+        figure.set_size_inches(width, height + room)
+        margin = room / (height + room)
         figure.set_layout_engine("constrained", rect=(0, margin, 1, 1 - margin))
-        figure.text(0.01, margin / 2, sketch.note, color=GREY, fontsize=8, va="center")
+        figure.text(0.01, margin / 2, "\n".join(lines), color=GREY, fontsize="small", va="center")
     return figure
 
 
-def paint(sketch: Sketch, image_format: ImageFormat) -> bytes:
+def paint(sketch: Sketch, image_format: ImageFormat, size: Size = OWN_SIZE) -> bytes:
     """The same sketch always gives the same bytes. Not safe to call from two threads at once."""
     image = io.BytesIO()
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
         matplotlib.rcParams.update(STYLE)
+        if size.inches and size.inches < NARROW:
+            matplotlib.rcParams["font.size"] = 8
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        metadata = {"Date": None} if image_format == "svg" else {}
-        compose(sketch).savefig(image, format=image_format, metadata=metadata)
+        figure = compose(sketch, size.inches)
+        across, down = (round(inches * size.dpi) for inches in figure.get_size_inches())
+        if across * down > MOST_PIXELS or max(across, down) >= 2**16:
+            detail = f"at this size the figure has {across:,} by {down:,} pixels, which is too many"
+            raise InvalidInput(f"{detail}; lower 'dpi' or 'width', or ask for fewer 'parameters'", "/dpi")
+        if image_format == "png":  # Matplotlib rounds down, and would lose a pixel to rounding error
+            figure.set_size_inches((across + 0.01) / size.dpi, (down + 0.01) / size.dpi)
+        figure.savefig(image, format=image_format, dpi=size.dpi, metadata=UNDATED.get(image_format, {}))
     return image.getvalue()
 
 
@@ -74,7 +93,9 @@ def serve() -> None:
         while True:
             request = pickle.load(sys.stdin.buffer)
             try:
-                reply: bytes | str = paint(*request)
+                reply: bytes | str | InvalidInput = paint(*request)
+            except InvalidInput as refusal:
+                reply = refusal
             except Exception:
                 reply = traceback.format_exc()
             pickle.dump(reply, replies)

@@ -8,6 +8,7 @@ import numpy as np
 
 from services.compiled.frames import Floats
 from services.diagnostics.correlation import standardised
+from services.plots.sizing import characters, width_of
 from services.plots.sketch import (
     WIDTH,
     Sketch,
@@ -48,13 +49,14 @@ def _draw(figure: Figure, names: list[str], values: Floats, discrete: list[bool]
     points = pooled[:, picked] + np.array(discrete)[:, None] * rng.uniform(-0.3, 0.3, (count, picked.size))
     shades = [colour(chain) for chain in picked // length]
     side = min(WIDTH, 1.4 + 2.1 * count)
-    figure.set_size_inches(side, side)
+    side = width_of(figure, side)
+    figure.set_size_inches(side, side + 0.2)
     grid = figure.subplots(count, count, sharex="col", squeeze=False)
     for (row, column), axes in np.ndenumerate(grid):
         if column > row:
             axes.remove()
             continue
-        axes.locator_params(nbins=3)
+        axes.locator_params(nbins=3 if side / count > 1 else 2)
         if column == row:
             _draw_margin(axes, pooled[row])
         else:
@@ -64,7 +66,7 @@ def _draw(figure: Figure, names: list[str], values: Floats, discrete: list[bool]
                 axes.set_title(
                     f"r = {short_number(round(correlation, 2) + 0.0)}",
                     loc="right",
-                    size=8,
+                    size="small",
                     weight="normal",
                     pad=2,
                 )
@@ -73,10 +75,11 @@ def _draw(figure: Figure, names: list[str], values: Floats, discrete: list[bool]
                 axes.tick_params(labelleft=False)
                 axes.yaxis.get_offset_text().set_visible(False)
             else:
-                axes.set_ylabel(label(names[row], 22))
+                axes.set_ylabel(label(names[row], characters(0.8 * side / count, 22)))
         if row == count - 1:
-            axes.set_xlabel(label(names[column], 22))
-            axes.tick_params(axis="x", labelrotation=45 if count > 3 else 0)
+            axes.set_xlabel(label(names[column], characters(0.8 * side / count, 22)))
+            axes.tick_params(axis="x", labelrotation=45 if side / count < 2.2 else 0)
+    figure.align_labels()
     key(figure, chain_key(chains))
 
 

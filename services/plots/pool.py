@@ -10,7 +10,9 @@ import sys
 from contextlib import suppress
 from queue import LifoQueue
 
+from schemas.errors import InvalidInput
 from services.plots.catalog import ImageFormat
+from services.plots.sizing import OWN_SIZE, Size
 from services.plots.sketch import Sketch
 
 PAINTERS = 2
@@ -20,18 +22,20 @@ class Painter:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
 
-    def paint(self, sketch: Sketch, image_format: ImageFormat) -> bytes:
-        request = pickle.dumps((sketch, image_format))
+    def paint(self, sketch: Sketch, image_format: ImageFormat, size: Size = OWN_SIZE) -> bytes:
+        request = pickle.dumps((sketch, image_format, size))
         try:
             reply = self._ask(request)
         except (OSError, EOFError, pickle.UnpicklingError):  # it died, perhaps long before this request
             self._stop()
             reply = self._ask(request)
+        if isinstance(reply, InvalidInput):
+            raise reply
         if isinstance(reply, str):
             raise RuntimeError(f"the figure could not be drawn:\n{reply}")
         return reply
 
-    def _ask(self, request: bytes) -> bytes | str:
+    def _ask(self, request: bytes) -> bytes | str | InvalidInput:
         if self._process is None:
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "services.plots.painter"],
@@ -58,9 +62,9 @@ for _ in range(PAINTERS):
     _idle.put(Painter())
 
 
-def render(sketch: Sketch, image_format: ImageFormat) -> bytes:
+def render(sketch: Sketch, image_format: ImageFormat, size: Size = OWN_SIZE) -> bytes:
     painter = _idle.get()
     try:
-        return painter.paint(sketch, image_format)
+        return painter.paint(sketch, image_format, size)
     finally:
         _idle.put(painter)

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
+
+from services.plots.sizing import characters, set_size, width_of
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -18,6 +21,7 @@ INK, GREY, PALE, PALE_BLUE = "#222222", "#777777", "#E4E4E4", "#BBD9EB"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, INK, GREY)
 WIDTH = 9.0
 MAX_PANELS = 12
+LINE_INCHES = 0.16
 SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -37,7 +41,8 @@ def notice(text: str) -> Sketch:
 
 
 def _draw_notice(figure: Figure, text: str) -> None:
-    figure.set_size_inches(WIDTH, 1.5)
+    set_size(figure, WIDTH, 1.5, fixed_height=True)
+    text = textwrap.fill(text, characters(figure.get_figwidth(), 110))
     figure.text(0.5, 0.5, text, ha="center", va="center", color=GREY)
 
 
@@ -60,30 +65,46 @@ def percent(probability: float) -> str:
 
 
 def panels(
-    figure: Figure, names: Sequence[str], x_label: str, y_label: str, wide: bool = False
+    figure: Figure,
+    names: Sequence[str],
+    x_label: str,
+    y_label: str,
+    wide: bool = False,
+    least_inches: float = 1.6,
 ) -> list[Axes]:
     """A titled panel for each name, with the axes named along the outer edges."""
     count = len(names)
+    own = WIDTH if wide or count > 1 else 6.5
+    width = width_of(figure, own)
     columns = (1 if count <= 3 else 2) if wide else (count if count <= 3 else 2 if count == 4 else 3)
+    least_inches = max(least_inches, min(2.9, 0.8 + 0.09 * max(map(len, names))))  # room for the titles
+    columns = max(1, min(columns, int(width / (3.2 if wide else least_inches))))
     rows = math.ceil(count / columns)
     height = 3.2 if count == 1 else 1.75 if wide else 2.3
-    figure.set_size_inches(WIDTH if wide or count > 1 else 6.5, 0.7 + height * rows)
+    set_size(figure, own, 0.7 + height * rows)
     result = [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
     for place, (axes, name) in enumerate(zip(result, names, strict=True)):
-        axes.set_title(label(name, 26 if columns == 3 else 36))
-        axes.locator_params(nbins=5)
+        axes.set_title(label(name, characters(0.7 * width / columns, 36)))
+        axes.locator_params(nbins=5 if width / columns > 2.4 else 4)
         if place % columns == 0:
             axes.set_ylabel(y_label)
         if place >= count - columns:
-            axes.set_xlabel(x_label)
+            axes.set_xlabel(textwrap.fill(x_label, characters(width / columns, 60)))
     return result
 
 
 def key(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
     """A legend above the panels, where it hides no data."""
-    if entries:
-        handles, texts = zip(*entries, strict=True)
-        figure.legend(handles, texts, loc="outside upper center", ncols=min(len(entries), 6))
+    if not entries:
+        return
+    handles, texts = zip(*entries, strict=True)
+    for rows in range(1, len(entries) + 1):
+        columns = math.ceil(len(entries) / rows)
+        legend = figure.legend(handles, texts, loc="outside upper center", ncols=columns)
+        if columns == 1 or legend.get_window_extent().width < 0.98 * figure.bbox.width:
+            break
+        legend.remove()
+    figure.set_figheight(figure.get_figheight() + LINE_INCHES * (rows - 1))
 
 
 def line(shade: str, **style: Any) -> Artist:
@@ -92,10 +113,10 @@ def line(shade: str, **style: Any) -> Artist:
     return Line2D([], [], color=shade, **{"linewidth": 2, **style})
 
 
-def patch(shade: str) -> Artist:
+def patch(shade: str, edge: str | None = None) -> Artist:
     from matplotlib.patches import Patch
 
-    return Patch(color=shade)
+    return Patch(facecolor=shade, edgecolor=edge or shade)
 
 
 def chain_key(chains: int) -> list[tuple[Artist, str]]:

@@ -51,6 +51,7 @@ class Source:
     job: Job
     parameters: Sequence[str] = ()
     run: int = 0
+    covariate: str | None = None
 
     @lazy
     def draws(self) -> Draws:
@@ -66,10 +67,21 @@ class Source:
         runs = result.get("runs", [result])
         return runs[self.run] if self.run < len(runs) else {}
 
-    def shown(self, most: int) -> Shown:
+    @lazy
+    def model_name(self) -> str | None:
+        return getattr(getattr(self.job.spec, "model", None), "name", None)
+
+    def _without_repeats(self, indices: list[int]) -> list[int]:
+        """A change point's time says all that its position does, in the reader's units."""
+        is_timed = self.model_name == "poisson_changepoint" and "change_time" in self.names
+        return [index for index in indices if not (is_timed and self.names[index] == "theta")]
+
+    def shown(self, most: int, least: int = 1) -> Shown:
         """If there are too many, some of each array, with those that have a warning first."""
         with under("/parameters"):
             wanted = select(self.names, self.parameters)
+        if not self.parameters and len(distinct := self._without_repeats(wanted)) >= least:
+            wanted = distinct
         indices = wanted
         if len(wanted) > most:
             arrays = by_array([self.names[index] for index in wanted]).values()
@@ -85,7 +97,7 @@ class Source:
         return Shown(indices, titles, note if len(wanted) > most else "")
 
     def at_least_two(self, most: int) -> Shown:
-        shown = self.shown(most)
+        shown = self.shown(most, least=2)
         if len(shown.indices) < 2:
             raise InvalidInput("this plot needs at least two parameters", "/parameters")
         return shown
@@ -102,8 +114,10 @@ class Source:
         return examine(self.draws.quantities[index], values, self.job.spec.interval).summary
 
 
-def sketch_of(job: Job, plot: str, parameters: Sequence[str], run: int) -> Sketch:
-    return catalog.sketch(plot, Source(job, parameters, run))
+def sketch_of(
+    job: Job, plot: str, parameters: Sequence[str], run: int, covariate: str | None = None
+) -> Sketch:
+    return catalog.sketch(plot, Source(job, parameters, run, covariate))
 
 
 def drawable(values: Floats) -> Floats:

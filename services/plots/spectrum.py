@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from services.compiled.frames import Floats
+from services.plots.sizing import set_size
 from services.plots.sketch import (
     BLUE,
     GREY,
@@ -30,7 +31,7 @@ def sketch(source: Source) -> Sketch:
 
 
 def _draw(figure: Figure, title: str, values: Floats) -> None:
-    figure.set_size_inches(6.5, 4)
+    set_size(figure, 6.5, 4)
     axes = figure.add_subplot(xlabel="Index", ylabel=title)
     axes.plot(np.arange(1, values.size + 1), values, "o", color=BLUE, markersize=5 if values.size < 80 else 2)
     if 0 < values.min() < values.max() / 100:

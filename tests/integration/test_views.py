@@ -1,5 +1,6 @@
 """Draws, correlations, plots, criteria and reports, through a real server."""
 
+import io
 import re
 import warnings
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -8,6 +9,7 @@ from html import unescape
 import arviz as az
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import stats
 
 from services.exports.formats import FORMATS
@@ -95,8 +97,14 @@ def test_each_format_is_streamed_with_its_type(client, coal, name):
         ("draws?run=1", 404, "run 1"),
         ("plots/trace.png?parameters=nothing", 422, "nothing"),
         ("plots/tarce.png", 404, "did you mean 'trace'"),
-        ("plots/ladder.png", 404, "it has data, trace"),
+        ("plots/ladder.png", 404, "it has data, predictive, prior, trace"),
         ("plots/trace.gif", 422, "svg"),
+        ("plots/trace.png?width=85", 422, "width=85mm"),
+        ("plots/trace.png?width=wide", 422, "width=85mm"),
+        ("plots/trace.png?dpi=0", 422, "dpi"),
+        ("plots/trace.png?dpi=1200&width=30", 422, "pixels"),
+        ("plots/trace.png?covariate=times", 422, "only the plot 'data'"),
+        ("plots/data.png?covariate=time", 422, "did you mean 'times'"),
     ],
 )
 def test_a_bad_request_names_its_cause(client, coal, path, status, words):
@@ -129,7 +137,9 @@ def test_twenty_plots_at_once_are_the_same_as_one_and_the_api_goes_on(client, co
 
 @pytest.mark.parametrize("model", MODELS)
 def test_each_model_is_drawn_over_its_data_and_its_simulations(service, client, model):
-    figure = svg(client, service.run(MODELS[model] | SMALL), "data")
+    job = service.run(MODELS[model] | SMALL)
+    figure = svg(client, job, "data")
+    assert "Replicate" in svg(client, job, "predictive") and "Overlap" in svg(client, job, "prior", width=4)
     assert ("Fitted value" if model == "plane" else "95% credible interval") in figure
     given = {name: value for name, value in MODELS[model]["data"].items() if name in ("x", "group")}
     known = {
@@ -166,13 +176,52 @@ def test_a_running_job_has_draws_plots_and_then_a_verdict(service, client):
         client.delete(job["links"]["self"])
 
 
-def test_the_report_is_one_file_with_the_verdict_first(client, coal):
+def test_the_report_is_one_file_with_the_verdict_first(service, client, coal):
     page = client.get(coal["links"]["report"]).text
     assert verdict(page) == "Converged"
-    assert page.index("Converged</h2>") < page.index("<table") < page.index("<img") < page.index("<h2>Spec")
-    assert page.count('src="data:image/png') == len(coal["links"]["plots"]) == 10
+    assert page.index("Converged</h2>") < page.index("<table") < page.index("<img") < page.index('id="spec"')
+    assert page.count('src="data:image/png') == len(coal["links"]["plots"]) == 12
     assert set(coal["links"]["plots"]) < set(PLOTS)
-    assert "<script" not in page and not re.search('(src|href)="(?!data:)', page)
+    assert "<script" not in page and not re.search('src="(?!data:)', page)
+    assert f"run by Chainyard {coal['version']}" in page and "<dt>Geweke</dt>" in page
+    low, high = coal["result"]["parameters"]["lambda1"]["equal_tailed"]
+    assert f"<td>{low:.3f}</td>" in page and f"({low:.2f}, {high:.2f})" in svg(client, coal, "forest")
+    links = [unescape(each) for each in re.findall('<a href="(.*?)"', page)]
+    assert all(f'id="{each[1:]}"' in page for each in links if each.startswith("#"))
+    assert f"{service.url}{coal['links']['draws']}?format=csv" in links
+
+
+def test_a_report_is_made_once_until_its_job_is_extended(service):
+    job = service.run(MODELS["mixture"] | SMALL | {"chains": 1})
+    first = service.client.get(job["links"]["report"]).text
+    service.query("UPDATE jobs SET label = 'changed behind its back' WHERE id = ?", job["id"])
+    assert service.client.get(job["links"]["report"]).text == first
+    service.client.post(f"{job['links']['self']}/extend?wait=300", json={"iterations": 7})
+    assert "changed behind its back" in service.client.get(job["links"]["report"]).text
+
+
+def test_a_figure_comes_at_the_size_and_in_the_format_asked_for(client, coal):
+    address = f"{coal['links']['self']}/plots/forest"
+    for width, pixels in (("3.5", 1050), ("85mm", 1004), ("1200px", 1200)):
+        image = Image.open(
+            io.BytesIO(client.get(f"{address}.png", params={"dpi": 300, "width": width}).content)
+        )
+        assert image.width == pixels and round(image.info["dpi"][0]) == 300
+    reply = client.get(f"{address}.pdf?width=3.5")
+    assert reply.headers["content-type"] == "application/pdf" and b"/MediaBox [ 0 0 252 " in reply.content
+    assert b"/FontFile2" in reply.content and b"/Type3" not in reply.content
+    assert client.get(reply.url, headers={"If-None-Match": reply.headers["etag"]}).status_code == 304
+
+
+def test_a_change_point_is_drawn_once_unless_its_position_is_asked_for(client, coal):
+    figure = svg(client, coal, "forest")
+    assert ">change_time<" in figure and ">theta<" not in figure
+    assert ">theta<" in svg(client, coal, "forest", parameters="theta")
+
+
+def test_the_report_of_an_lu_has_its_steps(service, client):
+    page = client.get(service.run(EXAMPLES["matrix"])["links"]["report"]).text
+    assert "Step 1: clear column 1" in page and "The pivot, 4, is swapped up from row 2." in page
 
 
 @pytest.mark.parametrize("kind", BY_KIND)

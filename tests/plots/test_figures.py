@@ -11,8 +11,8 @@ from scipy import stats
 from schemas.errors import InvalidInput
 from services.draws import ArrayDraws, Draws, Quantity
 from services.plots import catalog, paths, pool
-from services.plots.comparison import run_labels
 from services.plots.painter import compose, paint
+from services.plots.runs import run_labels
 from services.plots.sketch import notice
 from services.plots.source import Source
 from tests.diagnostics.series import as_draws, autoregressive
@@ -104,6 +104,27 @@ def test_of_many_parameters_those_with_warnings_and_each_array_are_shown():
     shown = source.shown(4)
     assert shown.names == ["b[1]", "b[2]", "b[400]", "tau"] and "4 of 500" in shown.note
     assert sum(len(axes.lines[0].get_xdata()) for axes in panels_of("forest", draws)) == 500
+
+
+def test_a_forest_puts_like_sizes_on_one_axis_and_labels_every_row():
+    near, far = panels_of("forest", as_draws(a=3.1 + NORMAL / 9, year=1890 + NORMAL, b=0.95 + NORMAL / 9))
+    assert [each.get_text() for each in near.get_yticklabels()] == ["a", "b"]
+    assert near.collections[0].get_segments()[0][:, 0] == pytest.approx(
+        np.quantile(3.1 + NORMAL / 9, [0.025, 0.975])
+    )
+    assert [each.get_text() for each in far.get_yticklabels()] == ["year"]
+    names = [f"u[{i}]" for i in range(1, 65)]
+    (axes,) = panels_of("forest", as_draws(**dict.fromkeys(names, NORMAL[:, :50])))
+    assert [each.get_text() for each in axes.get_yticklabels()] == names
+
+
+@pytest.mark.parametrize("plot", CHAIN_PLOTS)
+def test_nothing_falls_off_a_figure_as_narrow_as_a_journals_column(plot):
+    draws = as_draws(first_parameter=NORMAL, second_parameter=-1000 * NORMAL[::-1], third=NORMAL**2)
+    figure = compose(catalog.sketch(plot, Source(Job(draws))), inches=3.3)
+    figure.draw_without_rendering()
+    drawn = figure.get_tightbbox()
+    assert figure.get_figwidth() == pytest.approx(3.3) and drawn.x0 > -0.01 and drawn.x1 < 3.31
 
 
 def test_pairs_need_two_parameters():
