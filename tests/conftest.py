@@ -1,3 +1,7 @@
+import shutil
+import subprocess
+from pathlib import Path
+
 import pytest
 
 from tests.servers import Server
@@ -27,3 +31,17 @@ def start_service(tmp_path_factory):
     yield start
     for server in servers:
         server.close()
+
+
+@pytest.fixture(scope="session")
+def r_library(tmp_path_factory):
+    """A folder for R_LIBS that holds our R package."""
+    needed = (
+        'stopifnot(nzchar(sapply(c("coda", "curl", "jsonlite", "processx", "rjags", "testthat"), \\(name)'
+    )
+    needed += " system.file(package = name))))"
+    if not shutil.which("R") or subprocess.run(["Rscript", "-e", needed], capture_output=True).returncode:
+        pytest.skip("needs R, with the packages that .ci/run installs")
+    library, package = tmp_path_factory.mktemp("r-library"), Path(__file__).parents[1] / "clients/r"
+    subprocess.run(["R", "CMD", "INSTALL", "--no-byte-compile", f"--library={library}", package], check=True)
+    return library

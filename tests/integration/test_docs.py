@@ -32,6 +32,7 @@ OUTCOMES = {
         "plots/trace.png",
     ],
     ("docs/matrices.md", "sh"): ['"x":[1.0,2.0]'],
+    ("docs/r.md", "r"): ["Converged: yes", "Quantiles for each variable"],
     ("docs/results.md", "sh"): ['"autocorrelation"', "trace.png", "density.svg", "draws.csv"],
 }
 
@@ -41,7 +42,7 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(("page", "language"), OUTCOMES)
-def test_the_examples_run(service, tmp_path, page, language):
+def test_the_examples_run(request, service, tmp_path, page, language):
     script = "".join(block for block in blocks(page, language) if not block.startswith("make "))
     for tool in (COMMANDS[language][0], *re.findall(r"\b(curl|jq) ", script)):
         if not shutil.which(tool):
@@ -52,11 +53,11 @@ def test_the_examples_run(service, tmp_path, page, language):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     settings = environment() | {"PATH": path}
+    if language == "r":
+        settings |= {"R_LIBS": str(request.getfixturevalue("r_library")), "CHAINYARD_URL": service.url}
     done = subprocess.run(
         [*COMMANDS[language], script], cwd=tmp_path, env=settings, capture_output=True, text=True
     )
-    if "there is no package called" in done.stderr:
-        pytest.skip("needs R's httr and jsonlite")
     assert done.returncode == 0, done.stderr
     for expected in OUTCOMES[page, language]:
         assert expected in done.stdout or (tmp_path / expected).is_file()
