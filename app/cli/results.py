@@ -218,6 +218,7 @@ def _matrix(spec: Document, result: Document) -> Lines:
 LAYOUTS: dict[str, Callable[[Document, Document], Lines]] = {
     "sample": _sample,
     "diagnose": _sample,
+    "predict": _sample,
     "compare": _compare,
     "loo_compare": _loo_compare,
     "evidence": _evidence,

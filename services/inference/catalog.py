@@ -64,7 +64,7 @@ def reading_of(
     return reading
 
 
-def _dataset(
+def given_dataset(
     model: ModelOptions,
     data: Mapping[str, Any],
     dataset_id: DatasetIds | None,
@@ -91,7 +91,7 @@ def model_data(
         return _program_data(model, data, dataset_id, resources).values
     if isinstance(model, StanOptions):
         return _stan_data(model, data, dataset_id, resources)[0]
-    dataset = _dataset(model, data, dataset_id, resources, fields)
+    dataset = given_dataset(model, data, dataset_id, resources, fields)
     implied = implied_names(dataset, BUILTIN_MODELS[model.name].data_fields if fields is None else fields)
     with under("/data"):
         return resolve(implied | dict(data), dataset, labels=LABEL_FIELDS)
@@ -102,14 +102,14 @@ def _program_data(
 ) -> "ProgramData":
     from services.inference.program_data import program_data  # the parser stays off the start-up path
 
-    return program_data(model.code, data, _dataset(model, data, dataset_id, resources), resources.limits)
+    return program_data(model.code, data, given_dataset(model, data, dataset_id, resources), resources.limits)
 
 
 def _stan_data(
     model: StanOptions, data: Mapping[str, Any], dataset_id: DatasetIds | None, resources: Resources
 ) -> tuple[dict[str, Any], AxisLabels]:
     return given_data(
-        Source(model.code, resources.limits), data, _dataset(model, data, dataset_id, resources)
+        Source(model.code, resources.limits), data, given_dataset(model, data, dataset_id, resources)
     )
 
 
@@ -151,7 +151,7 @@ def bind(
         return stan
     bound = BUILTIN_MODELS[model.name](model, model_data(model, data, dataset_id, resources))
     bound.check_limits(resources.limits)
-    bound.labels = _builtin_labels(bound, data, _dataset(model, data, dataset_id, resources))
+    bound.labels = _builtin_labels(bound, data, given_dataset(model, data, dataset_id, resources))
     return bound
 
 

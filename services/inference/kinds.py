@@ -10,6 +10,7 @@ from services.inference import (
     loo_compare,
     matrix,
     optimize,
+    predict,
     sample,
     simulate,
 )
@@ -23,6 +24,7 @@ KINDS: dict[str, Kind[Any]] = {
     "optimize": noting_unused_data(optimize.KIND),
     "simulate": noting_unused_data(simulate.KIND),
     "calibrate": noting_unused_data(calibrate.KIND),
+    "predict": predict.KIND,
     "loo_compare": loo_compare.KIND,
     "diagnose": diagnose.KIND,
     "matrix": matrix.KIND,

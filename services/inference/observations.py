@@ -9,6 +9,7 @@ import numpy as np
 from services.compiled.frames import Floats, Ints
 from services.models.base import Model
 from services.models.builtin import BuiltinModel
+from services.models.prediction import outcome_field
 from services.stan.columns import element_name
 from services.stan.model import StanModel
 
@@ -24,10 +25,6 @@ class Observations:
     """For each of `terms`, its place among the model's own."""
     hidden_in: Mapping[str, Any] = field(default_factory=dict)
     """All the data, where the real outcomes are among them and `values` only stand in."""
-
-
-def outcome_field(model: BuiltinModel) -> str:
-    return next(iter(model.data_fields))
 
 
 def _of_stan(model: StanModel) -> Observations:

@@ -1,7 +1,7 @@
 """A BUGS program's data: columns by name, text as group codes, and the labels that its arrays inherit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from services.models.labels import AxisLabels
 class ProgramData:
     values: dict[str, Any]
     labels: AxisLabels
+    codings: Mapping[str, Coding] = field(default_factory=dict)
 
 
 @dataclass
@@ -37,8 +38,14 @@ class _Grouping:
     labels: set[str]
 
 
-def program_data(code: str, data: Mapping[str, Any], dataset: Dataset | None, limits: Limits) -> ProgramData:
-    """Faults point at `/data/VARIABLE`, or into the code."""
+def program_data(
+    code: str,
+    data: Mapping[str, Any],
+    dataset: Dataset | None,
+    limits: Limits,
+    fitted: ProgramData | None = None,
+) -> ProgramData:
+    """Faults point at `/data/VARIABLE`, or into the code. Labels that were `fitted` keep their codes."""
     spelt = [each for each in INFINITIES if not (dataset and each in dataset.columns)]
     data = {
         name: float(each) if isinstance(each, str) and each in spelt else each for name, each in data.items()
@@ -73,19 +80,27 @@ def program_data(code: str, data: Mapping[str, Any], dataset: Dataset | None, li
         others = {name: value for name, value in data.items() if name not in texts and name not in values}
         values |= resolve(others, dataset, allow_missing=True)
 
-    given = {*values, *texts}
+    given = {*values, *texts, *(fitted.values if fitted else ())}
     codings = {name: coding for name, coding in declared.items() if name not in texts}
     for grouping in _groupings(texts, subscripts, given):
-        coding = coding_of(
-            grouping.labels, [declared[name] for name in grouping.variables if name in declared]
-        )
+        levels = [_fitted_coding(fitted, name) for name in grouping.variables if fitted]
+        levels += [declared[name] for name in grouping.variables if name in declared]
+        coding = coding_of(grouping.labels, levels)
         for name in grouping.variables:
             values[name], codings[name] = as_codes(texts[name], coding), coding
     origins = [(subscripts.indexed.get(name, set()), coding) for name, coding in codings.items()]
     origins += [
         ({(name, 1)}, dict(enumerate(data[name], 1))) for name in inline if name not in texts and dataset
     ]
-    return ProgramData(values, _axis_labels(origins, subscripts, given))
+    return ProgramData(values, _axis_labels(origins, subscripts, given), codings)
+
+
+def _fitted_coding(fitted: ProgramData, name: str) -> Coding:
+    coding = fitted.codings.get(name, {})
+    if not coding or sorted(coding) != list(range(1, len(coding) + 1)):
+        detail = f"the job's {name} held numbers, so labels cannot be matched to its groups; give numbers"
+        raise InvalidInput(detail, pointer_to(["data", name]))
+    return coding
 
 
 def _named_columns(data: Mapping[str, Any], dataset: Dataset | None) -> dict[str, str]:

@@ -61,7 +61,7 @@ class StoredJob:
     def _runs(self) -> int:
         if self.kind == "compare":
             return len(self.spec.proposals) * len(self.spec.inits or [None])
-        return int(self.kind in ("sample", "diagnose"))
+        return int(self.kind in ("sample", "diagnose", "predict"))
 
     def array_bytes(self, name: str) -> bytes:
         """The array as a .npy file."""
