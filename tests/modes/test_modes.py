@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, special, stats
 
 from services.inference.chains import build_chain, placement_of
+from services.inference.modes.summits import Climber
 from tests.bugs.programs import spec
 from tests.models.running import bound, run_job
 from tests.modes.programs import PROGRAMS, bump, linear, noise
@@ -168,3 +169,19 @@ def test_a_peak_of_rounding_noise_is_no_mode():
     survey = placement_of(*bound(spec(body, {"zero": 0}))).survey
     best = survey.basins[0].centre if survey.basins else survey.summit.position
     assert 1 + 41 * special.expit(best[0]) == pytest.approx(3.2, abs=0.5)
+
+
+def test_a_mode_that_only_a_chains_start_leads_to_is_weighed_and_left(monkeypatch):
+    """The climbs are made to miss the mirror image, which has e^-22 of the mass."""
+    search = Climber.search
+
+    def blinkered(self, starts):
+        best = search(self, starts)[0]
+        self.origin = best.position
+        return [best, best]
+
+    monkeypatch.setattr(Climber, "search", blinkered)
+    document = spec("y ~ dnorm(x * x, 4)  x ~ dunif(-9, 9)  w ~ dnorm(x, 1)", {"y": 30, "w": 2})
+    result, draws = job(document, iterations=500)
+    assert (draws["x"] > 0).all()
+    assert [(mode.centre["x"] > 0, mode.sampled) for mode in result.modes] == [(True, True), (False, False)]

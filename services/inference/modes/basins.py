@@ -24,6 +24,7 @@ APART = 3.0  # times the sum of two basins' widths: a normal valley of e^-4.5, w
 BRIDGED_UP_TO = 40  # dimensions
 MEAN_LOG_NORMAL = -(np.euler_gamma + math.log(2)) / 2  # of the absolute value of a standard normal
 MOST_CELLS = 2_000_000
+HIGHEST = 1e12  # a log density above this is what is left of terms that should have cancelled
 
 
 def _widths(draws: Floats) -> Floats:
@@ -210,7 +211,7 @@ class Pilots:
         basin = Basin(np.ascontiguousarray(draws), heights, gradients, is_smooth)
         if not (np.isfinite(heights).all() and np.isfinite(basin.widths).all()):
             return None
-        if is_noise(target, draws[:: len(draws) // 5]):
+        if heights.max() > HIGHEST or is_noise(target, draws[:: len(draws) // 5]):
             return None
         bridged = target.exclusive and size <= min(BRIDGED_UP_TO, len(draws) / 8)
         log_mass, error = _bridged(basin, target, self._generator) if bridged else _by_entropy(basin)

@@ -20,18 +20,19 @@ from services.samplers.jumps import Tally
 from services.samplers.step import Clock, Step
 
 SEARCH_KEY = 2**16  # of the search's own random stream; chains have keys from 0
-MOST_INITS_FOLLOWED = 8
+MOST_INITS_FOLLOWED, MOST_CHAINS_FOLLOWED = 8, 4
+
+
+def _start(model: Model, seed: int, index: int, init: Mapping[str, Any]) -> Floats:
+    stream = np.random.SeedSequence(seed, spawn_key=(index,))
+    target = model.start(stream, Clock(burn_in=0), init).marginal_target()
+    target.pull()
+    return target.position.copy()
 
 
 def _given(model: Model, init: Mapping[str, Any]) -> tuple[Floats, Floats]:
     """A start at `init`; and the same, with NaN for each coordinate that another seed would change."""
-    starts = []
-    for key in range(2):
-        target = model.start(
-            np.random.SeedSequence(0, spawn_key=(key,)), Clock(burn_in=0), init
-        ).marginal_target()
-        target.pull()
-        starts.append(target.position.copy())
+    starts = [_start(model, 0, key, init) for key in range(2)]
     return starts[0], np.where(starts[0] == starts[1], starts[0], np.nan)
 
 
@@ -54,7 +55,9 @@ class Placement:
             starts.append(start)
         stream = np.random.SeedSequence(seed, spawn_key=(SEARCH_KEY,))
         state = model.start(stream, Clock(burn_in=0), {})
-        self.survey = search(state, model.outcomes, stream, pulse, starts[:MOST_INITS_FOLLOWED])
+        unplaced = [index for index, init in enumerate(inits) if not init][:MOST_CHAINS_FOLLOWED]
+        dispersed = (_start(model, seed, index, {}) for index in unplaced)
+        self.survey = search(state, model.outcomes, stream, pulse, starts[:MOST_INITS_FOLLOWED], dispersed)
         named = {name.partition("[")[0] for init in inits for name in init}
         self._has_labels = bool(named & set(model.discrete_parameters))
         several = len(self.survey.basins) > 1 or self.survey.copies > 1

@@ -1,7 +1,7 @@
 """One search for a job: climbs, then pilot runs where the climbs disagree."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -51,6 +51,8 @@ class Survey:
     can_jump: bool = False
     is_exact: bool = True
     """False if discrete nodes were held fixed, so that masses are little more than guesses."""
+    arrivals: list[Floats] = field(default_factory=list)
+    """Where there is one basin, the ends of runs that reached it from dispersed starts."""
     has_more: bool = False
     """There were more modes of some weight than can be kept."""
 
@@ -196,6 +198,16 @@ class _Search:
         for start in starts:
             self._keep(self._pilot(start, SHORT_RUN))
 
+    def _follow(self, dispersed: Iterable[Floats]) -> None:
+        """Climbs disagreed, so a chain's own start may lead to a mode that they missed. Weigh it first."""
+        found = self.found
+        for start in dispersed:
+            if len(found.basins) != 1:
+                return
+            if basin := self._pilot(start, SHORT_RUN):
+                self._keep(basin)
+                found.arrivals.append(basin.draws[-1])
+
     def _confirm(self, tuning: int, length: int, most_times: int) -> None:
         """Longer runs join what only seemed apart, and weigh the rest better. Cheap ones are longer still."""
         found = self.found
@@ -259,10 +271,11 @@ class _Search:
         if not any(deserves_a_chain(each, found.basins[0]) for each in found.basins[usable : found.count]):
             found.count, found.can_jump = usable, usable > 1
 
-    def run(self, starts: Sequence[Floats]) -> Survey:
+    def run(self, starts: Sequence[Floats], dispersed: Iterable[Floats]) -> Survey:
         found, summits = self.found, self.climber.search(starts)
         if len(summits) > 1:
             self._explore(summits, [*starts, self.climber.origin])
+            self._follow(dispersed)
             self._confirm(*MIDDLE_RUN, most_times=1)
             self._confirm(*LONG_RUN, most_times=4)
         if not found.basins:
@@ -289,9 +302,13 @@ def search(
     seed: np.random.SeedSequence,
     pulse: Pulse,
     starts: Sequence[Floats] = (),
+    dispersed: Iterable[Floats] = (),
 ) -> Survey:
-    """`state` is a scratch chain, at any temperature. The modes nearest to `starts` are sure to be listed."""
+    """`state` is a scratch chain, at any temperature. The modes nearest to `starts` are sure to be listed.
+
+    `dispersed` gives starts such as chains would have, and is read only if the climbs disagree.
+    """
     with np.errstate(all="ignore"):
         if not 0 < (target := state.marginal_target()).dimension <= MOST_COORDINATES:
             return Survey()
-        return _Search(state, target, outcomes, seed, pulse).run(starts)
+        return _Search(state, target, outcomes, seed, pulse).run(starts, dispersed)

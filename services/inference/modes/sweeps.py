@@ -59,6 +59,8 @@ def settle(
     """Move a chain from the model's own, dispersed start, if the search gave a reason to."""
     if survey.has_several or (survey.basins and state.has_blind_start):
         move(state.marginal_target(), a_draw(survey.basins[allotted(survey, index, chains)], generator))
+    elif survey.arrivals:
+        move(state.marginal_target(), survey.arrivals[index % len(survey.arrivals)])
     elif survey.summit and (survey.summit.converged or state.has_blind_start) and survey.is_exact:
         _approach(state.marginal_target(), survey.summit)
 
