@@ -6,12 +6,13 @@ PEERS ?= .venv-peers
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
-.PHONY: help demo serve test fuzz lint bench lock
+.PHONY: help demo serve test tutorials fuzz lint bench lock
 
 help:
 	@echo "make demo    run the coal-mining example, and save its plots in demo-output/"
 	@echo "make serve   keep the service running on http://127.0.0.1:8000 (ARGS='--port 9000')"
 	@echo "make test    run the tests (ARGS='tests/linalg -x')"
+	@echo "make tutorials  run the tutorials, and put their output and figures into docs/"
 	@echo "make fuzz    feed mutated input to the parsers for ten minutes (ARGS='--seconds 60')"
 	@echo "make lint    check style, types and the direction of imports"
 	@echo "make bench   time Chainyard beside its peers"
@@ -25,6 +26,9 @@ serve: $(VENV)/.installed
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest -rs $(ARGS)
+
+tutorials: $(VENV)/.installed-dev
+	$(BIN)/python -m tests.tutorials $(ARGS)
 
 fuzz: $(VENV)/.installed-dev
 	$(BIN)/python -m tests.fuzz $(ARGS)

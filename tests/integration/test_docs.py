@@ -10,11 +10,12 @@ from pathlib import Path
 
 import pytest
 
+from schemas.sampling import SampleSpec
 from schemas.settings import Limits, Settings
 from tests.servers import environment
 
 ROOT = Path(__file__).parents[2]
-PAGES = sorted([ROOT / "README.md", ROOT / "examples/README.md", *ROOT.glob("docs/*.md")])
+PAGES = sorted([ROOT / "README.md", ROOT / "examples/README.md", *ROOT.glob("docs/**/*.md")])
 COMMANDS = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"], "r": ["Rscript", "-e"]}
 SUCCEEDED = '"status":"succeeded"'
 # What a page's examples in one language print, or the files that they leave.
@@ -64,7 +65,15 @@ def test_the_examples_run(request, service, tmp_path, page, language):
 
 
 @pytest.mark.parametrize(
-    "page", ["docs/bugs.md", "docs/calibration.md", "docs/models.md", "docs/modes.md", "docs/results.md"]
+    "page",
+    [
+        "docs/bugs.md",
+        "docs/calibration.md",
+        "docs/models.md",
+        "docs/modes.md",
+        "docs/results.md",
+        "docs/sampling.md",
+    ],
 )
 def test_the_specs_run(service, page):
     assert {service.finish(json.loads(block))["status"] for block in blocks(page, "json")} == {"succeeded"}
@@ -87,3 +96,10 @@ def test_every_setting_is_documented_and_every_limit_with_its_default():
     for name, field in Settings.model_fields.items():
         default = f" {field.default} " if name in Limits.model_fields and not field.default_factory else ""
         assert f"| `CHAINYARD_{name.upper()}` |{default}" in page
+
+
+def test_every_field_of_the_sampling_spec_is_documented_with_its_default():
+    page = (ROOT / "docs/sampling.md").read_text()
+    for name, field in SampleSpec.model_fields.items():
+        default = f" `{json.dumps(field.default)}` " if isinstance(field.default, int | float | str) else ""
+        assert f"| `{name}` |{default}" in page
