@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import StreamingResponse
 
-from app.dependencies import JobDep
+from app.dependencies import JobDep, ServiceDep
 from schemas.errors import InvalidInput, under
 from schemas.problems import Conflict
 from schemas.summary import Correlations
@@ -16,6 +16,7 @@ from services.diagnostics.reading import select
 from services.draws import Draws
 from services.exports.formats import FORMATS, FormatName
 from services.exports.selection import Selection
+from services.jobs.api.inference_data import USUAL_GROUPS, GroupName, inference_data
 
 router = APIRouter(tags=["results"])
 
@@ -25,6 +26,12 @@ MOST_CORRELATIONS = 1_000_000
 Parameters = Annotated[
     list[str],
     Query(default_factory=list, description="Repeat it for several. `b` stands for every `b[...]`."),
+]
+Groups = Annotated[
+    list[GroupName],
+    Query(
+        default_factory=list, description="NetCDF: only these groups, and `posterior`. Repeat it for several."
+    ),
 ]
 Run = Annotated[int, Query(ge=0, description="Which run of a comparison, counted from 0.")]
 
@@ -56,20 +63,28 @@ def _begun(chunks: Iterator[bytes]) -> Iterator[bytes]:
 @router.get("/v1/jobs/{job_id}/draws", response_class=Response, responses={200: {"content": DRAWS_CONTENT}})
 def get_draws(
     job: JobDep,
+    service: ServiceDep,
     parameters: Parameters,
+    groups: Groups,
     format: FormatName = "json",
     thin: Annotated[int, Query(ge=1, le=10**12, description="Keep one stored draw in this many.")] = 1,
     burn_in: Annotated[bool, Query(description="Include the draws made during burn-in.")] = False,
     run: Run = 0,
     labels: Annotated[bool, Query(description="Write `alpha[north]` in place of `alpha[2]`.")] = False,
+    predictive: Annotated[bool, Query(description="NetCDF: add the group `posterior_predictive`.")] = False,
 ) -> Response:
     """The draws made so far, streamed. `coda` is a zip archive of the index and chain files."""
     draws, chosen = job.draws(run), FORMATS[format]
     selection = Selection.of(draws, _indices(draws, parameters), thin, burn_in, labels)
     attachment = {"Content-Disposition": f'attachment; filename="{job.id}.{chosen.suffix}"'}
-    return StreamingResponse(
-        _begun(chosen.stream(selection)), 200, None if format == "json" else attachment, chosen.media_type
-    )
+    wanted = {*(groups or USUAL_GROUPS), *["posterior_predictive"] * predictive} - {"posterior"}
+    if format == "netcdf":
+        chunks = inference_data(service, job, selection, wanted)
+    elif predictive or groups:
+        raise InvalidInput("only format=netcdf has groups", "/predictive" if predictive else "/groups")
+    else:
+        chunks = chosen.stream(selection)
+    return StreamingResponse(_begun(chunks), 200, None if format == "json" else attachment, chosen.media_type)
 
 
 @router.get("/v1/jobs/{job_id}/correlations", response_model=Correlations)

@@ -3,13 +3,15 @@
 import math
 import re
 import tempfile
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from services.exports.selection import Selection, distinct, path_safe
+from services.draws import Quantity
+from services.exports.selection import Selection, Values, distinct, path_safe
 
 ELEMENT = re.compile(r"([^\[]+)\[(\d{1,9}(?:,\d{1,9}){0,15})\]", re.ASCII)
 # An array with a smaller share of its cells stored than this is written as separate scalars.
@@ -34,27 +36,40 @@ class Variable:
         return len(self.indices) >= MIN_FILL * math.prod(map(len, self.axes))
 
 
-def write_netcdf(selection: Selection) -> Iterator[bytes]:
+def write_netcdf(selection: Selection, add_groups: Callable[[str], None] | None = None) -> Iterator[bytes]:
     """HDF5 cannot be written forwards only, so it is made in a temporary file and sent from there.
 
     NetCDF-4 is HDF5 with a scale on each dimension. h5netcdf takes several times as long over each variable.
+    `add_groups` is given the file's path once the draws are in it.
     """
     import h5py
 
     burn_in = selection.burn_in_positions
-    with tempfile.TemporaryFile() as file:
-        with h5py.File(file, "w", track_order=True) as root:
-            _write_group(root, "posterior", selection, selection.positions[len(burn_in) :])
+    with tempfile.NamedTemporaryFile(prefix="chainyard-") as file:
+        with h5py.File(file.file, "w", track_order=True) as root:
+            _write_draws(root, "posterior", selection, selection.positions[len(burn_in) :])
             if burn_in:
-                _write_group(root, "warmup_posterior", selection, burn_in)
-        file.seek(0)
-        while chunk := file.read(CHUNK_BYTES):
-            yield chunk
+                _write_draws(root, "warmup_posterior", selection, burn_in)
+        file.flush()
+        if add_groups:
+            add_groups(file.name)
+        with Path(file.name).open("rb") as whole:
+            while chunk := whole.read(CHUNK_BYTES):
+                yield chunk
 
 
-def _variables(selection: Selection) -> Iterator[Variable]:
+def _write_draws(root: Any, title: str, selection: Selection, positions: range) -> None:
+    group = Group(root, title, selection.quantities, (selection.draws.chains, len(positions)))
+    for place, variable in enumerate(group.variables):
+        written = 0
+        for part, block in selection.stretches([selection.indices[i] for i in variable.indices], positions):
+            group.put(place, written, block)
+            written += len(part)
+
+
+def _variables(quantities: Sequence[Quantity]) -> Iterator[Variable]:
     grouped: dict[str, Variable] = {}
-    for index, quantity in zip(selection.indices, selection.quantities, strict=True):
+    for index, quantity in enumerate(quantities):
         element = ELEMENT.fullmatch(quantity.name)
         name = element[1] if element else quantity.name
         variable = grouped.setdefault(name, Variable(name, [], []))
@@ -64,54 +79,91 @@ def _variables(selection: Selection) -> Iterator[Variable]:
         if variable.is_array:
             yield variable
         else:
-            yield from (Variable(selection.draws.quantities[i].name, [i], [()]) for i in variable.indices)
+            yield from (Variable(quantities[i].name, [i], [()]) for i in variable.indices)
 
 
-def _labels(selection: Selection, variable: Variable, axis: int) -> list[str] | None:
+def without_holes(quantities: Sequence[Quantity]) -> list[Quantity]:
+    """An array that lacks some cells becomes a vector, labelled by the subscripts of those that it has."""
+    result, places = list(quantities), dict[str, list[int]]()
+    for place, each in enumerate(quantities):
+        places.setdefault(each.name.partition("[")[0], []).append(place)
+    for name, own in places.items():
+        subscripts = [quantities[place].name[len(name) + 1 : -1] for place in own]
+        if math.prod(
+            len(set(axis)) for axis in zip(*(each.split(",") for each in subscripts), strict=True)
+        ) > len(own):
+            for number, (place, text) in enumerate(zip(own, subscripts, strict=True), 1):
+                result[place] = replace(quantities[place], name=f"{name}[{number}]", labels=[text])
+    return result
+
+
+def _labels(quantities: Sequence[Quantity], variable: Variable, axis: int) -> list[str] | None:
     """Along one axis, if it has any. A subscript without one stands for itself."""
-    quantities = (selection.draws.quantities[index] for index in variable.indices)
     found = {
-        subscripts[axis]: each.labels[axis] if each.labels else None
-        for each, subscripts in zip(quantities, variable.subscripts, strict=True)
+        subscripts[axis]: quantities[index].labels[axis] if quantities[index].labels else None
+        for index, subscripts in zip(variable.indices, variable.subscripts, strict=True)
     }
     if not any(found.values()):
         return None
     return distinct((found[number] or str(number)).replace("\0", " ") for number in sorted(found))
 
 
-def _write_group(root: Any, title: str, selection: Selection, positions: range) -> None:
-    group = root.create_group(title, track_order=True)
-    group.attrs["inference_library"] = "chainyard"
-    variables = list(_variables(selection))
-    names = distinct((path_safe(variable.name) for variable in variables), ("chain", "draw"))
-    scales = _Scales(group)
-    scales.add("chain", range(selection.draws.chains))
-    scales.add("draw", range(len(positions)))
-    for name, variable in zip(names, variables, strict=True):
-        axes = variable.axes
-        dimensions = distinct((f"{name}_dim_{place}" for place in range(len(axes))), names)
-        numbered = []
-        for place, (dimension, axis) in enumerate(zip(dimensions, axes, strict=True)):
-            labels = _labels(selection, variable, place)
-            if labels is None:
-                scales.add(dimension, axis)
-                continue
-            scales.add_labels(dimension, labels)
-            numbered += distinct([f"{dimension}_number"], names)
-            scales.attach(group.create_dataset(numbered[-1], data=axis, track_order=True), [dimension])
-        shape = (selection.draws.chains, len(positions), *map(len, axes))
-        stored = group.create_dataset(name, shape, np.float64, track_order=True)
-        scales.attach(stored, ["chain", "draw", *dimensions])
-        if numbered:
-            stored.attrs["coordinates"] = " ".join(numbered)
-        cells: Any = (..., *map(np.searchsorted, axes, zip(*variable.subscripts, strict=True)))
-        written = 0
-        for part, block in selection.stretches(variable.indices, positions):
-            grid = np.full((*block.shape[1:], *map(len, axes)), np.nan)
-            grid[cells] = block.transpose(1, 2, 0) if axes else block[0]
-            stored[:, written : written + len(part)] = grid
-            written += len(part)
-    scales.finish()
+class Group:
+    """One of ArviZ's groups, to be filled a stretch of draws at a time."""
+
+    def __init__(
+        self,
+        root: Any,
+        title: str,
+        quantities: Sequence[Quantity],
+        lead: tuple[int, ...],
+        type_of: Callable[[Quantity], type] = lambda _: np.float64,
+    ) -> None:
+        """`lead` is how many chains and draws there are, or nothing for data."""
+        self._group = group = root.create_group(title, track_order=True)
+        group.attrs["inference_library"] = "chainyard"
+        self.variables = list(_variables(quantities))
+        self._stored: list[tuple[Any, Any]] = []
+        names = distinct((path_safe(variable.name) for variable in self.variables), ("chain", "draw"))
+        scales, leading = _Scales(group), ["chain", "draw"][: len(lead)]
+        for name, size in zip(leading, lead, strict=True):
+            scales.add(name, range(size))
+        for name, variable in zip(names, self.variables, strict=True):
+            axes = variable.axes
+            dimensions = distinct((f"{name}_dim_{place}" for place in range(len(axes))), names)
+            numbered = []
+            for place, (dimension, axis) in enumerate(zip(dimensions, axes, strict=True)):
+                labels = _labels(quantities, variable, place)
+                if labels is None:
+                    scales.add(dimension, axis)
+                    continue
+                scales.add_labels(dimension, labels)
+                numbered += distinct([f"{dimension}_number"], names)
+                scales.attach(group.create_dataset(numbered[-1], data=axis, track_order=True), [dimension])
+            kind, shape = type_of(quantities[variable.indices[0]]), (*lead, *map(len, axes))
+            stored = group.create_dataset(name, shape, np.int8 if kind is bool else kind, track_order=True)
+            if kind is bool:
+                stored.attrs["dtype"] = "bool"  # as xarray stores them
+            if shape:
+                scales.attach(stored, [*leading, *dimensions])
+            if numbered:
+                stored.attrs["coordinates"] = " ".join(numbered)
+            self._stored.append(
+                (stored, (..., *map(np.searchsorted, axes, zip(*variable.subscripts, strict=True))))
+            )
+        scales.finish()
+
+    def put(self, place: int, first: int, block: Values) -> None:
+        """The quantities of one of the `variables`, by chain by draw, from draw `first` on."""
+        stored, cells = self._stored[place]
+        lead = block.shape[1:]
+        grid = np.full((*lead, *stored.shape[len(lead) :]), np.nan)
+        grid[cells] = np.moveaxis(block, 0, -1) if len(cells) > 1 else block[0]
+        stored[(slice(None), slice(first, first + lead[1])) if lead else ...] = grid
+
+    def put_all(self, first: int, block: Values) -> None:
+        for place, variable in enumerate(self.variables):
+            self.put(place, first, block[variable.indices])
 
 
 class _Scales:

@@ -13,8 +13,9 @@ from services.compiled.frames import Floats
 from services.diagnostics.stacking import stacking_weights
 from services.inference.criteria import POINTWISE_LOO, compute_criteria
 from services.inference.kind import Fit, Kind, Resources, Workspace
-from services.inference.observations import Observations, observations_of
+from services.inference.observations import observations_of
 from services.inference.replay import model_of
+from services.models.observed import Observations
 
 ROUNDING = 1e-12
 

@@ -30,6 +30,7 @@ class Trajectory(Routine):
     position: Saved[Floats]
     gradient: Saved[Floats]
     log_density: Saved[float] = 0.0
+    energy: Saved[float] = 0.0  # the Hamiltonian of the state that was chosen
     depth_limit: Saved[int] = 0
     steps: Saved[int] = 0
     diverged: Saved[int] = 0
@@ -52,6 +53,7 @@ class Trajectory(Routine):
         start = self.log_density - dot(momentum, momentum, size) / 2
         # Weights are exp(log weight - reference), and the reference rises so that none overflows.
         reference, tree_weight, acceptance = 0.0, 1.0, 0.0
+        self.energy = candidate_energy = -start
         self.steps = self.diverged = self.cut_short = self.blocked = 0
         for depth in range(self.depth_limit):
             forward = uniform(rng) < 0.5
@@ -79,7 +81,7 @@ class Trajectory(Routine):
                 acceptance += min(1.0, weight if reference == 0 else math.exp(log_weight))
                 subtree_weight += weight
                 if uniform(rng) * subtree_weight <= weight:
-                    candidate_density = log_density
+                    candidate_density, candidate_energy = log_density, -start - log_weight
                     copy(end, self.candidate, size)
                     copy(self.trial_gradient, shifted(self.candidate, size), size)
                 height += 1
@@ -91,7 +93,7 @@ class Trajectory(Routine):
                     if not _merge(shifted(stack, 3 * size * height), size):
                         return acceptance / self.steps
             if uniform(rng) * tree_weight < subtree_weight:
-                self.log_density = candidate_density
+                self.log_density, self.energy = candidate_density, candidate_energy
                 copy(self.candidate, self.position, size)
                 copy(shifted(self.candidate, size), self.gradient, size)
             tree_weight += subtree_weight

@@ -8,7 +8,8 @@ from services.bugs.likelihood import observation_nodes
 from services.bugs.network.families import Family
 from services.bugs.network.network import Network, values_of
 from services.bugs.network.variables import Variable
-from services.compiled.frames import Floats, Ints
+from services.compiled.frames import Ints
+from services.models.observed import Observations
 
 TRICKS = {"dpois": 0, "dbern": 1}
 
@@ -36,8 +37,7 @@ def observed_elements(variable: Variable, families: list[Family]) -> Ints:
     return elements[variable.observed[elements]]
 
 
-def program_observations(network: Network) -> tuple[list[str], Floats, list[str], Ints, dict[str, Floats]]:
-    """The fields of `Observations`."""
+def program_observations(network: Network) -> Observations:
     graph, counted, by_variable = network.graph, observation_nodes(network), observed_families(network)
     names: list[str] = []
     terms: list[str] = []
@@ -57,4 +57,10 @@ def program_observations(network: Network) -> tuple[list[str], Floats, list[str]
         if each.in_data and (each.relation == NONE).all()
     }
     hidden_in = data if any(map(is_trick, by_variable.values())) else {}
-    return names, graph.value[joined(slots)], terms, (np.cumsum(counted) - 1)[joined(nodes)], hidden_in
+    counts = {
+        each.name
+        for each, families in by_variable.items()
+        if all(one.distribution.discrete for one in families)
+    }
+    places = (np.cumsum(counted) - 1)[joined(nodes)]
+    return Observations(names, graph.value[joined(slots)], terms, places, counts, hidden_in)
