@@ -26,6 +26,9 @@ PROBES = 4
 TROUBLED_ONE_IN, SLICED_AXES = 20, 16
 LONG_TRAJECTORY = 127
 CAUTION, MOST_CAUTIOUS = 0.5, 0.99
+# Once divergences have raised the target past WARY, a trajectory crawls if it takes this many steps for
+# each axis. A sweep of slices costs a tenth of that.
+WARY, STEPS_PER_AXIS, MOST_CRAWLS = 0.97, 20, 10
 
 
 class Nuts(Routine):
@@ -38,6 +41,7 @@ class Nuts(Routine):
     may_give_way: int
     slices: Routine
     troubles: Saved[int] = 0
+    crawls: Saved[int] = 0
     given_way: Saved[int] = 0
     shortened: Saved[int] = 0
     sliced: Saved[int] = 0
@@ -90,7 +94,11 @@ def _tune(self: Nuts, acceptance: float) -> None:
         trajectory.tuner.target += CAUTION * (MOST_CAUTIOUS - trajectory.tuner.target)
     self.troubles += trajectory.blocked or diverged or (self.cautious and trajectory.steps >= LONG_TRAJECTORY)
     last = clock.iteration + 1 == clock.burn_in
-    self.given_way = last and self.may_give_way and 4 * self.troubles > clock.burn_in
+    if trajectory.tuner.target > WARY and trajectory.steps >= STEPS_PER_AXIS * (trajectory.metric.size + 1):
+        self.crawls += 1
+    self.given_way = self.may_give_way and (
+        (last and 4 * self.troubles > clock.burn_in) or self.crawls >= MOST_CRAWLS
+    )
     tune(trajectory.tuner, acceptance, last)
     call(self.learn)
 

@@ -47,3 +47,17 @@ def test_every_chain_starts_where_the_data_are_possible(name, monkeypatch):
         likelihood = built.start(np.random.SeedSequence(seed), Clock(burn_in=0), {}).log_likelihood()
         likelihood.refresh()
         assert np.isfinite(likelihood.source[0])
+
+
+def test_abundances_start_at_the_foot_of_their_ridge():
+    """A draw from this prior has thousands of animals where a dozen were counted."""
+    body = """for (i in 1:10) { n[i, 1] ~ dpois(m)
+                  for (t in 2:5) { n[i, t] ~ dpois(g * n[i, t - 1]) }
+                  for (t in 1:5) { y[i, t] ~ dbin(p, n[i, t]) } }
+              m ~ dunif(0, 100)  g ~ dunif(0, 5)  p ~ dunif(0, 1)"""
+    built = model(body, y=(y := RANDOM.poisson(4, (10, 5))))
+    for seed in range(4):
+        state = built.start(np.random.SeedSequence(seed), Clock(burn_in=0), {})
+        counts = state.recorder(built.quantities(["n"]))
+        counts.refresh()
+        assert counts.source[counts.places].max() == y.max()

@@ -6,6 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from schemas.errors import InvalidInput
+from services.bugs.distributions.discrete import Binomial, Count
 from services.bugs.distributions.observed_functions import Sum
 from services.bugs.graph.walks import joined, marked
 from services.bugs.sampling.exact.forward import redrawing
@@ -23,6 +24,22 @@ SPREADS = (2.0, 0.5, 0.1, 1e-2, 1e-4, 1e-8)
 TO_MEND = ((0.5, True, True), (1e-4, False, False), (np.inf, False, False))  # spread, modest, dealing
 
 
+def _undercounted(posterior: Posterior) -> Ints:
+    """Counts of which the data see a share, as abundances are."""
+    sizes = posterior.parents(
+        joined(
+            family.parameters[1].slots
+            for family in posterior.network.families
+            if family.observed
+            and isinstance(family.distribution, Binomial)
+            and family.parameters[1].numbers is None
+        )
+    )
+    return posterior.free_of(
+        lambda family: isinstance(family.distribution, Count) and posterior.among(family.free, sizes).any()
+    )
+
+
 class Starter:
     def __init__(self, posterior: Posterior, marginal: Callable[[], Marginal]) -> None:
         self.posterior, self._marginal = posterior, marginal
@@ -33,6 +50,12 @@ class Starter:
     @cached_property
     def repair(self) -> Repair:
         return Repair(self.posterior, self._marginal())
+
+    @cached_property
+    def _abundances(self) -> Ints:
+        """Those that stay in the chain."""
+        counts = _undercounted(self.posterior)
+        return counts[~self.posterior.among(counts, self._marginal().free)] if len(counts) else counts
 
     def _draw_all_but(self, given: Ints) -> Tape:
         if given.tobytes() not in self._draws:
@@ -67,13 +90,35 @@ class Starter:
 
     def __call__(self, context: Context, given: Ints, numbers: Floats, seed: np.random.SeedSequence) -> None:
         """Fill the chain's values, with the coordinates `given` at `numbers`."""
-        graph, values, generator = self.posterior.graph, context.values, np.random.default_rng(seed)
-        dealt, hand = self.dealer.deal(sum(seed.spawn_key), generator)
+        density, generator = (
+            context.bound(self.density).routine("pull", "evaluate"),
+            np.random.default_rng(seed),
+        )
+        context.values[self.posterior.graph.place[given]] = numbers
+        self._from_the_prior(context, given, density, sum(seed.spawn_key), generator)
+        self._lower_abundances(context, given, density, generator)
+
+    def _lower_abundances(
+        self, context: Context, given: Ints, density: Routine, generator: np.random.Generator
+    ) -> None:
+        """To the least that the data allow, if that fits better.
+
+        Small counts soon climb the ridge between abundance and detection. Huge ones never come down.
+        """
+        graph, values = self.posterior.graph, context.values
+        if len(counts := self._abundances[~self.posterior.among(self._abundances, given)]):
+            before, drawn = density(), values.copy()
+            values[graph.place[counts]] = graph.low[counts]
+            if len(self.repair(context, given, generator)) or not density() > before:
+                values[:] = drawn
+
+    def _from_the_prior(
+        self, context: Context, given: Ints, density: Routine, chain: int, generator: np.random.Generator
+    ) -> None:
+        graph, values, free = self.posterior.graph, context.values, self.posterior.free
+        dealt, hand = self.dealer.deal(chain, generator)
         open_to_deal = ~self.posterior.among(dealt, given)
         dealt, hand = dealt[open_to_deal], hand[open_to_deal]
-        density = context.bound(self.density).routine("pull", "evaluate")
-        free = self.posterior.free
-        values[graph.place[given]] = numbers
 
         @cache
         def redraw(dealing: bool) -> Routine:
