@@ -38,8 +38,8 @@ submit <- function(chains, settings, progress = FALSE) {
 }
 
 # A job that is run for its answer alone, and leaves the chains where they are.
-probe <- function(chains, settings, read = identity) {
-  job <- submit(chains, settings)
+probe <- function(chains, settings, read = identity, progress = FALSE) {
+  job <- submit(chains, settings, progress)
   on.exit(delete_job(job$id))
   read(job)
 }

@@ -62,7 +62,10 @@ model_data <- function(data, code, caller) {
   check_named(data %||% list(), "data")
   data <- as.list(data)
   # What the program never mentions may be of any type. Its name is enough for the service to warn of it.
-  data[!names(data) %in% mentioned] <- 0
+  # Numbers are held back only if their name is nowhere in the text, so a misread program cannot lose any.
+  in_text <- vapply(names(data), grepl, NA, x = code, fixed = TRUE)
+  is_numbers <- vapply(data, function(value) is.numeric(value) || is.factor(value) || is.logical(value), NA)
+  data[!names(data) %in% mentioned & !(in_text & is_numbers)] <- 0
   as_value_list(data)
 }
 

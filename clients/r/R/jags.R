@@ -6,8 +6,8 @@ jagsui_options <- c(
   "seed", "store.data", "verbose"
 )
 r2jags_options <- c(
-  "checkMissing", "digits", "envir", "export_obj_names", "jags.module", "jags.seed", "n.cluster", "n.iter.pd",
-  "pD", "progress.bar", "quiet", "refresh", "RNGname", "working.directory"
+  "checkMissing", "clearWD", "digits", "envir", "export_obj_names", "jags.module", "jags.path", "jags.seed",
+  "n.cluster", "n.iter.pd", "pD", "progress.bar", "quiet", "refresh", "RNGname", "working.directory"
 )
 
 further_options <- function(...) {
@@ -105,6 +105,14 @@ jags.parallel <- function(data, inits = NULL, parameters.to.save, model.file = "
   counts <- settled_counts(list(n.iter = n.iter, n.burnin = n.burnin, n.thin = n.thin), r2jags = TRUE)
   options <- further_options(...)
   first_fit(data, inits, parameters.to.save, model.file, n.chains, counts, DIC, options, parent.frame())
+}
+
+jags2 <- function(data, inits = NULL, parameters.to.save, model.file = "model.bug", n.chains = 3,
+                  n.iter = 2000, n.burnin = NULL, n.thin = NULL, DIC = TRUE, ...) {
+  counts <- settled_counts(list(n.iter = n.iter, n.burnin = n.burnin, n.thin = n.thin), r2jags = TRUE)
+  options <- further_options(...)
+  caller <- parent.frame()
+  first_fit(data, inits, parameters.to.save, model.file, n.chains, counts, DIC, options, caller)$BUGSoutput
 }
 
 jags.basic <- function(data, inits = NULL, parameters.to.save, model.file, n.chains, n.adapt = NULL, n.iter,

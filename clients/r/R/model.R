@@ -30,7 +30,8 @@ jags.model <- function(file, data = NULL, inits = NULL, n.chains = 1, n.adapt = 
   chains <- new_chains(file, data, inits, n.chains, parent.frame())
   skip_iterations(chains, as_count(n.adapt, "n.adapt"))
   # One iteration, so that a fault in the program, the data or the inits is raised here, as in rjags.
-  result <- probe(chains, list(burn_in = 0, iterations = 1, monitor = "deviance"))$result
+  trial <- list(burn_in = 0, iterations = 1, monitor = "deviance")
+  result <- probe(chains, trial, progress = !quiet && wants_progress())$result
   warnings <- Filter(function(each) each$code %in% program_warnings, result$warnings)
   relay_warnings(warnings)
   chains$told <- vapply(warnings, `[[`, "", "message")

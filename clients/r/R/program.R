@@ -43,7 +43,7 @@ program_text <- function(model) {
 
 words_matching <- function(code, pattern) {
   code <- gsub("#[^\n]*|(?s)/\\*.*?\\*/", " ", code, perl = TRUE)
-  unique(regmatches(code, gregexpr(paste0("(?<![\\w.])", pattern), code, perl = TRUE))[[1]])
+  unique(regmatches(code, gregexpr(paste0("(*UCP)(?<![\\w.])", pattern), code, perl = TRUE))[[1]])
 }
 
 # Every name that the program might take from its data: those that are not called as functions.

@@ -1,5 +1,6 @@
 \name{jags}
 \alias{jags}
+\alias{jags2}
 \alias{jagsUI}
 \alias{jags.basic}
 \alias{jags.parallel}
@@ -20,6 +21,8 @@ jags.basic(data, inits = NULL, parameters.to.save, model.file, n.chains, n.adapt
 jags.parallel(data, inits = NULL, parameters.to.save, model.file = "model.bug",
               n.chains = 2, n.iter = 2000, n.burnin = NULL, n.thin = NULL,
               n.cluster = n.chains, DIC = TRUE, ...)
+jags2(data, inits = NULL, parameters.to.save, model.file = "model.bug", n.chains = 3,
+      n.iter = 2000, n.burnin = NULL, n.thin = NULL, DIC = TRUE, ...)
 autojags(...)
 \method{update}{chainyard_fit}(object, parameters.to.save = NULL, n.adapt = NULL, n.iter = 1000,
        n.thin = NULL, DIC = NULL, ...)
@@ -72,6 +75,7 @@ A list with, among others:
 \item{BUGSoutput}{The same, laid out as by R2jags.}
 \item{model}{As from \code{\link{jags.model}}.}
 \item{job}{The job's \code{id}, \code{links} and whole \code{result}.}
+\code{jags2} returns only \code{BUGSoutput}.
 \code{jags.basic} returns only the \code{mcmc.list}, unless \code{save.model = TRUE}.
 }
 \seealso{\code{\link{traceplot}} for plots, and \code{\link{service_url}} for the service and its conditions.}

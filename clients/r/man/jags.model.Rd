@@ -39,7 +39,8 @@ list.samplers(object)
 \item{force.list}{Whether to list the arrays by type even if there is only one.}
 \item{progress.bar}{\code{"none"} hides it.}
 \item{dic1, dic2}{Results of \code{dic.samples}.}
-\item{quiet, end.adaptation, ...}{Have no effect.}
+\item{quiet}{Whether to hide the progress bar.}
+\item{end.adaptation, ...}{Have no effect.}
 }
 \value{
 \code{coda.samples} returns an \code{\link[coda]{mcmc.list}}. \code{jags.samples} returns an array for each

@@ -67,6 +67,7 @@ test_that("counts follow the package that the call was written for", {
   expect_equal(counts(normal_fit(2, 3001, 1000, 2)), c(3001, 1000, 2, 2000))
   expect_null(normal_fit(2, 3000, 1000, 2, FALSE)$DIC)
   expect_equal(counts(jags.parallel(normal_data, NULL, "mu", normal_model)), c(2000, 1000, 1, 2000))
+  expect_equal(jags2(normal_data, NULL, "mu", normal_model, clearWD = TRUE)$n.sims, 3000)
   expect_equal(niter(jags.basic(normal_data, NULL, "mu", normal_model, 2, n.iter = 1500)), 1500)
   withr::local_options(chainyard.defaults = "R2jags")
   expect_equal(counts(normal_fit(2, n.iter = 3000, n.burnin = 500)), c(3000, 500, 2, 2500))
