@@ -9,10 +9,10 @@ from typing import Annotated
 import typer
 
 from app.cli.console import Failure, errors, printable
+from app.cli.settings import complete_goal, spec_settings, with_bare_until
 from schemas.problems import CannotServe
 
 cli = typer.Typer(
-    add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -58,9 +58,28 @@ def run(
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="How to read --data, such as decimal=comma. Repeats."),
     ] = None,
-    model: Annotated[Path | None, typer.Option(help="A BUGS program to use as the model.")] = None,
+    model: Annotated[Path | None, typer.Option(help="A BUGS or Stan program to use as the model.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same draws.")] = None,
+    chains: Annotated[int | None, typer.Option(help="How many chains.")] = None,
+    iterations: Annotated[int | None, typer.Option(help="For each chain, after burn-in.")] = None,
+    burn_in: Annotated[int | None, typer.Option(help="Iterations that tune the samplers.")] = None,
+    thin: Annotated[int | None, typer.Option(help="Store one draw in this many.")] = None,
+    monitor: Annotated[
+        list[str] | None, typer.Option(metavar="NAMES", help="What to store, such as a,b[1:2]. Repeats.")
+    ] = None,
+    until: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[GOAL]",
+            autocompletion=complete_goal,
+            help="Sample until converged, or until an ESS, or goals such as ess=1000,max_seconds=60.",
+        ),
+    ] = None,
     url: Annotated[
-        str | None, typer.Option(help="A running service. Without it, a private one starts and stops.")
+        str | None,
+        typer.Option(
+            envvar="CHAINYARD_URL", help="A running service. Without it, a private one starts and stops."
+        ),
     ] = None,
     api_key: Annotated[
         str | None, typer.Option(envvar="CHAINYARD_API_KEY", help="For --url, if it needs one.")
@@ -72,11 +91,15 @@ def run(
         typer.Option(metavar="FOLDER", help="Save the job, its report, and draws or arrays here."),
     ] = None,
 ) -> None:
-    """Submit a job, show its progress and print its result."""
+    """Submit a job, show its progress and print its result. Options win over the spec."""
     from app.cli.job import Outputs, run_job
     from app.cli.request import read_request
 
-    run_job(read_request(spec, model, data, read or []), url, api_key, Outputs(as_json, plots, save))
+    numbers = {"seed": seed, "chains": chains, "iterations": iterations, "burn_in": burn_in, "thin": thin}
+    settings = spec_settings(monitor or (), until or (), **numbers)
+    run_job(
+        read_request(spec, model, data, read or [], settings), url, api_key, Outputs(as_json, plots, save)
+    )
 
 
 @cli.command()
@@ -120,8 +143,18 @@ def compile_all() -> None:
     errors.print(f"Every sampler is compiled, in {cache_root()}")
 
 
+def _complete_example(incomplete: str) -> list[str]:
+    from services.inference.examples import load_examples
+
+    return [name for name in load_examples() if name.startswith(incomplete)]
+
+
 @cli.command()
-def example(name: Annotated[str | None, typer.Argument(help="Without it, list the names.")] = None) -> None:
+def example(
+    name: Annotated[
+        str | None, typer.Argument(autocompletion=_complete_example, help="Without it, list the names.")
+    ] = None,
+) -> None:
     """Print an example spec: chainyard example coal | chainyard run -"""
     from schemas.validation import unknown
     from services.inference.examples import load_examples
@@ -134,7 +167,7 @@ def example(name: Annotated[str | None, typer.Argument(help="Without it, list th
 
 def main() -> None:
     try:
-        cli(prog_name="chainyard")
+        cli(with_bare_until(sys.argv[1:]), prog_name="chainyard")
     except (Failure, CannotServe) as failure:
         errors.print(f"Error: {printable(str(failure))}", style="red")
         sys.exit(1)

@@ -1,21 +1,19 @@
 """Where the command speaks. Results go to standard output, and all else to standard error."""
 
 import io
-import re
 import sys
 
 from rich.console import Console
 
+from chainyard.errors import ChainyardError
+from chainyard.tables import printable
+
+__all__ = ["Failure", "errors", "printable", "results"]
+
 UNWRAPPED = 10_000
 
 
-class Failure(Exception):
-    """Ends the command with this message and status 1."""
-
-
-def printable(text: str) -> str:
-    """Names come from users' files, and must not steer the terminal."""
-    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)
+Failure = ChainyardError  # ends the command with its message and status 1
 
 
 def _console(*, stderr: bool) -> Console:

@@ -6,16 +6,14 @@ from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
 from app.attaching import yielding
 from app.cli.client import Client
 from app.cli.console import Failure, errors, printable, results
-from app.cli.private import private_service
 from app.cli.request import Document, JobRequest, with_dataset
 from app.cli.results import render
+from chainyard.private import PrivateService
+from chainyard.progress import in_terminal
 
-COMPILING = "Compiling samplers for this machine. This can take up to a minute, and is kept for later runs."
 INTERRUPTED = 130
 
 
@@ -31,7 +29,9 @@ def run_job(request: JobRequest, url: str | None, api_key: str | None, outputs: 
         for folder in filter(None, (outputs.plots, outputs.save)):
             folder.mkdir(parents=True, exist_ok=True)  # before the wait, in case it cannot be made
         with ExitStack() as stack:
-            client = Client(url, api_key) if url else Client(stack.enter_context(private_service()), None)
+            client = (
+                Client(url, api_key) if url else Client(stack.enter_context(closing(PrivateService())).url)
+            )
             stack.enter_context(closing(client))
             job = _submit(client, request)
             if url:
@@ -84,24 +84,7 @@ def _finish(client: Client, job: Document, outputs: Outputs) -> None:
 
 
 def show_progress(events: Iterable[Document]) -> None:
-    columns = TextColumn("{task.description:<11}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    bar = Progress(
-        *columns,
-        TextColumn("{task.fields[left]}"),
-        console=errors,
-        transient=True,
-        disable=not errors.is_terminal,
-    )
-    task, has_explained = bar.add_task("queued", total=1, left=""), False
-    with bar:
-        for event in events:
-            if event["phase"] == "compiling" and not has_explained:
-                errors.print(COMPILING)
-                has_explained = True
-            left = f"about {event['seconds_left']:,.0f} s left" if event["seconds_left"] else ""
-            bar.update(
-                task, description=event["phase"] or event["status"], completed=event["progress"], left=left
-            )
+    in_terminal(events, errors)
 
 
 def _save(client: Client, job: Document, outputs: Outputs) -> None:

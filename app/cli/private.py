@@ -1,42 +1,12 @@
-"""A service of the command's own, on a free port and a temporary database."""
+"""The process behind the Python client's `PrivateService`. Its first line is its address, or its obstacle."""
 
 import os
 import signal
-import subprocess
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-from app.cli.console import Failure
 from schemas.problems import CannotServe
-
-SHARED_SETTINGS = ("CHAINYARD_API_KEYS", "CHAINYARD_BROKER_URL")
-OWN_SETTINGS = {"CHAINYARD_WORKERS": "1", "CHAINYARD_PRECOMPILE": "false"}
-
-
-@contextmanager
-def private_service() -> Iterator[str]:
-    """Yields its address. It stops when its standard input closes, and so even if this process is killed."""
-    inherited = {name: value for name, value in os.environ.items() if name not in SHARED_SETTINGS}
-    with subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        env={"CHAINYARD_LOG_LEVEL": "warning"} | inherited | OWN_SETTINGS,
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        text=True,
-        start_new_session=True,  # Ctrl-C should cancel the job first
-    ) as process:
-        assert process.stdin and process.stdout
-        try:
-            announcement = process.stdout.readline().split()
-            if not announcement:
-                raise Failure("the private service did not start")
-            yield announcement[-1]
-        finally:
-            process.stdin.close()
-            process.wait()
 
 
 def _stop_at_end_of_input() -> None:
@@ -54,7 +24,8 @@ def _serve() -> None:
         try:
             serve(port=0)
         except CannotServe as obstacle:
-            sys.exit(str(obstacle))
+            print(" ".join(str(obstacle).split()), flush=True)
+            sys.exit(1)
 
 
 if __name__ == "__main__":

@@ -7,12 +7,12 @@ from typing import Any
 
 from app import attaching
 from app.cli.console import Failure, errors, printable
+from chainyard.programs import is_stan
 from schemas.errors import InvalidInput
 from schemas.settings import Limits
 from services.bugs.language.pasted import decode_program
 from services.datasets.text import decode_text
 from services.jobs.api.documents import read_document
-from services.stan.source import is_stan
 
 Document = dict[str, Any]
 
@@ -31,8 +31,13 @@ class JobRequest:
 
 
 def read_request(
-    spec: Path | None, model: Path | None, data: Path | list[Path] | None, read: list[str]
+    spec: Path | None,
+    model: Path | None,
+    data: Path | list[Path] | None,
+    read: list[str],
+    settings: Document | None = None,
 ) -> JobRequest:
+    """`settings` win over the spec's own."""
     files = [data] if isinstance(data, Path) else data or []
     if spec is None and model is None:
         raise Failure(
@@ -43,6 +48,9 @@ def read_request(
     if malformed := [option for option in read if "=" not in option]:
         raise Failure(f"--read takes NAME=VALUE, such as decimal=comma, not {malformed[0]!r}")
     document = _read_spec(spec) if spec else {}
+    for name, value in (settings or {}).items():
+        own = document.get(name)
+        document[name] = own | value if isinstance(own, dict) and isinstance(value, dict) else value
     if model:
         _set_program(document, decode_program(_read_bytes(model)), model.suffix.lower() == ".stan")
     options = dict(option.split("=", 1) for option in read)

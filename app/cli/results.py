@@ -8,7 +8,8 @@ from rich.console import RenderableType
 
 from app.cli.request import Document
 from app.cli.tables import line, matrix, table
-from app.numbers import fixed, number
+from chainyard.numbers import fixed, number
+from chainyard.tables import comparison_rows, parameter_rows
 
 Lines = Iterator[RenderableType]
 
@@ -25,6 +26,7 @@ def render(job: Document) -> Lines:
     spec, result = job["spec"], job["result"]
     subject = spec.get("operation") or job["model"]
     seed = f", seed {spec['seed']}" if spec.get("seed") is not None else ""
+    seed += f" ({spec['label']})" if spec.get("label") else ""
     yield line(f"{job['kind']}{f': {subject}' if subject else ''}{seed}", "bold")
     if job["kind"] in LAYOUTS:
         yield from LAYOUTS[job["kind"]](spec, result)
@@ -51,28 +53,7 @@ def _shortened(values: Any) -> str:
 
 
 def _parameters(spec: Document, result: Document) -> Lines:
-    tail = 100 * (1 - spec.get("interval", 0.95)) / 2
-    headings = [
-        "parameter",
-        "mean",
-        "sd",
-        f"{tail:.4g}%",
-        "median",
-        f"{100 - tail:.4g}%",
-        "mcse",
-        "ess",
-        "rhat",
-    ]
-    rows = []
-    for name, summary in result["parameters"].items():
-        low, high = summary["equal_tailed"] or (None, None)
-        mean, *quantiles = (
-            number(each, spread=summary["sd"]) for each in (summary["mean"], low, summary["median"], high)
-        )
-        mixing = number(summary["mcse"], 2), fixed(summary["ess_bulk"]), fixed(summary["rhat"], 3)
-        title = f"{name} {summary.get('label', '')}".rstrip()
-        rows.append([title, mean, number(summary["sd"], 3), *quantiles, *mixing])
-    yield table(headings, rows)
+    yield table(*parameter_rows(result["parameters"], spec.get("interval", 0.95)))
 
 
 def _sample(spec: Document, result: Document) -> Lines:
@@ -111,12 +92,7 @@ def _criteria(criteria: Document) -> Lines:
 
 
 def _loo_compare(spec: Document, result: Document) -> Lines:
-    columns = ["elpd", "se", "elpd_diff", "se_diff", "weight"]
-    rows = [
-        [model["label"] or model["job"], *(fixed(model[each], 2) for each in columns)]
-        for model in result["models"]
-    ]
-    yield table(["model", *columns], rows)
+    yield table(*comparison_rows(result["models"]))
 
 
 def _compare(spec: Document, result: Document) -> Lines:

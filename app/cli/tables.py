@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from app.cli.console import printable
-from app.numbers import number
+from chainyard.numbers import number
 
 MOST_ROWS = 200
 MATRIX_ROWS, MATRIX_COLUMNS = 12, 7

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from app import numbers
+from chainyard import numbers
 
 UNDEFINED = "\N{EN DASH}"
 MAX_ROWS = 10_000

@@ -1,5 +1,6 @@
 """A BUGS program's data: columns by name, text as group codes, and the labels that its arrays inherit."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,7 +13,7 @@ from schemas.settings import Limits
 from schemas.validation import pointer_to
 from services.bugs.language.parser import parse
 from services.bugs.model import variable_names
-from services.bugs.network.variables import INFINITIES
+from services.bugs.network.variables import INFINITIES, as_numbers
 from services.bugs.subscripts import Axis, Subscripts
 from services.datasets.columns import checked_column, find_name, refuse_near_misses, resolve
 from services.datasets.dataset import Coding, Dataset, is_text, text_column
@@ -51,7 +52,7 @@ def program_data(
         name: float(each) if isinstance(each, str) and each in spelt else each for name, each in data.items()
     }
     inline = {name: text for name, value in data.items() if (text := _as_text(value)) is not None}
-    if dataset is None and not inline:
+    if dataset is None and not inline and not (fitted and fitted.codings):
         with under("/data"):
             return ProgramData(resolve(data, None), {})
     table, variables = dataset or Dataset({}), variable_names(code, limits)
@@ -80,6 +81,10 @@ def program_data(
         others = {name: value for name, value in data.items() if name not in texts and name not in values}
         values |= resolve(others, dataset, allow_missing=True)
 
+    for name in values.keys() & fitted.codings.keys() if fitted else ():
+        if fitted and (labels := _as_labels(values[name], fitted.codings[name])) is not None:
+            texts[name] = labels
+            del values[name]
     given = {*values, *texts, *(fitted.values if fitted else ())}
     codings = {name: coding for name, coding in declared.items() if name not in texts}
     for grouping in _groupings(texts, subscripts, given):
@@ -93,6 +98,18 @@ def program_data(
         ({(name, 1)}, dict(enumerate(data[name], 1))) for name in inline if name not in texts and dataset
     ]
     return ProgramData(values, _axis_labels(origins, subscripts, given), codings)
+
+
+def _as_labels(values: Any, coding: Coding) -> NDArray[Any] | None:
+    """Where the fitted labels were numerals, such as years, a number is a label and not a code."""
+    if not all(map(is_number, coding.values())):
+        return None
+    numbers = as_numbers(values, "a label", "/data")
+    spelling = {float(label): label for label in coding.values() if re.fullmatch(r"-?\d+(\.\d*)?", label)}
+    cells = [
+        "" if np.isnan(each) else spelling.get(each, f"{each:.15g}") for each in numbers.ravel().tolist()
+    ]
+    return text_column(cells).reshape(numbers.shape)
 
 
 def _fitted_coding(fitted: ProgramData, name: str) -> Coding:

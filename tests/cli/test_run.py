@@ -12,8 +12,9 @@ import pytest
 
 from app.cli.client import Client
 from app.cli.console import Failure
-from app.cli.job import COMPILING, Outputs, run_job, show_progress
+from app.cli.job import Outputs, run_job, show_progress
 from app.cli.request import read_request, with_dataset
+from chainyard.progress import COMPILING
 from services.inference.examples import load_examples
 from tests.integration.specs import ENDLESS
 from tests.servers import PATIENCE_SECONDS, environment, eventually, is_gone
@@ -178,3 +179,48 @@ def test_ctrl_c_on_a_terminal_keeps_the_draws_and_leaves_nothing_behind(tmp_path
     assert children
     assert all(map(is_gone, children))
     assert not list(tmp_path.iterdir())
+
+
+def test_options_win_over_the_spec(service, tmp_path):
+    spec = {"model": {"name": "bugs", "code": "model { for (i in 1:2) { b[i, 1] ~ dnorm(0, 1) }  c <- 1 }"}}
+    (tmp_path / "spec.json").write_text(json.dumps(spec | {"seed": 5, "until": {"rhat": 1.2}}))
+    options = "--seed 0 --chains 2 --iterations 300 --burn-in 0 --thin 3 --monitor b[2,1],c --save ."
+    options += " --until ess=500,max-seconds=60 --until spec.json"
+    settings = environment(url=service.url)
+    subprocess.run(
+        [COMMAND, "run", *options.split()], cwd=tmp_path, env=settings, capture_output=True, check=True
+    )
+    job = json.loads((tmp_path / "job.json").read_text())
+    assert [job["spec"][name] for name in ("seed", "chains", "iterations", "burn_in", "thin")] == [
+        0,
+        2,
+        300,
+        0,
+        3,
+    ]
+    assert job["spec"]["until"].items() >= {"ess": 500, "rhat": 1.2, "max_seconds": 60}.items()
+    assert list(job["result"]["parameters"]) == ["b[2,1]", "c"] and service.get(job)["done"]
+    done = subprocess.run([COMMAND, "run", "spec.json", "--until", "es=1"], capture_output=True, text=True)
+    assert done.returncode == 2 and "among ess, rhat" in done.stderr
+
+
+@pytest.mark.parametrize(("typed", "offered"), [("run --bu", "--burn-in"), ("example coa", "coal")])
+def test_bash_completes(typed, offered):
+    script = f"""eval "$({COMMAND} --show-completion bash)"
+      COMP_WORDS=(chainyard {typed}) COMP_CWORD=2
+      _chainyard_completion {COMMAND}
+      echo "${{COMPREPLY[@]}}" """
+    assert subprocess.run(["bash", "-c", script], capture_output=True, text=True).stdout.split() == [offered]
+
+
+def test_a_prediction_and_a_comparison_have_their_tables(run, service):
+    jobs = [
+        service.run(load_examples()["gamma"] | {"criteria": True, "iterations": 200, "label": label})
+        for label in "AB"
+    ]
+    assert row(run({"kind": "loo_compare", "jobs": [job["id"] for job in jobs]}).out, "B")[2:] == [
+        "0.00",
+        "0.00",
+        "0.50",
+    ]
+    assert row(run({"kind": "predict", "job": jobs[0]["id"], "data": {"y": [None]}}).out, "y[1]")
