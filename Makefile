@@ -3,6 +3,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= .venv-peers
+GENERATOR := .venv-generator
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
 
@@ -24,7 +25,7 @@ demo: $(VENV)/.installed
 serve: $(VENV)/.installed
 	$(BIN)/chainyard serve $(ARGS)
 
-test: $(VENV)/.installed-dev
+test: $(VENV)/.installed-dev $(GENERATOR)/.installed
 	$(BIN)/python -m pytest -rs $(ARGS)
 
 tutorials: $(VENV)/.installed-dev
@@ -46,6 +47,12 @@ $(PEERS)/.installed: benchmarks/peers/requirements.txt
 	@echo "Installing stanli, PyMC and nutpie into $(PEERS). This takes a few minutes, once."
 	$(PYTHON) -m venv $(PEERS)
 	@$(PEERS)/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@
+
+# The generator of clients pins older versions of httpx and Typer than we lock.
+$(GENERATOR)/.installed: Makefile
+	$(PYTHON) -m venv $(GENERATOR)
+	@$(GENERATOR)/bin/python -m pip install --quiet --disable-pip-version-check openapi-python-client==0.29.1
 	@touch $@
 
 lock:

@@ -12,6 +12,7 @@ from services.inference.examples import FIRST_EXAMPLE, load_examples
 from services.inference.kinds import KINDS
 
 REFERENCE = "#/components/schemas/{model}"
+DEFAULT_KIND = "sample"
 
 
 def complete(document: dict[str, Any], *, needs_keys: bool) -> dict[str, Any]:
@@ -40,6 +41,7 @@ def complete(document: dict[str, Any], *, needs_keys: bool) -> dict[str, Any]:
         document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
     for unused in ("HTTPValidationError", "ValidationError"):
         schemas.pop(unused, None)
+    _adjust(schemas, schemas)
     return document
 
 
@@ -52,8 +54,35 @@ def _add_schemas(schemas: dict[str, Any]) -> list[dict[str, Any]]:
     )
     schemas.update(added["$defs"] | schemas)
     by_model = {model: reference for (model, _), reference in references.items()}
+    for name, kind in KINDS.items():
+        schema = schemas[kind.spec.__name__]
+        if name != DEFAULT_KIND and "kind" not in schema.setdefault("required", []):
+            schema["required"].append("kind")
+    # A generated client takes the first that fits, so a result goes before any that it extends.
+    results.sort(key=lambda model: -len(model.__mro__))
     unions = [{"anyOf": [by_model[model] for model in dict.fromkeys(group)]} for group in (specs, results)]
     return [*unions, by_model[Extension], by_model[Problem]]
+
+
+def _adjust(part: Any, schemas: dict[str, Any]) -> None:
+    """Adds the shorthands, and says in other words what client generators misread."""
+    for each in list(part.values() if isinstance(part, dict) else part if isinstance(part, list) else ()):
+        _adjust(each, schemas)
+    if not isinstance(part, dict):
+        return
+    if isinstance(part.get("default"), dict | list) and (default := part.pop("default")):
+        part["examples"] = [default]
+    for choice in part.get("anyOf", ()):
+        if "const" in choice:  # a generated client would take it for the only choice
+            choice["enum"] = [choice.pop("const")]
+    if (key := part.get("discriminator", {}).get("propertyName")) in ("name", "type"):
+        choices = part.pop("discriminator")["mapping"].items()
+        bare = [
+            tag for tag, path in choices if set(schemas[path.rpartition("/")[2]].get("required", ())) <= {key}
+        ]
+        part["oneOf"].append(
+            {"type": "string", "enum": bare, "description": f"Short for an object with this `{key}`."}
+        )
 
 
 def _body(schema: dict[str, Any], examples: dict[str, Any]) -> dict[str, Any]:
