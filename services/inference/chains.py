@@ -93,6 +93,8 @@ def settle(spec: Settings, model: Model, limits: Limits, runs: int = 1) -> Setti
         room = spare // (BYTES_PER_DRAW * max(width, 1) * spec.chains) * spec.thin
         most = max(iterations, min(until.max_iterations or limits.max_iterations, room))
         until = until.model_copy(update={"max_iterations": most})
+    if not (spec.init or getattr(spec, "inits", None)):
+        model.check_start()
     with under("/init"):
         check_init(model, spec.init, spec.chains)
     settled = {"iterations": iterations, "monitor": monitor, "until": until}

@@ -70,6 +70,8 @@ def prepare(spec: OptimizeSpec, resources: Resources) -> OptimizeSpec:
     if WORKING_MATRICES * size**2 > limit:
         what = f"optimising {size:,} parameters needs {WORKING_MATRICES * size**2:,} matrix cells"
         raise LimitExceeded(what, "max_matrix_cells", limit, "/model")
+    if not spec.init:
+        model.check_start()
     with under("/init"):
         if spec.init:
             model.check_init(spec.init)

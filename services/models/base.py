@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from schemas.proposals import Auto
 from services.compiled.frames import Floats, Frame, Routine
 from services.compiled.rng import Rng
 from services.draws import Quantity
@@ -33,6 +34,10 @@ class ModelState(ABC):
     @abstractmethod
     def own_steps(self, proposal: Any) -> list[Step]:
         """The whole sweep of a proposal that is the model's own: `auto`, `gibbs` or `hybrid`."""
+
+    def pilot_steps(self) -> list[Step]:
+        """The sweep of the search's short runs, which may start where the density is at its worst."""
+        return self.own_steps(Auto())
 
     @abstractmethod
     def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
@@ -126,6 +131,9 @@ class Model(ABC):
     @abstractmethod
     def check_init(self, init: Mapping[str, Any]) -> None:
         """Raises `InvalidInput`, with a pointer relative to `init`, for a start that cannot be used."""
+
+    def check_start(self) -> None:  # noqa: B027  most models can always start
+        """Raises `InvalidInput` if it is known that no chain can start without `init`."""
 
     @abstractmethod
     def start(self, seed: np.random.SeedSequence, clock: Clock, init: Mapping[str, Any]) -> ModelState:

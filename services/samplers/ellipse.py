@@ -6,11 +6,11 @@ regardless, so it still reaches, and reports, whatever the fit does not describe
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from services.compiled.frames import Floats, Routine, Saved, unshared
+from services.compiled.frames import Floats, Frame, Routine, Saved, unshared
 from services.compiled.jit import compiled
 from services.compiled.lowering import call
 from services.compiled.rng import Rng, exponential, fill_normal, gamma, uniform
@@ -25,6 +25,11 @@ PERIOD, REPEATS = 8, 2  # the dearer sampler has one sweep in so many, and the o
 REFIT_EVERY, MEMORY = 25, 60  # sweeps
 FIRST_SHARE, SECOND_SHARE = 0.05, 0.3  # of burn-in, at which draws for the fit begin, and begin again
 MOST_SHRINKS = 60
+NO_LEAPS, ALL_LEAPS = 0.6, 0.82  # their acceptance in burn-in, between which their share of the moves rises
+
+
+class Leaps(Frame):
+    share: Saved[float] = 1.0
 
 
 class Ellipse(Routine):
@@ -40,6 +45,8 @@ class Ellipse(Routine):
     factor: Saved[Floats]
     last_position: Saved[Floats]
     last_density: Saved[float] = math.nan
+    leaping: int
+    leaps: Sequence[Leaps]  # none unless `leaping`, so that other checkpoints keep their layout
     here: Floats  # these three are measured from the centre, where the fit is standard
     other: Floats
     trial: Floats
@@ -52,6 +59,8 @@ class Ellipse(Routine):
         for i in range(size):
             self.here[i] = self.position[i] - self.centre[i]
         solve_lower(self.factor, self.here, size)
+        if self.leaping and uniform(rng) < self.leaps[0].share:
+            return _leap(self)
         fill_normal(rng, self.other, size)
         spread = math.sqrt((df + dot(self.here, self.here, size)) / (2 * gamma(rng, (df + size) / 2)))
         height = self.last_density - _log_fit(self, self.here) - exponential(rng)
@@ -61,9 +70,7 @@ class Ellipse(Routine):
             cosine, sine = math.cos(angle), spread * math.sin(angle)
             for i in range(size):
                 self.trial[i] = cosine * self.here[i] + sine * self.other[i]
-            multiply(self.factor, self.trial, self.position, size)
-            add_scaled(self.centre, 1.0, self.position, size)
-            density = call(self.density)
+            density = _density_at_trial(self)
             if height < density - _log_fit(self, self.trial) < math.inf:
                 self.last_density = density
                 copy(self.position, self.last_position, size)
@@ -72,6 +79,13 @@ class Ellipse(Routine):
             angle = low + (high - low) * uniform(rng)
         copy(self.last_position, self.position, size)
         return 0.0
+
+
+@compiled
+def _density_at_trial(self: Ellipse) -> float:
+    multiply(self.factor, self.trial, self.position, self.size)
+    add_scaled(self.centre, 1.0, self.position, self.size)
+    return call(self.density)
 
 
 @compiled
@@ -84,6 +98,26 @@ def _degrees_of_freedom(self: Ellipse) -> float:
 def _log_fit(self: Ellipse, standard: Floats) -> float:
     df = _degrees_of_freedom(self)
     return -(df + self.size) / 2 * math.log1p(dot(standard, standard, self.size) / df)
+
+
+@compiled
+def _leap(self: Ellipse) -> float:
+    """An independence proposal from the fit. Returns its probability of acceptance.
+
+    It takes one evaluation and renews the distance from the centre too, but it sticks in a heavy tail.
+    """
+    rng, size, df = self.rng, self.size, _degrees_of_freedom(self)
+    fill_normal(rng, self.trial, size)
+    spread = math.sqrt(df / (2 * gamma(rng, df / 2)))
+    for i in range(size):
+        self.trial[i] *= spread
+    density = _density_at_trial(self)
+    gain = density - _log_fit(self, self.trial) - self.last_density + _log_fit(self, self.here)
+    if -exponential(rng) < gain and density < math.inf:
+        self.last_density = density
+        copy(self.position, self.last_position, size)
+    copy(self.last_position, self.position, size)
+    return math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0
 
 
 class Alternate(Routine):
@@ -104,14 +138,16 @@ class Alternate(Routine):
 
     def run(self) -> float:
         clock = self.clock
-        dearer = not self.trusted or (clock.burn_in - 1 - clock.iteration) % PERIOD == 0
+        leaps = self.ellipse.leaps[0].share if self.ellipse.leaping else 0.0
+        period = PERIOD + int(PERIOD * leaps)
+        dearer = not self.trusted or (clock.burn_in - 1 - clock.iteration) % period == 0
         if dearer:
             call(self.dearer)
         if dearer and not (tuning(clock) and clock.iteration >= self.first):
             return 0.0
         call(self.pull)
         if not dearer or (self.fitted and not self.trusted and clock.iteration % 2):
-            for _ in range(REPEATS):
+            for _ in range(1 if leaps > 0 and self.trusted and tuning(clock) else REPEATS):
                 jump = call(self.ellipse)
                 self.tries += tuning(clock)
                 self.jump += (jump - self.jump) / min(self.tries, MEMORY) if tuning(clock) else 0.0
@@ -132,6 +168,8 @@ def _learn(self: Alternate) -> None:
         return
     # A little slack, so that noise does not switch it on and off.
     self.trusted = self.tries >= MEMORY // 3 and self.jump > self.least_jump - 0.1 * self.trusted
+    if left == 0 and ellipse.leaping:
+        ellipse.leaps[0].share = min(max((self.jump - NO_LEAPS) / (ALL_LEAPS - NO_LEAPS), 0.0), 1.0)
     for entry in range(size * size):
         self.covariance[entry] = draws.products[entry] / draws.count
     if draws.count >= 20 + 4 * size and cholesky(self.covariance, size):
@@ -141,11 +179,13 @@ def _learn(self: Alternate) -> None:
 
 
 def with_ellipses(
-    dearer: Routine, target: Target, size: int, rng: Rng, clock: Clock, least_jump: float
+    dearer: Routine, target: Target, size: int, rng: Rng, clock: Clock, least_jump: float, leaps: bool = False
 ) -> tuple[Routine, Callable[[], float]]:
     """`dearer` is a whole step for the target's first `size` coordinates, with its pull and push.
 
     Slices are trusted if their mean jump is above `least_jump`. Also gives their share of the sweeps.
+    With `leaps`, for a density that is dear to evaluate, those take the slices' place as far as they are
+    accepted, and the dearer sampler then has half as many sweeps.
     """
     centre, here, other, trial = unshared((4, size))
     last_position = unshared(target.dimension)
@@ -160,6 +200,8 @@ def with_ellipses(
         centre=centre,
         factor=unshared(size * size),
         last_position=last_position,
+        leaping=leaps,
+        leaps=[Leaps()] * leaps,
         here=here,
         other=other,
         trial=trial,
@@ -176,4 +218,9 @@ def with_ellipses(
         draws=moments(size, dense=True),
         covariance=unshared(size * size),
     )
-    return routine, lambda: routine.trusted * (1 - 1 / PERIOD)
+    return (
+        routine,
+        lambda: (
+            routine.trusted * (1 - 1 / (PERIOD + int(PERIOD * sum(each.share for each in ellipse.leaps))))
+        ),
+    )

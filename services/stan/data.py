@@ -4,6 +4,7 @@ The library checks constraints, but of a shape only the number of cells: it woul
 """
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -51,6 +52,13 @@ def in_shape(name: str, array: Floats, shape: Sequence[int], why: str = "") -> F
     return array.reshape(shape)
 
 
+def _as_json(array: Any) -> Any:
+    if np.isfinite(array).all():
+        return array.tolist()
+    spelt = np.select([np.isnan(array), array > 0], ["NaN", "Inf"], "-Inf")
+    return np.where(np.isfinite(array), array.astype(object), spelt.astype(object)).tolist()
+
+
 def _first(name: str, where: Any) -> str:
     return element_name(name, np.argwhere(where)[0].tolist())
 
@@ -91,22 +99,24 @@ class Data:
         return f"{next(iter(self.missing.values()))} is missing, and Stan does not impute."
 
     def document(self, names: Sequence[str] | None = None) -> dict[str, Any]:
-        return {name: self.arrays[name].tolist() for name in (self.arrays if names is None else names)}
+        return {name: _as_json(self.arrays[name]) for name in (self.arrays if names is None else names)}
 
     def fault(self, rejection: Rejected) -> InvalidInput:
         """The library's messages about data begin with the variable."""
         first = str(rejection).partition(" ")[0].partition("[")[0]
         if first in self.arrays:
             return InvalidInput(str(rejection), pointer_to(["data", first]))
-        if "unsupported" in str(rejection) or "interpreter" in str(rejection):
+        if not self.arrays or re.search(r"unsupported|interpreter|\bmir\b", str(rejection)):
             return InvalidInput(f"stanli cannot run this program: {rejection}", CODE_POINTER)
-        return InvalidInput(f"the program does not accept these data: {rejection}", "/data")
+        return InvalidInput(f"the program cannot run on these data: {rejection}", "/data")
 
     def _take(self, declared: Declaration, given: Mapping[str, Any]) -> None:
         name, shape = declared.name, [self._size(each, declared) for each in declared.sizes]
         why = f", as declared with [{', '.join(map(joined, declared.sizes))}]" if shape else ""
-        if min(shape, default=0) < 0:
-            raise InvalidInput(f"{name} would have a negative size{why}")
+        for text, size in zip(map(joined, declared.sizes), shape, strict=True):
+            if size < 0:
+                culprit = pointer_to(["data", text if text in self.arrays else name])
+                raise InvalidInput(f"{text} is {size}, but it is a size of {name}", culprit)
         if given.get(name) is None and 0 not in shape:
             raise InvalidInput(f"the program declares {name}, but the data lack it{self._hint(name, given)}")
         array = in_shape(name, as_array(name, [] if given.get(name) is None else given[name]), shape, why)
@@ -116,7 +126,7 @@ class Data:
             if unknown.any():
                 raise InvalidInput(f"{self.missing[name]} is missing, and Stan does not impute")
             if (unfit := (array != np.rint(array)) | (abs(array) > LARGEST_INT)).any():
-                what = f"{_first(name, unfit)} is {array[unfit][0].item()!r}"
+                what = f"{_first(name, unfit)} is {array[unfit][0].item()!r}".removesuffix(".0")
                 raise InvalidInput(f"{what}, but an int must be a whole number within ±{LARGEST_INT:,}")
         self.arrays[name] = array.astype(np.int64) if declared.type == "int" else array
 

@@ -9,6 +9,7 @@ import importlib.util
 import json
 import re
 import threading
+import warnings
 import weakref
 from collections.abc import Mapping
 from ctypes import POINTER, byref, c_bool, c_char_p, c_int, c_uint, c_void_p
@@ -80,7 +81,11 @@ def idle_rng() -> int:
 
 
 def _tidied(message: str) -> str:
-    message = re.sub(r"stanli[\w ]*: |stan::math::|(?<=\d)\.0{6}\b", "", message.partition(" | in: ")[0])
+    message = re.sub(
+        r"stanli[\w ]*: |stan::math::|\w+_free: | \(starting value for \w+\)|(?<=\d)\.0{6}\b",
+        "",
+        message.partition(" | in: ")[0],
+    )
     return " ".join(message.split())[:LONGEST_MESSAGE]
 
 
@@ -113,6 +118,19 @@ def translate(code: str) -> str:
     except (RuntimeError, UnicodeDecodeError) as error:  # its message may be cut within a character
         text = error.object.decode(errors="replace") if isinstance(error, UnicodeDecodeError) else str(error)
         raise _compile_error(text) from None
+
+
+def refuse_if_rows_fail(translated: str, data: Mapping[str, Any], seed: int) -> None:
+    """The library then leaves out all but the parameters, and only its Python interface says why."""
+    import stanli
+
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        stanli.Model(mir=translated, data=dict(data), seed=seed)
+    for note in notes:
+        if reason := re.search(r"every probe point \((.*)\), so ", str(note.message), re.DOTALL):
+            detail = "stanli cannot compute the transformed parameters and generated quantities"
+            raise InvalidInput(f"{detail}: {_tidied(reason[1])}", CODE_POINTER)
 
 
 class Program:

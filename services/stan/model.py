@@ -46,7 +46,12 @@ class StanModel(Model):
             raise InvalidInput(detail, CODE_POINTER)
         self._quantities: dict[tuple[str, ...], list[Quantity]] = {}
         self._unused_starts: set[str] = set()
-        self._fallback = self._usable_start(np.random.default_rng(0), {})
+        self._known_start: Floats | None = None
+        self._no_start: InvalidInput | None = None
+        try:
+            self._known_start = self._usable_start(np.random.default_rng(0), {})
+        except InvalidInput as fault:
+            self._no_start = fault
         work = posterior.work + WORK_PER_COLUMN * width
         self.default_iterations = next(count for most, count in ITERATIONS_BY_WORK if work <= most)
         if LOG_LIKELIHOOD not in posterior.variables:
@@ -113,12 +118,14 @@ class StanModel(Model):
             )
         if init:
             raise InvalidInput(f"the chain cannot start from init: {reasons[0]}")
-        detail = f"none of {len(reasons)} random starts is possible: {reasons[0].rstrip('.')}. "
+        detail = f"none of {len(reasons)} random starts is possible: {reasons[0].rstrip('.!')}. "
         if self.data.missing:
             raise InvalidInput(
                 detail + self.data.missing_note, pointer_to(["data", next(iter(self.data.missing))])
             )
-        raise InvalidInput(detail + "Check the data, and declare the parameters' bounds", CODE_POINTER)
+        raise InvalidInput(
+            detail + "Check the data, declare the parameters' bounds, or give init", CODE_POINTER
+        )
 
     def _used(self, init: Mapping[str, Any]) -> dict[str, Any]:
         """A start is often an earlier fit's draw, with its generated quantities."""
@@ -128,18 +135,30 @@ class StanModel(Model):
         return {text: value for text, value in init.items() if text not in unused}
 
     def check_init(self, init: Mapping[str, Any]) -> None:
-        self._usable_start(np.random.default_rng(0), self._used(init))
+        position = self._usable_start(np.random.default_rng(0), self._used(init))
+        if self._known_start is None:
+            self._known_start = position
+
+    def check_start(self) -> None:
+        if self._no_start:
+            raise self._no_start
 
     def start(self, seed: np.random.SeedSequence, clock: Clock, init: Mapping[str, Any]) -> StanState:
-        used = self._used(init)
-        try:
-            position = self._usable_start(np.random.default_rng(seed), used)
-        except InvalidInput:  # possible starts are rare, but the check found one
-            position = self._usable_start(np.random.default_rng(0), used) if used else self._fallback
+        """If only `init` gives a start, then scratch chains, which have none, take the first one seen."""
+        if (used := self._used(init)) and self._known_start is None:
+            self.check_init(init)
+        position = self._known_start
+        if used or not self._no_start:
+            try:
+                position = self._usable_start(np.random.default_rng(seed), used)
+            except InvalidInput:  # possible starts are rare, but the check found one from this seed
+                position = self._usable_start(np.random.default_rng(0), used)
+        if position is None:
+            position = np.zeros(self.posterior.program.dimension)
         return StanState(self.posterior, position, seed, clock, lambda: list(self._warnings()))
 
     def _warnings(self) -> Iterator[JobWarning]:
-        source, posterior = self.data.source, self.posterior
+        source = self.data.source
         yield from self.data.warnings
         if self._unused_starts:
             message = f"Left out of init, as they are not parameters: {listed(sorted(self._unused_starts))}."
@@ -147,9 +166,3 @@ class StanModel(Model):
         if "print" in source.tokens("functions", "transformed data", "model", *OUTPUT_BLOCKS):
             message = "What the program prints is discarded. To see a value, make it a generated quantity."
             yield JobWarning(code="print_discarded", message=message)
-        if posterior.lost:
-            message = (
-                f"stanli cannot compute {listed(posterior.lost)}, so the result lacks them. It supports no "
-                "tuple or complex number, and needs generated quantities that work at most parameter values."
-            )
-            yield JobWarning(code="quantities_unavailable", message=message)

@@ -21,6 +21,7 @@ from services.stan.source import PLAIN_TYPES, SQUARE_TYPES, Declaration
 FAR = 800.0  # a coordinate whose exponential overflows, and whose negative's is 0
 # For types that are not elementwise, bounds only tell the search for modes which coordinates are logs.
 NOMINAL_BOUNDS = {"positive_ordered": (0.0, np.inf), "simplex": (0.0, 1.0)}
+BY_COUNT = ((-np.inf, np.inf), (0.0, np.inf), (0.0, 1.0))
 
 
 def _free_places(variable: Variable, count: int) -> Ints:
@@ -41,14 +42,18 @@ class Parameters:
         self.program = self._first(len(self._declared))
         self.variables = variables_of(self.program.column_names(), self._declared)
         counts = Counter(name.partition(".")[0] for name in self.program.coordinate_names())
-        self._spans: dict[str, slice] = {}
+        self.spans: dict[str, slice] = {}
         places, names = [np.arange(0)], list[str]()
         for name, variable in self.variables.items():
-            self._spans[name] = slice(len(names), len(names) + counts[name])
+            self.spans[name] = slice(len(names), len(names) + counts[name])
             places.append(_free_places(variable, counts[name]))
             names += variable.names(places[-1])
         self.names, self._places = tuple(names), np.concatenate(places)
-        self.lower, self.upper, self.elementwise = self._bounds()
+        self._is_coupled = any(map(self._has_moving_bounds, self._declared))
+        self.is_plain = np.zeros(len(names), bool)
+        """Whether each coordinate stands for one parameter, by the fixed bounds `lower` and `upper`."""
+        self.lower, self.upper = np.tile([[-np.inf], [np.inf]], len(names))
+        self._find_bounds()
 
     def _first(self, count: int) -> Program:
         """The program of the first few parameters."""
@@ -61,34 +66,24 @@ class Parameters:
             self._programs[count] = Program(translate(code), self._data.document(names), self._seed)
         return self._programs[count]
 
-    def _is_coupled(self, declared: Declaration) -> bool:
+    def _has_moving_bounds(self, declared: Declaration) -> bool:
         return not self.variables.keys().isdisjoint(declared.constraint)
 
-    def _bounds(self) -> tuple[Floats, Floats, bool]:
+    def _find_bounds(self) -> None:
         """A bound may be any expression of the data, so it is found by going to a coordinate's ends."""
-        lower, upper = np.tile([[-np.inf], [np.inf]], len(self.names))
-        probed, elementwise = np.zeros(len(self.names), bool), True
+        probed: dict[Program, list[Ints]] = {}
         for name, variable in self.variables.items():
-            declared, span = variable.declaration, self._spans[name]
-            is_bounded = bool(declared.bound("lower") or declared.bound("upper"))
-            is_plain = declared.type in PLAIN_TYPES and (is_bounded or not declared.constraint)
-            if is_plain and not self._is_coupled(declared):
-                probed[span] = is_bounded
-            else:
-                elementwise = False
-                both = declared.bound("lower") and declared.bound("upper")
-                usual = (0.0, 1.0 if both else np.inf) if is_bounded else (-np.inf, np.inf)
-                lower[span], upper[span] = NOMINAL_BOUNDS.get(declared.type, usual)
-        for name in [name for name, span in self._spans.items() if probed[span].any()]:
-            # Later parameters may have bounds that cross when this one is at an end.
-            is_alone = not any(self._is_coupled(each) for each in self._declared)
-            program = self.program if is_alone else self._up_to(name)
-            span = slice(None) if is_alone else self._spans[name]
-            chosen = np.arange(len(probed))[span][probed[span]]
-            lower[chosen], upper[chosen] = self._ends(program, chosen)
-            if is_alone:
-                break
-        return lower, upper, elementwise
+            declared, span = variable.declaration, self.spans[name]
+            bounds = bool(declared.bound("lower")) + bool(declared.bound("upper"))
+            is_plain = declared.type in PLAIN_TYPES and not self._has_moving_bounds(declared)
+            self.is_plain[span] = is_plain = is_plain and bool(bounds or not declared.constraint)
+            if not is_plain:
+                self.lower[span], self.upper[span] = NOMINAL_BOUNDS.get(declared.type, BY_COUNT[bounds])
+            elif bounds:
+                probed.setdefault(self._holding(name), []).append(np.arange(span.start, span.stop))
+        for program, parts in probed.items():
+            chosen = np.concatenate(parts)
+            self.lower[chosen], self.upper[chosen] = self._ends(program, chosen)
 
     def _ends(self, program: Program, chosen: Ints) -> tuple[Floats, Floats]:
         def values_at(coordinate: float) -> Floats:
@@ -96,11 +91,14 @@ class Parameters:
             position[chosen] = coordinate
             return program.row(position)[self._places[chosen]]
 
-        ends = [np.where(values_at(2 * u) == values_at(u), values_at(u), u * np.inf) for u in (-FAR, FAR)]
+        pairs = [(values_at(u), values_at(2 * u)) for u in (-FAR, FAR)]
+        ends = [np.where(far == farther, far, np.copysign(np.inf, farther)) for far, farther in pairs]
         return np.minimum(*ends), np.maximum(*ends)
 
-    def _up_to(self, name: str) -> Program:
-        return self._first(1 + self._declared.index(self.variables[name].declaration))
+    def _holding(self, name: str) -> Program:
+        """A program in which this variable can move without breaking a later one's bounds."""
+        place = self._declared.index(self.variables[name].declaration)
+        return self._first(place + 1) if self._is_coupled else self.program
 
     def given(self, init: Mapping[str, Any]) -> Floats:
         """The values of all the parameters, with NaN for those that `init` leaves out."""
@@ -116,12 +114,14 @@ class Parameters:
 
     def placed(self, position: Floats, given: Floats) -> Floats:
         """`position`, with the coordinates of whatever is `given` moved there."""
-        position, is_coupled = position.copy(), any(map(self._is_coupled, self._declared))
+        position = position.copy()
         for name, variable in self.variables.items():
             if (unknown := np.isnan(given[variable.places])).all():
                 continue
-            is_plain, span = variable.declaration.type in PLAIN_TYPES, self._spans[name]
-            program = self._up_to(name) if is_coupled else self.program
+            is_plain, span = variable.declaration.type in PLAIN_TYPES, self.spans[name]
+            if unknown.any() and not is_plain:
+                raise InvalidInput(f"{name} is a {variable.declaration.type}, so give all of it", f"/{name}")
+            program = self._holding(name)
             values = program.row(position[: program.dimension])
             values[variable.places] = np.where(unknown, values[variable.places], given[variable.places])
             try:
@@ -130,6 +130,6 @@ class Parameters:
                 raise InvalidInput(f"{name} is outside its support: {reason}", f"/{name}") from None
             if not np.isfinite(moved).all():
                 raise InvalidInput(f"{name} is on the edge of its support; start inside it", f"/{name}")
-            kept = np.isnan(given[self._places[span]]) & is_plain
+            kept = np.isnan(given[self._places[span]])
             position[span] = np.where(kept, position[span], moved)
         return position

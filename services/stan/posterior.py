@@ -6,7 +6,8 @@ from typing import Any
 
 from services.stan.columns import variables_of
 from services.stan.data import Data
-from services.stan.library import Program, Rejected, translate
+from services.stan.hierarchy import centred_effects
+from services.stan.library import Program, Rejected, refuse_if_rows_fail, translate
 from services.stan.parameters import Parameters
 from services.stan.source import Source
 
@@ -29,12 +30,13 @@ class Posterior:
         except Rejected as rejection:
             raise self.data.fault(rejection) from None
         self.variables = variables_of(self.program.column_names(), source.declarations(*OUTPUT_BLOCKS))
+        self.effects = centred_effects(self.data, self.parameters)
         self.places: dict[str, int] = {}
         """In a row, of each quantity that has been named."""
         self.draws = any(each.endswith("_rng") for each in source.tokens("generated quantities"))
-        derived = [each.name for each in source.declarations(*OUTPUT_BLOCKS[1:])]
-        self.lost = derived if self.variables.keys().isdisjoint(derived) else []
-        """Where the library cannot compute one derived value, it silently gives none."""
+        derived = {each.name for each in source.declarations(*OUTPUT_BLOCKS[1:])}
+        if derived and derived.isdisjoint(self.variables):
+            refuse_if_rows_fail(translated, self.data.document(), self._seed)
         generated = [self.variables.get(each.name) for each in source.declarations("generated quantities")]
         self._first_generated = min((each.start for each in generated if each), default=self.program.width)
         self._without_generated: Program | None = None

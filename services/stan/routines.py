@@ -35,6 +35,12 @@ def _failed(status: int) -> bool:
     return status & LOW_HALF != 0  # a C int fills only half a word
 
 
+class Handle(Frame):
+    """A program's address. It keeps the program alive for as long as any routine may call it."""
+
+    program: int
+
+
 class Values(Frame):
     """A chain's unconstrained coordinates."""
 
@@ -45,12 +51,12 @@ class Density(Routine):
     """`function` is `bs_log_density`. A rejection gives -inf."""
 
     function: int
-    program: int
+    handle: Handle
     position: Floats
     height: Floats
 
     def run(self) -> float:
-        arguments = (self.program, 1, 1, address_of(self.position), address_of(self.height), 0)
+        arguments = (self.handle.program, 1, 1, address_of(self.position), address_of(self.height), 0)
         return -math.inf if _failed(call_c(self.function, arguments)) else self.height[0]
 
 
@@ -58,7 +64,7 @@ class Gradient(Routine):
     """`function` is `bs_log_density_gradient`."""
 
     function: int
-    program: int
+    handle: Handle
     size: int
     position: Floats
     height: Floats
@@ -66,7 +72,7 @@ class Gradient(Routine):
 
     def run(self) -> float:
         position, height = address_of(self.position), address_of(self.height)
-        arguments = (self.program, 1, 1, position, height, address_of(self.gradient), 0)
+        arguments = (self.handle.program, 1, 1, position, height, address_of(self.gradient), 0)
         if _failed(call_c(self.function, arguments)):
             fill(self.gradient, 0.0, self.size)
             return -math.inf
@@ -98,7 +104,7 @@ class Store(Routine):
 
 
 class Row(Routine):
-    """Fills `row` from `program`. Where that fails, it has the `parameters` program's values and then NaN.
+    """Fills `row` from its program. Where that fails, it has the `parameters` program's values and then NaN.
 
     If the program `draws`, its generator is seeded from the iteration, so a checkpoint need not hold it.
     """
@@ -107,8 +113,8 @@ class Row(Routine):
     new_rng: int
     free_rng: int
     idle_rng: int  # for a program that never draws from it
-    program: int
-    parameters: int
+    handle: Handle
+    parameters: Handle
     clock: Clock
     draws: int
     key: int
@@ -124,9 +130,9 @@ class Row(Routine):
         position, row = address_of(self.position), address_of(self.row)
         seed = (self.key + self.clock.iteration) & LOW_HALF
         rng = call_c(self.new_rng, (seed, 0)) if self.draws else self.idle_rng
-        if _failed(call_c(self.constrain, (self.program, 1, 1, position, row, rng, 0))):
+        if _failed(call_c(self.constrain, (self.handle.program, 1, 1, position, row, rng, 0))):
             fill(self.row, math.nan, self.width)
-            call_c(self.constrain, (self.parameters, 0, 0, position, row, 0, 0))
+            call_c(self.constrain, (self.parameters.program, 0, 0, position, row, 0, 0))
             if self.clock.iteration > self.clock.burn_in:
                 self.failures += 1
                 self.failed_seed = seed

@@ -1,7 +1,6 @@
 """One chain of a Stan model."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,29 +12,31 @@ from services.compiled.rng import seeded
 from services.draws import Quantity
 from services.models.base import POSTERIOR, ModelState, Part
 from services.samplers.chain import Recorder
-from services.samplers.ellipse import MOST_DIMENSIONS, with_ellipses
 from services.samplers.jumps import Copy
-from services.samplers.nuts import nuts_step
 from services.samplers.step import Clock, Step
 from services.samplers.target import Target
 from services.stan.library import Program, Rejected, address, idle_rng
 from services.stan.posterior import LOG_DENSITY, LOG_LIKELIHOOD, NO_PRIOR, Posterior
-from services.stan.routines import Density, Difference, Gradient, Row, Store, Total, Values
+from services.stan.routines import Density, Difference, Gradient, Handle, Row, Store, Total, Values
+from services.stan.sampler import auto_step
 
-TARGET_ACCEPTANCE = 0.85
-LEAST_JUMP = 0.6
+
+def _handle(program: Program) -> Handle:
+    handle = Handle(program=program.handle)
+    handle.held["owner"] = program
+    return handle
 
 
 def _density(program: Program, position: Floats) -> Routine:
     return Density(
-        function=address("bs_log_density"), program=program.handle, position=position, height=unshared(1)
+        function=address("bs_log_density"), handle=_handle(program), position=position, height=unshared(1)
     )
 
 
 def _gradient(program: Program, position: Floats, gradient: Floats) -> Routine:
     return Gradient(
         function=address("bs_log_density_gradient"),
-        program=program.handle,
+        handle=_handle(program),
         size=len(position),
         position=position,
         height=unshared(1),
@@ -66,19 +67,12 @@ class StanState(ModelState):
 
     def own_steps(self, proposal: Any) -> list[Step]:
         target = self.target()
-        if not target.dimension:
-            return []
-        nuts = nuts_step(target, self.rng, self.clock, target_acceptance=TARGET_ACCEPTANCE, cautious=True)
-        if target.dimension > MOST_DIMENSIONS:
-            return [nuts]
-        routine, share = with_ellipses(
-            nuts.routine, target, target.dimension, self.rng, self.clock, LEAST_JUMP
-        )
-        return [
-            replace(
-                nuts, routine=routine, settings=lambda: nuts.settings() | {"share_left_to_ellipses": share()}
-            )
-        ]
+        return [auto_step(target, self._posterior.effects, self.rng, self.clock)] if target.dimension else []
+
+    def pilot_steps(self) -> list[Step]:
+        """Full trajectories from a worthless summit can cost more than the whole job."""
+        depth = self.clock.burn_in.bit_length()
+        return [auto_step(self.target(), self._posterior.effects, self.rng, self.clock, depth)]
 
     def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
         if not {"prior", "likelihood"} <= set(parts):
@@ -102,7 +96,7 @@ class StanState(ModelState):
             density_and_gradient=both,
             pull=Copy(count=size, source=self.frame.position, destination=position),
             push=Copy(count=size, source=position, destination=self.frame.position),
-            elementwise=parameters.elementwise,
+            elementwise=bool(parameters.is_plain.all()),
             exclusive=True,
             work=self._posterior.work,
         )
@@ -122,8 +116,8 @@ class StanState(ModelState):
             new_rng=address("bs_rng_construct"),
             free_rng=address("bs_rng_destruct"),
             idle_rng=idle_rng(),
-            program=program.handle,
-            parameters=posterior.parameters.program.handle,
+            handle=_handle(program),
+            parameters=_handle(posterior.parameters.program),
             clock=self.clock,
             draws=posterior.draws and program is posterior.program,
             key=self._key,

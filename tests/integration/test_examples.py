@@ -14,7 +14,7 @@ def test_every_example_runs(service, name):
 
 def test_every_model_is_described_with_an_example_of_itself(client):
     models = client.get("/v1/models").json()["models"]
-    assert len(models) == 6
+    assert len(models) == 7
     for model in models:
         named = model["example"]["model"]
         assert model["name"] == (named if isinstance(named, str) else named["name"])

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import digamma, expit, gammaln
 
-from schemas.proposals import Auto
 from services.compiled.frames import Floats, Ints, in_turn, saved_arrays
 from services.models.base import ModelState
 from services.samplers.chain import Chain, Recorder
@@ -177,7 +176,7 @@ class Pilots:
         state.clock.iteration, state.clock.burn_in = 0, tuning
         row = np.zeros(size)
         read = in_turn(target.pull, Copy(count=size, source=target.position, destination=row))
-        chain = Chain(state.clock, state.own_steps(Auto()), Recorder(read, row, np.arange(size)), thin)
+        chain = Chain(state.clock, state.pilot_steps(), Recorder(read, row, np.arange(size)), thin)
         while chain.iteration < tuning:
             self._pulse()
             chain.advance(min(2 + chain.iteration, 20, tuning - chain.iteration))
