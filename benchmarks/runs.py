@@ -73,7 +73,7 @@ def run_gradient_sampler(python: str, sampler: str, job: dict[str, Any]) -> Run:
             stdout=sys.stderr,
         )
         draws = dict(np.load(out))
-    return Run(draws, float(draws.pop("seconds")))
+    return Run(draws, float(draws.pop("seconds")), divergences=int(draws.pop("divergences__", 0)))
 
 
 def run_jags(document: dict[str, Any], glm: bool) -> Run:

@@ -4,6 +4,7 @@ usage: python gradient_samplers.py (stanli | nutpie) JOB.json OUT.npz
 """
 
 import json
+import resource
 import sys
 import time
 from pathlib import Path
@@ -76,6 +77,8 @@ def with_nutpie(job: dict[str, Any]) -> tuple[float, dict[str, Any]]:
 def with_stanli(job: dict[str, Any]) -> tuple[float, dict[str, Any]]:
     import stanli
 
+    if limit := job.get("cpu_limit"):
+        resource.setrlimit(resource.RLIMIT_CPU, (limit, limit))
     model, seconds = stanli.Model(stan_code=job["stan"], data=job["data"]), []
     lengths = {"chains": job["chains"], "warmup": job["burn_in"], "samples": job["iterations"]}
     for _ in range(job.get("repeats", REPEATS)):
@@ -84,7 +87,8 @@ def with_stanli(job: dict[str, Any]) -> tuple[float, dict[str, Any]]:
             seed=1, parallel_chains=1, refresh=0, metric=job.get("metric", "diag_e"), **lengths
         )
         seconds.append(time.process_time() - started)
-    return min(seconds), {name: fit.draws(name) for name in fit.names if name.split("[")[0] in job["monitor"]}
+    draws = {name: fit.draws(name) for name in fit.names if name.split("[")[0] in job["monitor"]}
+    return min(seconds), draws | {"divergences__": fit.divergences.sum()}
 
 
 if __name__ == "__main__":
