@@ -17,6 +17,8 @@ ELEMENT = re.compile(r"([^\[]+)\[(\d{1,9}(?:,\d{1,9}){0,15})\]", re.ASCII)
 # An array with a smaller share of its cells stored than this is written as separate scalars.
 MIN_FILL = 0.25
 CHUNK_BYTES = 2**18
+# What a numeric group, or a column with no name, has for a label.
+NO_NAME = re.compile(r"[-+.\deE]*\d|true|false|V\d+")
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,13 @@ def write_netcdf(selection: Selection, add_groups: Callable[[str], None] | None 
 
 
 def _write_draws(root: Any, title: str, selection: Selection, positions: range) -> None:
-    group = Group(root, title, selection.quantities, (selection.draws.chains, len(positions)))
+    group = Group(
+        root,
+        title,
+        selection.quantities,
+        (selection.draws.chains, len(positions)),
+        keeps_numbers=selection.keeps_numbers,
+    )
     for place, variable in enumerate(group.variables):
         written = 0
         for part, block in selection.stretches([selection.indices[i] for i in variable.indices], positions):
@@ -118,6 +126,7 @@ class Group:
         quantities: Sequence[Quantity],
         lead: tuple[int, ...],
         type_of: Callable[[Quantity], type] = lambda _: np.float64,
+        keeps_numbers: bool = False,
     ) -> None:
         """`lead` is how many chains and draws there are, or nothing for data."""
         self._group = group = root.create_group(title, track_order=True)
@@ -131,23 +140,28 @@ class Group:
         for name, variable in zip(names, self.variables, strict=True):
             axes = variable.axes
             dimensions = distinct((f"{name}_dim_{place}" for place in range(len(axes))), names)
-            numbered = []
+            beside = []
             for place, (dimension, axis) in enumerate(zip(dimensions, axes, strict=True)):
                 labels = _labels(quantities, variable, place)
                 if labels is None:
                     scales.add(dimension, axis)
                     continue
-                scales.add_labels(dimension, labels)
-                numbered += distinct([f"{dimension}_number"], names)
-                scales.attach(group.create_dataset(numbered[-1], data=axis, track_order=True), [dimension])
+                if keeps_numbers and all(map(NO_NAME.fullmatch, labels)):
+                    scales.add(dimension, axis)
+                    suffix, others = "label", np.array(labels, scales.text)
+                else:
+                    scales.add_labels(dimension, labels)
+                    suffix, others = "number", np.array(axis)
+                beside += distinct([f"{dimension}_{suffix}"], names)
+                scales.attach(group.create_dataset(beside[-1], data=others, track_order=True), [dimension])
             kind, shape = type_of(quantities[variable.indices[0]]), (*lead, *map(len, axes))
             stored = group.create_dataset(name, shape, np.int8 if kind is bool else kind, track_order=True)
             if kind is bool:
                 stored.attrs["dtype"] = "bool"  # as xarray stores them
             if shape:
                 scales.attach(stored, [*leading, *dimensions])
-            if numbered:
-                stored.attrs["coordinates"] = " ".join(numbered)
+            if beside:
+                stored.attrs["coordinates"] = " ".join(beside)
             self._stored.append(
                 (stored, (..., *map(np.searchsorted, axes, zip(*variable.subscripts, strict=True))))
             )
@@ -174,7 +188,7 @@ class _Scales:
 
         self._group = group
         self._links = h5py.vlen_dtype(h5py.ref_dtype)
-        self._text = h5py.string_dtype()
+        self.text = h5py.string_dtype()
         self._user = np.dtype([("dataset", h5py.ref_dtype), ("dimension", np.uint32)], align=True)
         self._scales: dict[str, Any] = {}
         self._users: dict[str, list[tuple[Any, int]]] = {}
@@ -189,7 +203,7 @@ class _Scales:
         self._scales[name], self._users[name] = scale, []
 
     def add_labels(self, name: str, labels: list[str]) -> None:
-        scale = self._group.create_dataset(name, data=np.array(labels, self._text), track_order=True)
+        scale = self._group.create_dataset(name, data=np.array(labels, self.text), track_order=True)
         scale.make_scale(name)
         self._scales[name], self._users[name] = scale, []
 

@@ -24,6 +24,8 @@ class Selection:
     indices: Sequence[int]
     positions: range
     by_label: bool = False
+    keeps_numbers: bool = False
+    """Whether labels that name nothing leave the subscripts as NetCDF's coordinates."""
 
     @classmethod
     def of(

@@ -124,12 +124,16 @@ def test_a_built_in_model(service, read):
     assert_poisson(data.posterior_predictive["counts"].to_numpy(), rates)
 
 
-@pytest.mark.parametrize(("group", "coordinates"), [([1, 1, 2], [1, 2]), (["b", "b", "a"], ["b", "a"])])
+@pytest.mark.parametrize(
+    ("group", "coordinates"), [([1, 1, 2], [1, 2]), ([7, 7, 0], [1, 2]), (["b", "b", "a"], ["b", "a"])]
+)
 def test_only_labelled_data_change_the_coordinates(service, read, group, coordinates):
     model = {"name": "nested_normal", "variances": {"group": 1, "subgroup": 1, "error": 1}}
     data = read(service.run({"model": model, "data": {"y": [1, 2, 3], "group": group}, "iterations": 10}))
     assert data.posterior["alpha_dim_0"].to_numpy().tolist() == coordinates
     assert data.posterior["beta_dim_0"].to_numpy().tolist() == [1, 2, 3]
+    if group[0] == 7:
+        assert data.posterior["alpha_dim_0_label"].to_numpy().tolist() == ["7", "0"]
     assert "log_likelihood" not in data.groups()
 
 

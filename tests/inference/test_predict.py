@@ -78,6 +78,20 @@ def test_a_line_predicts_its_closed_form_however_it_is_centred(service, before, 
     assert bool(result["held"]) == ("b * x[i]" not in line)
 
 
+def test_an_outcome_that_the_program_standardizes_is_given_back_in_its_own_units(service):
+    block = "data { for (i in 1:length(y)) { zy[i] <- (y[i] - mean(y)) / sd(y)  zx[i] <- x[i] - mean(x) } }"
+    line = f"for (i in 1:length(y)) {{ zy[i] ~ dnorm(a + b * zx[i], 1) }} {VAGUE}"
+    job = fit(service, line, {"x": X, "y": Y}, block)
+    own, spread = service.draws(job), Y.std(ddof=1)
+    mean = Y.mean() + spread * (own["a"] + own["b"] * (3 - X.mean()))
+    assert_normal(predict(service, job, {"x": [3]})[1]["y[1]"], mean, spread)
+    line = f"for (i in 1:N) {{ z[i] <- log(y[i])  z[i] ~ dnorm(a + b * x[i], 1) }} {VAGUE}"
+    job = fit(service, line, {"N": 24, "x": X, "y": np.exp(Y)})
+    own, (result, draws) = service.draws(job), predict(service, job, {"x": [3]})
+    assert_normal(draws["z[1]"], own["a"] + 3 * own["b"], 1)
+    assert codes(result) == {"transformed_outcome"}
+
+
 def test_a_trend_keeps_its_origin_and_a_total_is_of_the_new_rows(service):
     line = f"for (t in 1:T) {{ y[t] ~ dnorm(a + b * (t - T / 2), 1) }}  total <- sum(y) {VAGUE}"
     job = fit(service, line, {"T": 24, "y": Y})
@@ -173,9 +187,17 @@ def test_the_same_pumps_run_for_longer(service):
     assert codes(result) == {"fitted_rows"}
 
 
-def test_a_group_with_other_predictors_is_another_group(service):
-    relations = GROUPED.replace("dnorm(a,", "dnorm(a + w[j],")
-    job = fit(service, relations, {"N": 24, "J": 6, "x": X, "y": Y, "g": GROUP, "w": [0, 0, 0, 1, 1, 1]})
+@pytest.mark.parametrize(
+    "effect", ["u[j] ~ dnorm(a + w[j], 0.25)", "u[j] <- a + w[j] + 2 * raw[j]  raw[j] ~ dnorm(0, 1)"]
+)
+def test_a_group_with_other_predictors_is_another_group(service, effect):
+    relations = GROUPED.replace("u[j] ~ dnorm(a, 0.25)", effect)
+    job = fit(
+        service,
+        relations,
+        {"N": 24, "J": 6, "x": X, "y": Y, "g": GROUP, "w": [0, 0, 0, 1, 1, 1]},
+        monitor=["a", "u"],
+    )
     result, draws = predict(service, job, {"x": [0, 0], "g": [1, 2], "w": [30, 0, 0, 1, 1, 1]})
     own = service.draws(job)
     assert_normal(draws["y[1]"], own["a"] + 30, np.sqrt(5))
@@ -218,6 +240,21 @@ def test_a_gap_in_an_autoregression_keeps_what_its_neighbours_say(service):
     assert draws["y[3]"] == pytest.approx(own["y[3]"])
     assert_normal(draws["y[7]"], 5 * own["b"], 1)
     assert_normal(predict(service, job, {})[1]["y[3]"], own["b"] ** 2, np.sqrt(1 + own["b"] ** 2))
+
+
+def test_a_programs_own_forecast_starts_from_the_observed_series(service):
+    series = (
+        "for (t in 2:T) { y[t] ~ dnorm(b * y[t - 1], 1) }  next ~ dnorm(b * y[T] + push, 1)  b ~ dunif(-1, 1)"
+    )
+    job = fit(service, series, {"T": 24, "y": Y, "push": 0})
+    _, draws = predict(service, job, {"push": 5}, monitor="next")
+    assert_normal(draws["next"], service.draws(job)["b"] * Y[-1] + 5, 1)
+
+
+def test_a_series_of_nothing_but_nulls_is_not_passed_off_as_a_forecast(service):
+    series = "y[1] ~ dnorm(0, 1)  for (t in 2:T) { y[t] ~ dnorm(b * y[t - 1], 1) }  b ~ dunif(-1, 1)"
+    job = fit(service, series, {"T": 24, "y": Y}, iterations=50)
+    assert "new_series" in codes(predict(service, job, {"T": 2})[0])
 
 
 def test_a_censored_time_is_predicted_without_its_censoring(service):

@@ -14,7 +14,7 @@ from services.bugs.network.network import Network
 from services.bugs.prediction.centring import pooled_axes
 from services.bugs.prediction.feeding import Evaluation, Feeder, rows_by_family, unknown_elements
 from services.bugs.prediction.new_data import overlap
-from services.bugs.prediction.rows import Rows
+from services.bugs.prediction.rows import Rows, has_hierarchy
 from services.bugs.prediction.structure import names_in, parts
 from services.bugs.sampling.posterior import informative_nodes
 from services.bugs.tape.tape import Sums
@@ -140,6 +140,11 @@ class Carrying:
                 is_new, warning = self._rows.are_new(name)
                 self.kept[self._nodes(name)] &= not is_new
                 self.warnings += [warning] if warning else []
+                changed, nodes = self._rows.changed_groups(name).reshape(-1), np.zeros_like(self.kept)
+                for family in self._latent:
+                    if family.variable.name == name and has_hierarchy(family):
+                        nodes[family.nodes] = changed[family.elements].all(axis=1)
+                self._drop(nodes & self.kept, "depends on data that have changed")
 
     def _is_for_units(self, name: str) -> bool:
         return any(self._rows.are_units(axes) for _, axes in self._rows.axes(name))

@@ -1,6 +1,6 @@
 """A fit's data with some replaced: outcomes that are left out become unknown, and sizes follow the arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -19,14 +19,19 @@ def overlap(*shapes: tuple[int, ...]) -> tuple[slice, ...]:
     return tuple(slice(min(sizes)) for sizes in zip(*shapes, strict=True))
 
 
-def merged(structure: Structure, fitted: Network, old: Data, given: Data) -> dict[str, Floats]:
+def merged(
+    structure: Structure, fitted: Network, old: Data, given: Data, sources: Collection[str]
+) -> dict[str, Floats]:
+    """`sources` are data from which outcomes are computed."""
     given = {name: _shaped_as(old.get(name), values) for name, values in given.items()}
     data = {**old, **given, **_sizes(structure, old, given)}
     lengths = _new_lengths(structure, old, data)
     measured = {each.name for relation in structure.relations for each, only in mentions(relation) if only}
     for name in old.keys() - given.keys():
         shape = tuple(lengths.get((name, axis), ("", size))[1] for axis, size in enumerate(old[name].shape))
-        if name in structure.outcomes | structure.constraints:
+        if name in sources:
+            data[name] = np.full(shape, np.nan)
+        elif name in structure.outcomes | structure.constraints:
             # A series' first values have no distribution, and stay.
             starts = (fitted.variables[name].relation == NONE).reshape(old[name].shape)
             data[name], shared = np.full(shape, np.nan), overlap(shape, old[name].shape)
@@ -38,6 +43,23 @@ def merged(structure: Structure, fitted: Network, old: Data, given: Data) -> dic
             detail = f"{cause}, so give new values of {name} too: the job's are for its own rows"
             raise InvalidInput(detail, f"/data/{name}")
     return data
+
+
+def conditioned_on(
+    structure: Structure, old: Data, given: Data, monitor: Collection[str]
+) -> dict[str, Floats]:
+    """Outcomes that are left out but stay as they were seen, as y does for `next ~ dnorm(y[T], 1)`.
+
+    They are those that something monitored reads, and whose own rows have not changed.
+    """
+    changed = {name for name in given.keys() & old.keys() if not np.array_equal(given[name], old[name], True)}
+    moved = {axis for name in changed for axis in structure.sizes.get(name, ())}
+    return {
+        name: old[name]
+        for name in structure.outcomes & structure.above(monitor) & old.keys() - given.keys() - set(monitor)
+        for axes in [structure.alike({(name, axis) for axis in range(old[name].ndim)}, old)]
+        if changed.isdisjoint(each for each, _ in axes) and moved.isdisjoint(axes)
+    }
 
 
 def _shaped_as(old: Floats | None, values: Floats) -> Floats:

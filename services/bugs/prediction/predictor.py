@@ -24,10 +24,11 @@ from services.bugs.network.variables import Variable, as_numbers
 from services.bugs.prediction.carrying import Carrying
 from services.bugs.prediction.centring import Centring
 from services.bugs.prediction.feeding import Feeder, rows_by_family
-from services.bugs.prediction.new_data import merged
+from services.bugs.prediction.new_data import conditioned_on, merged
 from services.bugs.prediction.observed import is_trick, observed_families
 from services.bugs.prediction.rows import Rows, has_hierarchy
 from services.bugs.prediction.structure import Structure
+from services.bugs.prediction.transformed import on_the_datas_scale, to_be_predicted, without_transforms
 from services.bugs.tape.tape import Sums
 from services.compiled.frames import Floats, Ints
 from services.draws import Quantity
@@ -82,7 +83,13 @@ def replicator(network: Network, seed: np.random.SeedSequence) -> Predictor:
 
 class _Prediction:
     def __init__(
-        self, code: str, fitted: Mapping[str, Any], given: Mapping[str, Any], limits: Limits, seed: int
+        self,
+        code: str,
+        fitted: Mapping[str, Any],
+        given: Mapping[str, Any],
+        limits: Limits,
+        seed: int,
+        monitor: Sequence[str] = (),
     ) -> None:
         """`seed` is the fit's, from which a data block may draw."""
         known = variable_names(code, limits)
@@ -101,13 +108,18 @@ class _Prediction:
         asked = {name for name in structure.constraints & given.keys() if np.isnan(self.given[name]).any()}
         structure.constraints -= asked
         structure.outcomes |= asked
-        data = merged(structure, network, supplied, self.given)
+        self.given |= conditioned_on(
+            structure, supplied, self.given, {each.partition("[")[0].strip() for each in monitor}
+        )
+        self.transformed = list(to_be_predicted(structure, network, supplied, self.given))
+        data = merged(structure, network, supplied, self.given, [each.source for each in self.transformed])
         centring = Centring(structure, network, old)
         program, held = centring.held(program, limits)
         changed = {
             name for name in known if not np.array_equal(supplied.get(name, 0), data.get(name, 0), True)
         }
         self.held = [text for text, read in centring.descriptions.items() if structure.above(read) & changed]
+        program = without_transforms(program, self.transformed)
         program = replace(program, model=tuple(map(_uncensored, program.model)))
         new, self.network = self._built(program, data | held, supplied.keys() - data.keys(), limits, seed)
         self.rows = Rows(structure, network, self.network, old, new)
@@ -161,7 +173,7 @@ class _Prediction:
             if each.observed or each.solved or each.variable.name in structure.constraints
         ]
         evidence += [
-            (name, defined_slots(network.variables[name]))
+            (name, _defined_slots(network.variables[name]))
             for name in structure.constraints & network.variables.keys()
         ]
         for name, slots in evidence:
@@ -195,7 +207,7 @@ class _Prediction:
         return list(warnings.values())
 
 
-def defined_slots(variable: Variable) -> Ints:
+def _defined_slots(variable: Variable) -> Ints:
     return variable.slots[variable.slots != NONE]
 
 
@@ -208,7 +220,7 @@ def program_predictor(
     seed: int,
 ) -> Predictor:
     """`fitted` and `seed` are the job's data and seed, and `given` the data that replace some of them."""
-    prediction = _Prediction(code, fitted, given, limits, seed)
+    prediction = _Prediction(code, fitted, given, limits, seed, spec.monitor or ())
     network, rows = prediction.network, prediction.rows
     unknowns = [family.variable.name for family in network.families if family.free.size]
     for field, names in (("keep", spec.keep), ("redraw", spec.redraw)):
@@ -231,7 +243,7 @@ def program_predictor(
             for name in sorted(rows.structure.outcomes & given.keys() & rows.old.keys())
         }
     )
-    drawn = network.short_names(feeder.drawn)
-    return Predictor(
-        feeder.needed, quantities, feeder, network.short_names(kept), drawn, prediction.held, warnings
-    )
+    warnings += rows.restarted_series()
+    names = network.short_names(kept), network.short_names(feeder.drawn), prediction.held
+    predictor = Predictor(feeder.needed, quantities, feeder, *names, warnings)
+    return predictor if spec.monitor else on_the_datas_scale(predictor, prediction.transformed)

@@ -10,6 +10,7 @@ import numpy as np
 
 from schemas.base import JobWarning
 from schemas.errors import InvalidInput
+from services.bugs.graph.graph import Mask
 from services.bugs.network.families import Family
 from services.bugs.network.network import Network
 from services.bugs.network.ordering import mentions
@@ -71,6 +72,45 @@ class Rows:
                 )
                 warning = JobWarning(code="fitted_rows", message=message, parameters=[name])
         return False, warning
+
+    def changed_groups(self, name: str) -> Mask:
+        """The elements of a variable whose group has other predictors than it was fitted with."""
+        shape = self.network.variables[name].shape
+        changed = np.zeros(shape, np.bool_)
+        for axis, axes in self.axes(name):
+            arrays = {each for each, _ in axes} - self.structure.outcomes - self._picking(axes)
+            differing = {
+                each
+                for each in arrays
+                if self.agrees(each) is False and self.old[each].ndim == self.new[each].ndim
+            }
+            if self.structure.is_addressed(axes) and self._has_coefficient(differing, axes):
+                for each, place in sorted(axes):
+                    if each in differing and place < self.old[each].ndim:
+                        shared = overlap(self.old[each].shape, self.new[each].shape)
+                        unequal = abs(self.old[each][shared] - self.new[each][shared]) > 0
+                        groups = np.unique(np.nonzero(unequal)[place])
+                        np.moveaxis(changed, axis, 0)[groups[groups < shape[axis]]] = True
+        return changed
+
+    def _picking(self, axes: set[Axis]) -> set[str]:
+        return {index for index, picked in self.structure.indexed.items() if picked & axes}
+
+    def restarted_series(self) -> list[JobWarning]:
+        """A row of nulls may be meant as what comes next."""
+        names = [
+            name
+            for name in sorted(self.structure.outcomes & self.old.keys() & self.network.variables.keys())
+            for axis, (before, now) in enumerate(
+                zip(self.old[name].shape, self.network.variables[name].shape, strict=False)
+            )
+            if (name, axis) in self.structure.shifted and before != now and self.agrees(name) is None
+        ]
+        message = (
+            f"{', '.join(names)} is a series, and was simulated from its start. To forecast, give its fitted "
+            "values followed by nulls."
+        )
+        return [JobWarning(code="new_series", message=message, parameters=names)] if names else []
 
     def _judge(self, name: str, axes: set[Axis], before: int, now: int) -> tuple[bool, bool]:
         """Whether the rows are new, and if not, whether that is in doubt."""

@@ -1,6 +1,7 @@
 """A job as NetCDF: its draws from the API, and the groups that need its model from a worker."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Literal
@@ -9,6 +10,7 @@ from schemas.errors import InvalidInput, under
 from schemas.problems import Conflict
 from services.exports.netcdf import write_netcdf
 from services.exports.selection import Selection
+from services.inference.catalog import BUILTIN_MODELS
 from services.jobs.api.errands import FILE_ALLOWANCE
 from services.jobs.api.stored import StoredJob
 from services.jobs.service import Service
@@ -22,6 +24,7 @@ def inference_data(
     service: Service, job: StoredJob, selection: Selection, groups: Collection[str]
 ) -> Iterator[bytes]:
     """The draws are never refused for want of a group, unless that is the predictive one."""
+    selection = replace(selection, keeps_numbers=job.row.model in BUILTIN_MODELS)
     is_fit = job.kind == "sample" and job.done and job.row.has_result and selection.draws.length > 0
     if "posterior_predictive" in groups and not is_fit:
         raise Conflict("only a sampling job with a result has a posterior predictive distribution")
