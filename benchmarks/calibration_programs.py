@@ -53,7 +53,7 @@ PROGRAMS: dict[str, tuple[set[str], str, dict[str, Any], dict[str, Any]]] = {
         GIBBS,
     ),
     "a jump in the density": (
-        {"slice"},
+        {"slice", "elliptical_slice"},
         """model { for (i in 1:5) { y[i] ~ dnorm(d * step(x[i] - c), 1) }
           c ~ dunif(-2, 2); d ~ dnorm(1, 1) }""",
         {"x": X, "y": ZEROS},
@@ -88,6 +88,21 @@ PROGRAMS: dict[str, tuple[set[str], str, dict[str, Any], dict[str, Any]]] = {
         """model { for (i in 1:12) { y[i] ~ dnorm(ifelse(i <= k, 0, exp(d)), 1) }
           k ~ dcat(rep(1, 12)); d ~ dnorm(0, 1) }""",
         {"y": [0] * 12},
+        {},
+    ),
+    "counts in windows": (
+        {"summed_out"},
+        """model { for (i in 1:6) { n[i] ~ dpois(m); y[i] ~ dbin(1 - (1 - r)^n[i], 20) }
+          m ~ dgamma(3, 1); r ~ dbeta(2, 6) }""",
+        {"y": [0] * 6},
+        {},
+    ),
+    "chain of large counts": (
+        {"relaxed_nuts"},
+        """model { n[1] ~ dpois(m); for (t in 2:3) { n[t] ~ dpois(n[t - 1]) }
+          for (t in 1:3) { y[t] ~ dbin(p, n[t]) }
+          m ~ dgamma(8, 0.01); p ~ dbeta(4, 4) }""",
+        {"y": [0] * 3},
         {},
     ),
     "Poisson effects": ({"nuts"}, EFFECTS % "dpois(exp(a[j]))", {"y": [0] * 3}, {}),

@@ -194,3 +194,16 @@ def test_a_growth_curve_with_vague_priors_starts_unaided():
     precision = (shape**2).sum(-1) + 1e-6  # of `top`, which is integrated out
     log_density = (shape @ y) ** 2 / precision / 2 - np.log(precision) / 2 - 5e-5 * (shift**2 + log_rate**2)
     assert_mean(draws["log.rate"], expectation(log_rate, log_density))
+
+
+def test_a_breakpoint_moves_with_its_slope():
+    body = """for (i in 1:40) { y[i] ~ dnorm(b * (i - c) * step(i - c), 1) }
+              c ~ dunif(1, 39)  b ~ dnorm(0, 1)"""
+    x = np.arange(1, 41)
+    y = np.random.default_rng(1).normal(0.3 * np.maximum(x - 15, 0))
+    draws, methods = posterior(body, {"y": y.tolist()}, iterations=2000)
+    b, c = np.meshgrid(np.linspace(0, 1, 400), np.linspace(1, 39, 800))
+    log_density = -(np.square(y - b[..., None] * np.maximum(x - c[..., None], 0)).sum(axis=2) + b * b) / 2
+    assert "elliptical_slice" in methods
+    assert_mean(draws["c"], expectation(c, log_density))
+    assert_mean(draws["b"] * draws["c"] ** 2, expectation(b * c**2, log_density))

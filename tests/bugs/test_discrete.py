@@ -239,3 +239,11 @@ def test_well_separated_states_keep_their_exact_draws():
     for gap, method in ((12, "enumeration"), (1, "summed_out")):
         data = {"y": (noise + gap * (np.arange(300) % 2)).tolist(), "gap": gap, "M": [[25, 0], [0, 25]]}
         assert method in posterior(body, data, iterations=1, burn_in=0, chains=1)[1]
+
+
+def test_a_lone_node_with_hundreds_of_values_is_summed_out():
+    body = "for (i in 1:3) { k[i] ~ dbin(p, n) }  p ~ dbeta(1, 1)  n ~ dcat(rep(1, 400))"
+    draws, methods = posterior(body, {"k": [16, 22, 27]}, iterations=2000)
+    n, p = np.meshgrid(np.arange(27, 401), np.linspace(0.001, 0.999, 1000))
+    assert "summed_out" in methods
+    assert_mean(draws["n"], expectation(n, sum(stats.binom.logpmf(k, n, p) for k in (16, 22, 27))))

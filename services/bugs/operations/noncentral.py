@@ -9,7 +9,8 @@ from collections.abc import Callable
 
 from services.bugs.operations.base import Operation, elementwise
 from services.bugs.operations.rising import STIRLING_FROM, log_gamma_remainder
-from services.bugs.operations.special import gammainc, gammaincc, log_ndtr
+from services.bugs.operations.special import gammainc, gammaincc
+from services.compiled.integrals import log_normal_cdf
 from services.compiled.jit import compiled
 
 STEP = 1e-5
@@ -74,7 +75,7 @@ def _chi_squared_log_tail(x: float, signed_df: float, centrality: float) -> floa
 def _chi_term(w: float, df: float, slope: float, offset: float, through_phi: bool) -> float:
     """The log density, less a constant, of w = log(chi / sqrt(df)); plus a line in exp(w), or its log Phi."""
     line = slope * math.exp(w) + offset
-    return df * (w - math.expm1(2 * w) / 2) + (log_ndtr(line, 0) if through_phi else line)
+    return df * (w - math.expm1(2 * w) / 2) + (log_normal_cdf(line) if through_phi else line)
 
 
 @compiled

@@ -13,10 +13,11 @@ from scipy import special
 from services.bugs.operations.base import Operation, between, elementwise
 from services.bugs.operations.rising import digamma_gain
 from services.compiled.elementary import LOG_2_PI
+from services.compiled.integrals import digamma, log_gamma, log_normal_cdf, normal_cdf, normal_density
 from services.compiled.jit import compiled
-from services.compiled.special import from_scipy, psi
+from services.compiled.special import from_scipy
 
-log_ndtr, ndtr, ndtri_exp = (from_scipy(name, 1) for name in ("log_ndtr", "ndtr", "ndtri_exp"))
+ndtri_exp = from_scipy("ndtri_exp", 1)
 gammainc, gammaincc = from_scipy("gammainc", 2), from_scipy("gammaincc", 2)
 gammaincinv, gammainccinv = from_scipy("gammaincinv", 2), from_scipy("gammainccinv", 2)
 betainc, betaincinv, betaln = from_scipy("betainc", 3), from_scipy("betaincinv", 3), from_scipy("betaln", 2)
@@ -88,7 +89,7 @@ def _log_t_below(df: float, x: float, unused: int) -> float:
     if not tail < UNDERFLOW:
         return math.log(tail)
     if df > 1e9 * x * x:
-        return log_ndtr(x, 0)
+        return log_normal_cdf(x)
     return _log_beta_below(df / 2, 0.5, df / (df + x * x), 0) - math.log(2)
 
 
@@ -120,8 +121,8 @@ def _with_two_shapes(name: str, function: Any, slope: Callable[..., float], **tr
 
 LOG_GAMMA = elementwise(
     "log_gamma",
-    lambda a: math.lgamma(a) if a >= 0 else math.nan,
-    lambda y, a: psi(a, 0),
+    lambda a: log_gamma(a) if a >= 0 else math.nan,
+    lambda y, a: digamma(a),
     with_numpy=lambda a: np.where(a >= 0, special.gammaln(a), np.nan),
 )
 # Exact where a difference of log gammas would cancel, as it does at a huge shape.
@@ -132,10 +133,8 @@ LOG_BETA = elementwise(
     lambda y, a, b: -digamma_gain(b, a),
     with_numpy=lambda a, b: np.where((a >= 0) & (b >= 0), special.betaln(a, b), np.nan),
 )
-PHI = elementwise(
-    "phi", lambda a: ndtr(a, 0), lambda y, a: math.exp(-(a * a + LOG_2_PI) / 2), bounds=PROBABILITY
-)
-LOG_PHI = elementwise("log_phi", lambda a: log_ndtr(a, 0), lambda y, a: math.exp(-(a * a + LOG_2_PI) / 2 - y))
+PHI = elementwise("phi", lambda a: normal_cdf(a), lambda y, a: normal_density(a, 0.0), bounds=PROBABILITY)
+LOG_PHI = elementwise("log_phi", lambda a: log_normal_cdf(a), lambda y, a: normal_density(a, y))
 INVERSE_LOG_PHI = elementwise(
     "inverse_log_phi", lambda a: ndtri_exp(a, 0), lambda y, a: math.exp((y * y + LOG_2_PI) / 2 + a)
 )

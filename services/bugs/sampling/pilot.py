@@ -12,6 +12,7 @@ from services.samplers.chain import Chain, Recorder
 from services.samplers.step import Clock
 
 WORK_PER_UPDATE = 8.0  # of one coordinate, beside its tapes
+LONGER_LAG = 4
 
 Start = Callable[[Context, np.random.SeedSequence], None]
 
@@ -26,9 +27,14 @@ class Pilot:
 
     @property
     def autocorrelations(self) -> Floats:
+        """From one sweep to the next. A slow drift beneath quick noise shows only at a longer lag."""
         centred = self.draws - self.draws.mean(axis=1, keepdims=True)
-        lagged = (centred[:, 1:] * centred[:, :-1]).sum(axis=1) / np.square(centred).sum(axis=1)
-        return np.nan_to_num(lagged, nan=1)
+        near, far = (
+            (centred[:, lag:] * centred[:, :-lag]).sum(axis=1) / np.square(centred).sum(axis=1)
+            for lag in (1, LONGER_LAG)
+        )
+        is_clear = far > 3 / np.sqrt(centred.shape[1])
+        return np.nan_to_num(np.where(is_clear, np.maximum(near, abs(far) ** (1 / LONGER_LAG)), near), nan=1)
 
     @property
     def efficiency(self) -> float:

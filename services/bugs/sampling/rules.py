@@ -7,6 +7,7 @@ import numpy as np
 from services.bugs.graph.graph import Mask
 from services.bugs.graph.walks import joined, marked
 from services.bugs.sampling.continuous.blocks import nuts_samplers
+from services.bugs.sampling.continuous.breakpoints import breakpoint_samplers
 from services.bugs.sampling.continuous.rescaling import rescaling_samplers
 from services.bugs.sampling.continuous.slicing import slice_samplers, sum_keeping_samplers
 from services.bugs.sampling.discrete.enumeration import enumeration_samplers
@@ -56,7 +57,8 @@ def moves(posterior: Posterior, scheme: str) -> list[Sampler]:
     # Given effects that have rounded to their mean, a plain slice would follow their scale down for ever.
     rescaling = rescaling_samplers(posterior, samplers)
     rest = np.sort(unclaimed[~posterior.among(unclaimed, joined(each.rescaled for each in rescaling))])
-    return [*samplers, *(slice_samplers(posterior, rest) if len(rest) else []), *rescaling]
+    joint = breakpoint_samplers(posterior) if scheme == "auto" else []
+    return [*samplers, *(slice_samplers(posterior, rest) if len(rest) else []), *rescaling, *joint]
 
 
 def ending(posterior: Posterior, marginal: Marginal) -> list[Sampler]:

@@ -6,11 +6,11 @@ The unit is about a nanosecond on a recent x86 core. Only ratios matter.
 import numpy as np
 
 from services.bugs.graph.graph import Batch, Graph
-from services.bugs.operations import arithmetic, series, transcendental, trellis
+from services.bugs.operations import arithmetic, series, special, transcendental, trellis
 from services.compiled.frames import Ints
 
 DISPATCH = 4.0
-PLAIN, ELEMENTARY, LIBRARY = 0.4, 2.0, 25.0
+PLAIN, ELEMENTARY, INTEGRAL, LIBRARY = 0.4, 2.0, 5.0, 25.0
 SERIES_TERMS = 10
 _ELEMENTARY = (
     transcendental.EXP,
@@ -33,6 +33,8 @@ def _cost_of_a_slot(batch: Batch) -> float:
         return 2.0 if operation.square_result or operation.jumps else batch.width / 2
     if operation in _ELEMENTARY:
         return ELEMENTARY
+    if operation in (special.LOG_GAMMA, special.PHI, special.LOG_PHI):
+        return INTEGRAL
     return (
         PLAIN
         if operation.forward.__module__ == arithmetic.__name__ and operation is not arithmetic.POWER

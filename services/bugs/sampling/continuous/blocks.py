@@ -77,11 +77,14 @@ def small_families_first(posterior: Posterior, free: Ints) -> tuple[Ints, int]:
     return free[order], int(fitting[:DENSE_UP_TO].sum())
 
 
-def nuts_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
-    free = _with_companions(posterior, np.flatnonzero(unclaimed))
-    # A node that shares no term with another is a problem in one dimension, which a slice does faster.
+def coupled(posterior: Posterior, free: Ints) -> Ints:
+    """A node that shares no term with another is a problem in one dimension, which a slice does faster."""
     shared = owners(posterior.graph, posterior.order, free[:, None])[posterior.terms.slots] == SHARED
-    free = free[posterior.among(free, posterior.parents(posterior.terms.slots[shared]))]
+    return free[posterior.among(free, posterior.parents(posterior.terms.slots[shared]))]
+
+
+def nuts_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
+    free = coupled(posterior, _with_companions(posterior, np.flatnonzero(unclaimed)))
     if not unclaimed[free].any():
         return []
     fields = correlated_effects(posterior, free)

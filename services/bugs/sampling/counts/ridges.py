@@ -27,8 +27,10 @@ SWEEPS, WINDOW_SWEEPS = 150, 50
 STICKY = 0.7  # the autocorrelation of a parameter from which its ridge is worth a move
 SLOWEST = 0.99  # and past which a pilot cannot tell
 FIRST_WINDOW, WIDEST_WINDOW, ROUNDS = 30, 100, 4
-UNFOLDING_PER_COST, MOST_UNFOLDING = 16, 1e8  # what building a marginal may take, for what it may cost to run
+UNFOLDING_PER_COST = 16  # what building a marginal may take, for what it may cost to run
+LEAST_UNFOLDING, MOST_UNFOLDING = 2e7, 1e8  # about 0.1 s and 0.5 s
 MOST_PRESSING = 0.05  # the share of draws at an edge of their window, past which the counts lie elsewhere
+SELDOM = 0.2  # the share of sweeps with any count at an edge, up to which widening them once more is enough
 PASSES_PER_DRAW = 4  # over the marginal, with most sweeps left to elliptical slices
 ROOMY = 3.0  # the conditional variance from which a count is nearly continuous
 
@@ -39,9 +41,8 @@ Trial = Callable[[Sequence[Sampler], Ints, int], Pilot]
 def _on_marginal(posterior: Posterior, ranges: Ranges, most_cost: float) -> list[Sampler] | None:
     if ranges.sizes.max() > WIDEST_WINDOW:
         return None
-    marginal = Marginal(posterior).then(
-        summed_states, ranges, min(UNFOLDING_PER_COST * most_cost, MOST_UNFOLDING), 1
-    )
+    allowance = np.clip(UNFOLDING_PER_COST * most_cost, LEAST_UNFOLDING, MOST_UNFOLDING)
+    marginal = Marginal(posterior).then(summed_states, ranges, allowance, 1)
     if len(marginal.free) < len(ranges.free) or not marginal.is_a_likelihood:
         return None
     affordable = pass_cost(marginal.posterior) <= most_cost
@@ -63,7 +64,7 @@ def _in_windows(
         ]
         if pressing.mean() > MOST_PRESSING:
             return None
-        if not pressing.any():
+        if pressing.any(axis=0).mean() <= SELDOM:
             samplers = _on_marginal(posterior, wanted, most_cost)
             return (wanted, samplers) if samplers else None
         ranges = wanted

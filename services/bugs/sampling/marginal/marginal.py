@@ -13,13 +13,13 @@ from services.bugs.graph.walks import joined
 from services.bugs.sampling.continuous.slicing import fixed_sums
 from services.bugs.sampling.marginal.counts import summed_counts
 from services.bugs.sampling.marginal.stage import Stage
-from services.bugs.sampling.marginal.states import Ranges, summed_states
+from services.bugs.sampling.marginal.states import ALLOWANCE, Ranges, summed_states
 from services.bugs.sampling.marginal.thresholds import FEWEST_VALUES, summed_thresholds
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context
 from services.compiled.frames import Ints, Routine, in_turn
 
-MOST_STATES = 128
+MOST_STATES, STATES_OF_A_FEW = 128, 2048  # of a node; and of all the larger ones together
 FEWEST_FOR_A_SERIES = 16
 
 
@@ -112,9 +112,10 @@ def summed_out(posterior: Posterior) -> Marginal:
     free = free[~posterior.among(free, marginal.free)]
     for group in list(_lone_change_points(marginal.posterior, free)):
         marginal = marginal.then(summed_thresholds, group)
-    free = free[~posterior.among(free, marginal.free) & (graph.sizes(free) <= MOST_STATES)]
-    return (
-        marginal.then(summed_states, Ranges(free, graph.low[free], graph.sizes(free).astype(np.int64)))
-        if len(free)
-        else marginal
-    )
+    free = free[~posterior.among(free, marginal.free) & (graph.sizes(free) <= STATES_OF_A_FEW)]
+    sizes = graph.sizes(free).astype(np.int64)
+    nodes, large = Ranges(free, graph.low[free], sizes), sizes[sizes > MOST_STATES].sum()
+    if large > STATES_OF_A_FEW:
+        nodes, large = nodes[sizes <= MOST_STATES], 0
+    allowance = ALLOWANCE * (1 + large / MOST_STATES)
+    return marginal.then(summed_states, nodes, allowance) if len(nodes.free) else marginal
