@@ -1,6 +1,7 @@
 """HTTP to one service."""
 
 import json
+import os
 import time
 import weakref
 from collections.abc import Iterator, Mapping
@@ -25,18 +26,29 @@ class Connection:
 
     def __init__(self, url: str, api_key: str | None = None) -> None:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
-        headers = {b"Authorization": f"Bearer {api_key.strip()}".encode()} if api_key else {}
+        self._headers = {b"Authorization": f"Bearer {api_key.strip()}".encode()} if api_key else {}
         try:
-            uses_proxies = urlsplit(self.url).hostname not in LOOPBACK
-            self._http = httpx.Client(
-                base_url=self.url, headers=headers, timeout=PATIENCE, trust_env=uses_proxies
-            )
+            self._open()
         except (httpx.InvalidURL, ValueError) as error:
             raise ChainyardError(f"the URL {url} is not an address: {error}") from None
-        weakref.finalize(self, self._http.close)
+
+    def _open(self) -> None:
+        uses_proxies = urlsplit(self.url).hostname not in LOOPBACK
+        self._pool = httpx.Client(
+            base_url=self.url, headers=self._headers, timeout=PATIENCE, trust_env=uses_proxies
+        )
+        self._owner = os.getpid()
+        weakref.finalize(self, self._pool.close)
+
+    @property
+    def _http(self) -> httpx.Client:
+        """A fit may be read after its client was closed, and a fork must not share its parent's sockets."""
+        if self._pool.is_closed or self._owner != os.getpid():
+            self._open()
+        return self._pool
 
     def close(self) -> None:
-        self._http.close()
+        self._pool.close()
 
     def address(self, path: str) -> str:
         """Behind a proxy, the service's links already start with the path in our URL."""
@@ -87,8 +99,6 @@ class Connection:
 
     @contextmanager
     def _exchange(self, method: str, path: str, **options: Any) -> Iterator[httpx.Response]:
-        if self._http.is_closed:
-            raise ChainyardError(f"the client of {self.url} has been closed")
         try:
             with self._http.stream(method, self.address(path), **options) as response:
                 if not response.is_success:

@@ -16,6 +16,7 @@ class PrivateService:
     """It stops when its standard input closes, and so even if this process is killed."""
 
     def __init__(self) -> None:
+        self._owner = os.getpid()
         inherited = {name: value for name, value in os.environ.items() if name not in SHARED_SETTINGS}
         # With -P, this keeps a user's own `app.py` or `services` from shadowing the server's.
         paths = filter(None, [str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH")])
@@ -45,6 +46,8 @@ class PrivateService:
         return self._process.poll() is None
 
     def close(self) -> None:
+        if os.getpid() != self._owner:  # a fork that ends must leave its parent's service running
+            return
         assert self._process.stdin and self._process.stdout
         self._process.stdin.close()
         self._process.terminate()  # a forked process may hold the pipe open too

@@ -22,7 +22,7 @@ def show_progress(events: Events) -> None:
 
 
 def _time_left(event: dict[str, Any]) -> str:
-    return f"about {event['seconds_left']:,.0f} s left" if event["seconds_left"] else ""
+    return f"about {event['seconds_left']:,.0f} s left" if (event["seconds_left"] or 0) > 0.5 else ""
 
 
 def in_terminal(events: Events, console: Console) -> None:

@@ -54,13 +54,6 @@ class Declaration:
         return next((part[2:] for part in _split(self.constraint, ",") if part[:1] == (keyword,)), ())
 
 
-def is_stan(code: str) -> bool:
-    """Whether a program has a block or a declaration that BUGS has not."""
-    bare = re.sub(r"#(?!include\b).*|//.*|/\*(?s:.*?)(?:\*/|\Z)", " ", code)
-    blocks, types = "parameters|quantities|functions|transformed\\s+data", "int|real|vector|matrix|array"
-    return bool(re.search(rf"\b(?:{blocks})\s*\{{|\bdata\s*\{{\s*(?:{types})\b\s*(?:<(?!-)|\w)", bare))
-
-
 def joined(tokens: Sequence[str]) -> str:
     """An operator such as `%/%` is several tokens, so only words are kept apart."""
     return re.sub(r"(?<!\w) | (?!\w)", "", " ".join(tokens))

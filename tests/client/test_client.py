@@ -139,6 +139,7 @@ def test_any_kind_of_job_and_a_data_file(service, tmp_path):
         assert fit.plot("trace", "m")._repr_png_().startswith(b"\x89PNG")
         fit.plot("density", path=tmp_path / "m.svg")
         assert "<svg" in (tmp_path / "m.svg").read_text()
+    assert fit.draws["m"].mean() == pytest.approx(fit.summary["m"]["mean"])
 
 
 def test_refusals_failures_and_warnings_have_the_services_words():

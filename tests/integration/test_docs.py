@@ -34,6 +34,7 @@ OUTCOMES = {
     ],
     ("docs/matrices.md", "sh"): ['"x":[1.0,2.0]'],
     ("docs/r.md", "r"): ["Converged: yes", "Quantiles for each variable"],
+    ("docs/python.md", "python"): ["sites: Converged", "a[2] marsh", "PSIS-LOO", "birds[2]", "[0.5, 0.25]"],
     ("docs/results.md", "sh"): ['"autocorrelation"', "trace.png", "density.svg", "draws.csv"],
 }
 

@@ -57,6 +57,11 @@ def test_every_kind_of_job_reads_back_and_the_unfinished_go_on(archive, tmp_path
                 KINDS[job["kind"]].result.model_validate(job["result"])
         assert server.client.get(f"/v1/datasets/{expected['dataset']}/values").json() == {"counts": COUNTS}
         assert server.wait(listed[expected["queued"]])["status"] == "succeeded"
+        program = server.get(listed[list(expected["jobs"])[1]])
+        again = server.run(program["spec"])
+        assert all(server.run(spec)["result"] for spec in specs_that_read(program["id"], again["id"]))
+        export = server.client.get(program["links"]["draws"], params={"format": "netcdf", "predictive": True})
+        assert b"log_likelihood" in export.content and b"posterior_predictive" in export.content
         first = listed[next(iter(expected["jobs"]))]
         longer = server.client.post(
             f"{first['links']['self']}/extend?wait=300", json={"iterations": 5}
@@ -75,7 +80,12 @@ def test_each_release_holds_each_kind_that_it_offered():
 
 
 def test_the_next_release_would_hold_every_kind():
-    assert {spec.get("kind", "sample") for spec in specs_of_every_kind("")} == KINDS.keys()
+    specs = [*specs_of_every_kind(""), *specs_that_read("", "")]
+    assert {spec.get("kind", "sample") for spec in specs} == KINDS.keys()
+
+
+def specs_that_read(*fits):
+    return [{"kind": "predict", "job": fits[0]}, {"kind": "loo_compare", "jobs": list(fits)}]
 
 
 def specs_of_every_kind(dataset):
@@ -98,6 +108,8 @@ def add_release(folder):
         content = "counts\n" + "\n".join(map(str, COUNTS))
         dataset = server.client.post("/v1/datasets", content=content).json()["id"]
         jobs = [server.run(spec) for spec in specs_of_every_kind(dataset)]
+        jobs.append(server.run(jobs[1]["spec"] | {"seed": 2}))
+        jobs += [server.run(spec) for spec in specs_that_read(jobs[1]["id"], jobs[-1]["id"])]
         jobs.append(server.submit(ENDLESS | {"chains": 1, "thin": 100_000}))
         until_it_has_draws(server, jobs[-1])
         server.client.post(f"{jobs[-1]['links']['self']}/cancel")

@@ -2,8 +2,8 @@
 
 import pytest
 
+from chainyard.programs import is_stan
 from schemas.errors import InvalidInput
-from services.stan.source import is_stan
 from tests.models.running import bound, prepared
 from tests.stan.programs import CENTRED, MEAN, NORMAL, stan
 

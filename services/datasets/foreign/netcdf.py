@@ -31,11 +31,14 @@ def read_netcdf(content: bytes, limits: Limits, options: ReadOptions) -> Dataset
 
 def _read(root: Any, limits: Limits, notes: list[str]) -> Columns:
     groups = _members(root, h5py.Group)
-    posterior = _members(groups.pop("posterior", root), h5py.Dataset)
+    chains = groups.pop("posterior", root)
+    posterior = _members(chains, h5py.Dataset)
     variables = {name: each for name, each in posterior.items() if _holds_draws(each)}
     if not variables:
         raise InvalidInput(NO_CHAINS)
     statistics = _members(groups.pop("sample_stats"), h5py.Dataset) if "sample_stats" in groups else {}
+    if str(chains.attrs.get("inference_library")) == "chainyard":
+        statistics.pop("lp", None)  # so that every format of our own export gives the same parameters
     wanted = {ARVIZ_STATISTICS[name]: each for name, each in statistics.items() if name in ARVIZ_STATISTICS}
     variables = {name: each for name, each in (wanted | variables).items() if _holds_draws(each)}
     check_cells(sum(each.size for each in variables.values()), limits)
