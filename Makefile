@@ -15,7 +15,7 @@ help:
 	@echo "make test    run the tests (ARGS='tests/linalg -x')"
 	@echo "make tutorials  run the tutorials, and put their output and figures into docs/"
 	@echo "make fuzz    feed mutated input to the parsers for ten minutes (ARGS='--seconds 60')"
-	@echo "make lint    check style, types and the direction of imports"
+	@echo "make lint    check style, types, the direction of imports and the page's scripts"
 	@echo "make bench   time Chainyard beside its peers"
 	@echo "make lock    bring the lock files up to date with pyproject.toml (needs uv)"
 
@@ -39,6 +39,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/biome ci --error-on-warnings
 
 bench: $(VENV)/.installed-dev $(PEERS)/.installed
 	$(BIN)/python -m benchmarks $(PEERS)/bin/python $(ARGS)

@@ -9,6 +9,7 @@ from fastapi_offline import FastAPIOffline
 from app import openapi
 from app.guards import DOCS_ASSETS, Guards
 from app.keys import KeyRing
+from app.pages.assets import add_assets
 from app.problems import add_problem_handlers
 from app.proxies import BehindProxy
 from app.query import WithoutBlankParameters, refuse_misspelt_parameters
@@ -32,6 +33,7 @@ def create_app(service: Service) -> FastAPI:
     app.state.keys = keys = KeyRing(service.settings.api_keys)
     for router in ROUTERS:
         app.include_router(router)
+    add_assets(app)
     add_problem_handlers(app)
     app.add_middleware(WithoutBlankParameters)
     app.add_middleware(Guards, settings=service.settings, keys=keys)

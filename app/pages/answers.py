@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from app.pages.glossary import explained
-from app.pages.parts import Findings, Flagged, JobName, Table, brief, first_rows, fixed, number
+from app.pages.parts import Findings, Flagged, JobName, Table, brief, first_rows, fixed, in_quotes, number
 from app.pages.sampling import Result
 
 MAX_SHOWN_ALONG = 12
@@ -62,14 +62,13 @@ def evidence(result: Result, spec: Any) -> Findings:
     tables.append(Table("Log Bayes factors", ["Row against column", *labels], factors))
     lead = best["log_evidence"] - others[0]["log_evidence"]
     factor = f", a Bayes factor of about {number(float(f'{math.exp(lead):.2g}'))}" if lead < 30 else ""
-    detail = (
-        f"The log Bayes factor of {best['label']} against {others[0]['label']} is {fixed(lead, 2)}{factor}."
-    )
+    first, second = in_quotes(best["label"]), in_quotes(others[0]["label"])
+    detail = f"The log Bayes factor of {first} against {second} is {fixed(lead, 2)}{factor}."
     if lead <= 2 * math.hypot(best["mcse"] or 0, others[0]["mcse"] or 0):
         return Findings(
             "neutral", "No candidate leads by more than Monte Carlo error", detail, result["warnings"], tables
         )
-    return _answered(result, f"The evidence favours {best['label']}", detail, tables)
+    return _answered(result, f"The evidence favours {first}", detail, tables)
 
 
 def loo_compare(result: Result, spec: Any) -> Findings:
@@ -82,12 +81,13 @@ def loo_compare(result: Result, spec: Any) -> Findings:
     header = ["Model", "elpd", "SE", "Difference", "SE of difference", "Effective parameters", "Weight"]
     note = f"By leave-one-out cross-validation (PSIS-LOO) of {result['observations']:,} observations."
     tables = [Table("Predictive accuracy", header, rows, note, terms=explained(header), is_list=True)]
+    best, second = map(in_quotes, names[:2])
     lead, error = -models[1]["elpd_diff"], models[1]["se_diff"]
-    detail = f"{names[0]} leads {names[1]} by {fixed(lead, 1)} in elpd (standard error {fixed(error, 1)})."
+    detail = f"{best} leads {second} by {fixed(lead, 1)} in elpd (standard error {fixed(error, 1)})."
     if lead <= max(2 * error, SLIGHT_ELPD):
         detail += f" A lead counts once it is over {SLIGHT_ELPD}, and over twice its standard error."
         return Findings("neutral", "No model clearly predicts best", detail, result["warnings"], tables)
-    return _answered(result, f"{names[0]} predicts best", detail, tables)
+    return _answered(result, f"{best} predicts best", detail, tables)
 
 
 def optimize(result: Result, spec: Any) -> Findings:
@@ -173,7 +173,10 @@ def _grid(title: str, entries: list[Any], names: list[str] | None = None) -> Tab
     rows = [row if isinstance(row, list) else [row] for row in entries[:MAX_SHOWN_ALONG]]
     width = len(rows[0]) if rows else 0
     names = names or [str(place + 1) for place in range(MAX_SHOWN_ALONG)]
-    cells = [[name, *map(number, row[:MAX_SHOWN_ALONG])] for name, row in zip(names, rows, strict=False)]
+    cells = [
+        [name, *(number(each, digits=6) for each in row[:MAX_SHOWN_ALONG])]
+        for name, row in zip(names, rows, strict=False)
+    ]
     is_cut = max(len(entries), width) > MAX_SHOWN_ALONG
     note = f"The first entries of {len(entries):,} rows and {width:,} columns." if is_cut else ""
     is_vector = bool(entries) and not isinstance(entries[0], list)

@@ -46,7 +46,7 @@ PLOT_NAMES = {
 BY_KIND: dict[str, Callable[[dict[str, Any], Any], Findings]] = {
     "sample": sampling.sample,
     "diagnose": sampling.sample,
-    "predict": sampling.sample,
+    "predict": sampling.predict,
     "compare": sampling.compare,
     "loo_compare": answers.loo_compare,
     "evidence": answers.evidence,

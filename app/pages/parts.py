@@ -63,8 +63,12 @@ def _typeset(text: str) -> str:
     return UNDEFINED if text == numbers.UNDEFINED else text.replace("-", "\N{MINUS SIGN}")
 
 
-def number(value: float | None, scale: float | None = None) -> str:
-    return _typeset(numbers.number(value, spread=scale))
+def number(value: float | None, scale: float | None = None, digits: int = 4) -> str:
+    return _typeset(numbers.number(value, digits, scale))
+
+
+def in_quotes(name: str) -> str:
+    return f"\N{LEFT DOUBLE QUOTATION MARK}{name}\N{RIGHT DOUBLE QUOTATION MARK}"
 
 
 def whole(value: float | None) -> str:

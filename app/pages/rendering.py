@@ -6,9 +6,13 @@ from typing import Any
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from app.proxies import public
+
+# The editor loads its own parts, hence 'strict-dynamic'. It has its worker in a blob, and its icons as data.
 POLICY = (
-    "default-src 'none'; img-src 'self' data:; connect-src 'self'; form-action 'self'; base-uri 'none'; "
-    "style-src 'unsafe-inline'; script-src 'nonce-{nonce}'"
+    "default-src 'none'; img-src 'self' data: blob:; connect-src 'self'; form-action 'self'; "
+    "base-uri 'none'; style-src 'self' 'unsafe-inline'; font-src data:; worker-src blob:; "
+    "script-src 'nonce-{nonce}' 'strict-dynamic'"
 )
 
 _templates = Environment(
@@ -33,4 +37,4 @@ def html(text: str, nonce: str | None = None) -> HTMLResponse:
 
 def page(template: str, **values: Any) -> HTMLResponse:
     nonce = secrets.token_urlsafe()
-    return html(rendered(template, nonce=nonce, **values), nonce)
+    return html(rendered(template, nonce=nonce, base=public("/"), **values), nonce)

@@ -5,9 +5,22 @@ from statistics import fmean
 from typing import Any
 
 from app.pages.glossary import explained
-from app.pages.parts import UNDEFINED, Findings, Flagged, Table, brief, first_rows, fixed, number, whole
+from app.pages.parts import (
+    UNDEFINED,
+    Findings,
+    Flagged,
+    JobName,
+    Table,
+    brief,
+    first_rows,
+    fixed,
+    in_quotes,
+    number,
+    whole,
+)
 from services.diagnostics.advice import listed
 from services.diagnostics.parameter import MAX_RHAT, MIN_ESS
+from services.inference.catalog import BUILTIN_MODELS
 from services.plots.runs import TIMED_SECONDS, is_timed, least_ess, run_labels
 from services.plots.sketch import percent
 
@@ -35,20 +48,45 @@ STOP_REASONS = {
 
 
 def sample(result: Result, spec: Any) -> Findings:
-    tables = [_parameters("Parameters", result, spec.interval), *_modes(result), *_criteria(result)]
+    parameters = _parameters("Parameters", result, spec.interval)
+    if model := BUILTIN_MODELS.get(getattr(getattr(spec, "model", None), "name", "")):
+        parameters = replace(parameters, terms={**model.parameter_notes, **parameters.terms})
+    tables = [parameters, *_modes(result), *_criteria(result)]
     tables.append(_shapes(result, spec.interval))
     if result["sampler"]:
         tables += [_run(result), _sampler(result)]
+    codes = {warning["code"] for warning in result["warnings"]}
+    if result["converged"] and "no_observations" in codes:
+        return Findings("neutral", "Converged, but on the prior alone", "", result["warnings"], tables)
     if result["converged"]:
         detail = (
             "The chains agree with each other, and are long enough to trust: every R-hat is under "
             f"{MAX_RHAT}, every effective sample size reaches {MIN_ESS}, and nothing diverged."
         )
         return Findings("good", "Converged", detail, result["warnings"], tables)
-    codes = {warning["code"] for warning in result["warnings"]}
     reasons = ", and ".join([words for code, words in IN_PLAIN_WORDS.items() if code in codes][:2])
     detail = f"Do not rely on these estimates yet{f': {reasons}' if reasons else ''}."
     return Findings("bad", "Not converged", detail, result["warnings"], tables)
+
+
+def predict(result: Result, spec: Any) -> Findings:
+    sources = {
+        "Taken from the fit": result["kept"],
+        "Drawn afresh": result["drawn"],
+        "Held at their fitted values": result["held"],
+    }
+    rows: list[list[str]] = [[JobName.of(spec.job, "The fitted job"), spec.job]]
+    rows += [[title, listed(names)] for title, names in sources.items() if names]
+    tables = [
+        _parameters("Predictions", result, spec.interval),
+        Table("What they rest on", [], rows, is_prose=True),
+        _shapes(result, spec.interval),
+    ]
+    findings = replace(sample(result | {"sampler": []}, spec), tables=tables)
+    detail = (
+        "The intervals allow for the uncertainty in the parameters, and for chance in anything drawn afresh."
+    )
+    return replace(findings, verdict="Predicted", detail=detail) if result["converged"] else findings
 
 
 def compare(result: Result, spec: Any) -> Findings:
@@ -103,7 +141,7 @@ def best_proposals(runs: list[Result]) -> str:
         return ""
     if len(sound) < 2:
         return (
-            f"Only \u201c{next(iter(sound))}\u201d converged from every start."
+            f"Only {in_quotes(next(iter(sound)))} converged from every start."
             if sound
             else "No proposal converged from every start."
         )
@@ -117,7 +155,7 @@ def best_proposals(runs: list[Result]) -> str:
 
 def _leaders(scores: dict[str, float], alone: str, together: str) -> str:
     ranked = sorted(scores, key=lambda name: -scores[name])
-    leaders = [f"\u201c{name}\u201d" for name in ranked if ALIKE * scores[name] >= scores[ranked[0]]]
+    leaders = [in_quotes(name) for name in ranked if ALIKE * scores[name] >= scores[ranked[0]]]
     if len(leaders) == 1:
         return f"{leaders[0]} {alone}."
     ahead = ", ahead of the others" if len(leaders) < len(scores) else ""

@@ -1,6 +1,6 @@
 """The table of routers."""
 
-from app.routes import arrays, datasets, draws, home, jobs, plots, session, status
+from app.routes import arrays, datasets, draws, home, jobs, page_helpers, plots, session, status
 
 ROUTERS = [
     jobs.router,
@@ -11,4 +11,5 @@ ROUTERS = [
     status.router,
     session.router,
     home.router,
+    page_helpers.router,
 ]

@@ -1,19 +1,17 @@
 """Replicates of the observations, drawn under stored values of the unknowns."""
 
-from contextlib import suppress
+from collections.abc import Container
 
 import numpy as np
 
-from schemas.errors import InvalidInput
 from services.bugs.distributions.observed_functions import ObservedFunction
-from services.bugs.graph.walks import free_ancestors, joined
-from services.bugs.names import elements_named, starting_coordinates
+from services.bugs.graph.walks import NOTHING, free_ancestors, joined, marked
 from services.bugs.network.families import Family, natural_draw
 from services.bugs.network.network import Network
 from services.bugs.network.variables import Variable
-from services.bugs.tape.tape import Sums, Tape
+from services.bugs.prediction.feeding import Feeder, rows_by_family, unknown_elements
+from services.bugs.tape.tape import Sums
 from services.compiled.frames import Floats, Ints
-from services.compiled.rng import seeded
 
 
 def _can_be_replicated(family: Family) -> bool:
@@ -25,10 +23,36 @@ def outcome_variables(network: Network) -> list[Variable]:
     return list(dict.fromkeys(family.variable for family in network.families if _can_be_replicated(family)))
 
 
-class Replicas:
-    """Of at most `most` elements of one observed variable, evenly spaced."""
+def _unstored(network: Network, slots: Ints, stored: Container[str]) -> Ints:
+    """The unknowns behind `slots` that were not stored, but can be drawn given other unknowns."""
+    graph, drawn = network.graph, NOTHING
+    while True:
+        opened = marked(graph, drawn)
+        free = free_ancestors(graph, slots, opened)
+        found = [
+            family.free[rows]
+            for family, rows in rows_by_family(network, network.nodes_of(free[~opened[free]]))
+            if family.distribution.proper
+            and not (family.observed or family.censored)
+            and any(value.numbers is None for value in family.parameters)
+            and not any(
+                name in stored for name in family.variable.names(unknown_elements(family)[rows].ravel())
+            )
+        ]
+        if not found:
+            return drawn
+        drawn = joined([drawn, *found])
 
-    def __init__(self, network: Network, variable: Variable, most: int) -> None:
+
+class Replicas:
+    """Of at most `most` elements of one observed variable, evenly spaced.
+
+    Given the names that are `stored`, latent states and random effects that are not are drawn anew.
+    """
+
+    def __init__(
+        self, network: Network, variable: Variable, most: int, stored: Container[str] | None = None
+    ) -> None:
         families = [
             each for each in network.families if each.variable is variable and _can_be_replicated(each)
         ]
@@ -38,28 +62,13 @@ class Replicas:
         chosen = np.argsort(elements)[np.unique(np.linspace(0, self.total - 1, most).round().astype(int))]
         self.elements: Ints = elements[chosen]
         self.observed: Floats = network.graph.value[variable.slots[self.elements]]
-        self._network, self._slots = network, slots[chosen]
-        self.needed: list[str] = network.element_names(free_ancestors(network.graph, self._slots))
+        drawn = NOTHING if stored is None else _unstored(network, slots[chosen], stored)
+        self._feeder = Feeder(network, Sums.of_each(slots[chosen]), np.random.SeedSequence(0), drawn)
+        self.needed: list[str] = self._feeder.needed
         """The unknowns that decide them."""
+        self.redrawn: list[str] = network.element_names(self._feeder.drawn)
 
     def draw(self, values: Floats) -> Floats:
-        """Element by draw, given each needed unknown's draws. One that rounded to a bound is left out."""
-        graph = self._network.graph
-        state, replicates = np.zeros(graph.state_size), []
-        tape = Tape(graph, Sums.of_each(self._slots)).bind(state, seeded(np.random.SeedSequence(0)))
-        replicate = tape.routine("pull", "evaluate")
-        places: dict[Variable, list[tuple[int, int]]] = {}
-        for row, name in enumerate(self.needed):
-            variable, element = elements_named(self._network, name, "")
-            places.setdefault(variable, []).append((element.item(), row))
-        arrays = {variable.name: np.full(variable.shape, np.nan) for variable in places}
-        moves = [(arrays[variable.name].reshape(-1), *np.array(each).T) for variable, each in places.items()]
-        for draw in values.T:
-            for array, elements, rows in moves:
-                array[elements] = draw[rows]
-            with suppress(InvalidInput):
-                free, numbers = starting_coordinates(self._network, arrays)
-                state[graph.place[free]] = numbers
-                replicate()
-                replicates.append(tape.outputs.copy())
-        return np.reshape(replicates, (-1, len(self._slots))).T
+        """Element by draw, given each needed unknown's draws. One that is impossible is left out."""
+        replicates = self._feeder(values.T, strict=False)
+        return replicates[~np.isnan(replicates).any(axis=1)].T

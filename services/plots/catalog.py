@@ -11,7 +11,7 @@ ImageFormat = Literal["png", "svg", "pdf"]
 
 # Each plot is the function `sketch` of the module with its name. These are their captions.
 PLOTS = {
-    "data": "The data under the model.",
+    "data": "The data, with what the model makes of them.",
     "predictive": "The data beside data replicated from the fit. A sound model's replicates look like them.",
     "trace": "Chains that mix well overlap in one level band, with no trend and no flat stretches.",
     "density": "Each parameter's posterior, with its highest-density region and equal-tailed interval.",

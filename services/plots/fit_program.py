@@ -30,7 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_ELEMENTS, REPLICATES = 1000, 2000
-BINS, LEAST_BINNED = 10, 30
+BINS, LEAST_BINNED, LEAST_IN_BIN = 10, 30, 5
+FEW_COUNTS = (0, 1, 2, 3, 4)
 
 
 @dataclass(frozen=True)
@@ -80,21 +81,26 @@ def _panel(outcome: Outcome, x: Floats, x_label: str, y_label: str, interval: fl
     if outcome.replicates is None or not x.size:
         return Panel(x_label, y_label, x, observed, x)
     replicates = outcome.replicates[known]
-    if x.size >= LEAST_BINNED and np.isin(replicates, (0, 1)).all() and np.isin(observed, (0, 1)).all():
-        # An interval for one 0 or 1 says nothing, so neighbours are pooled.
-        edges = np.unique(x if len(np.unique(x)) <= BINS else np.quantile(x, np.arange(BINS) / BINS))
+    is_pooled = x.size >= LEAST_BINNED and np.isin(observed, FEW_COUNTS).all() and (replicates % 1 == 0).all()
+    if is_pooled:
+        # Small counts fall on one another, and one alone has no useful interval, so neighbours are pooled.
+        bins = min(BINS, x.size // LEAST_IN_BIN)
+        edges = np.unique(x if len(np.unique(x)) <= bins else np.quantile(x, np.arange(bins) / bins))
         members = np.searchsorted(edges, x, "right") - 1 == np.arange(len(edges))[:, None]
         shares = members[members.any(axis=1)] / members.sum(axis=1, keepdims=True)[members.any(axis=1)]
         x, observed, replicates = shares @ x, shares @ observed, shares @ replicates
-        x_label, y_label = f"{x_label}, in {len(x)} groups", f"Share of {y_label} that is 1"
+        x_label, y_label = f"{x_label}, in {len(x)} groups", f"Mean of {y_label}"
     tails = [(1 - interval) / 2, (1 + interval) / 2]
     with np.errstate(all="ignore"):
         low, high = np.quantile(replicates, tails, axis=1)
         band, noise = np.array([low, replicates.mean(axis=1), high]), replicates.std(axis=1).mean()
     places, groups, counts = np.unique(x, return_inverse=True, return_counts=True)
     pooled = np.array([np.bincount(groups, each) / counts for each in band])
-    if _is_smooth(x, band[1], places, pooled[1], noise / np.sqrt(replicates.shape[1])):
+    if not is_pooled and _is_smooth(x, band[1], places, pooled[1], noise / np.sqrt(replicates.shape[1])):
         return Panel(x_label, y_label, x, observed, places, _steadied(places, pooled), True)
+    if 1 < len(places) <= min(BINS, x.size - 1):  # those at one level stand side by side
+        turns = np.argsort(np.argsort(groups, kind="stable")) - (counts.cumsum() - counts)[groups]
+        x = x + 0.6 * np.diff(places).min() * ((turns + 0.5) / counts[groups] - 0.5)
     return Panel(x_label, y_label, x, observed, x, band)
 
 
@@ -127,8 +133,8 @@ def _draw(figure: Figure, shown: list[Panel], interval: float) -> None:
         axes.set(xlabel=label(panel.x_label), ylabel=label(panel.y_label))
         points, name = draw_points(axes, panel.x, panel.observed, "Data")
         entries[name] = points
-        for axis, values in ((axes.xaxis, panel.x), (axes.yaxis, panel.observed)):
-            if (values == np.round(values)).all():
+        for axis, values, slack in ((axes.xaxis, panel.x, 0.3), (axes.yaxis, panel.observed, 0)):
+            if values.size and (np.abs(values - np.round(values)) <= slack).all() and np.ptp(values) >= 1:
                 whole_numbers(axis)
         if panel.band is None:
             continue

@@ -52,7 +52,7 @@ def sketch(fitted: Fitted) -> Sketch:
 
 def predictor_names(spec: Any, data: Mapping[str, Any]) -> list[str]:
     """The file's, or else `x`, or `x[,1]`, `x[,2]` and so on."""
-    given, x = spec.data.get("x"), fields.vector_or_matrix(data, "x")
+    given, x = spec.data.get("x"), np.asarray(data["x"])
     if x.ndim == 1:
         return [given if isinstance(given, str) else "x"]
     is_named = isinstance(given, list) and isinstance(given[0], str)

@@ -34,6 +34,7 @@ if TYPE_CHECKING:
 MAX_DRAWS = 40_000
 BINS, MARGIN_BINS = 400, 100
 MAX_BARS = 150
+LEAST_DISTINCT = 10
 WIDEST_VIEW = 8
 """In widths of the posterior. A prior that is wider than this is shown only near the posterior."""
 DASHED: dict[str, Any] = {"linewidth": 1.6, "linestyle": "--"}
@@ -64,14 +65,14 @@ def _bulk(values: Floats, tail: float) -> Floats:
     return np.quantile(values, [tail, 1 - tail], method="nearest")
 
 
-def _density(values: Floats, low: float, high: float) -> Floats:
-    """Estimated beyond the view, whose ends are no bounds; and zero beyond the values' own range."""
+def _density(values: Floats, low: float, high: float, support: Floats) -> Floats:
+    """Estimated beyond the view, whose ends are no bounds; and zero beyond the ends of `support`."""
     step, bins = (high - low) / BINS, BINS + 2 * MARGIN_BINS
     low, high, heights = low - MARGIN_BINS * step, high + MARGIN_BINS * step, np.zeros(bins)
     is_near = (values >= low) & (values <= high)
     if (near := values[is_near]).size:
-        first = min(int(max(values.min() - low, 0) / step + 0.5), bins - 1)
-        last = max(int(min(values.max() - low, high - low) / step + 0.5), first + 1)
+        first = min(int(max(support[0] - low, 0) / step + 0.5), bins - 1)
+        last = max(int(min(support[1] - low, high - low) / step + 0.5), first + 1)
         spread = float(np.diff(_bulk(near, 0.25))[0]) / 1.34 if near.size > 30 else high - low
         start, stop = low + first * step, low + last * step
         kept = np.where(is_near, np.clip(values, start, stop), np.inf)
@@ -87,6 +88,8 @@ def _pair(posterior: Floats, prior: Floats | str, is_discrete: bool) -> Pair | N
         return None
     low, high = _bulk(posterior, 0.001)
     if high - low <= 1e-12 * max(abs(low), abs(high)) and not (is_discrete and abs(low) < 1e12):
+        return None
+    if not is_discrete and np.unique(posterior).size < min(LEAST_DISTINCT, posterior.size / 4):
         return None
     reach, remark = max(high - low, float(is_discrete)), prior if isinstance(prior, str) else ""
     if not isinstance(prior, str):
@@ -108,7 +111,10 @@ def _pair(posterior: Floats, prior: Floats | str, is_discrete: bool) -> Pair | N
     def heights(values: Floats) -> Floats:
         if is_discrete:
             return bin_shares(values, places[0] - 0.5, places[-1] + 0.5, places.size)
-        return _density(values, low, high)
+        # The prior's draws show where the bounds are, which a short run's own would not.
+        return _density(
+            values, low, high, _bulk(values if isinstance(prior, str) else np.append(prior, values), 0)
+        )
 
     after = heights(posterior)
     if isinstance(prior, str):
@@ -127,7 +133,7 @@ def _pair(posterior: Floats, prior: Floats | str, is_discrete: bool) -> Pair | N
 def _draw(figure: Figure, names: list[str], pairs: list[Pair | None]) -> None:
     for axes, pair in zip(panels(figure, names, "Value", "", least_inches=2.6), pairs, strict=True):
         if pair is None:
-            say(axes, "Constant, or not finite")
+            say(axes, "Constant, stuck or not finite")
         else:
             _draw_pair(axes, pair)
     key(figure, [(line(ORANGE, **DASHED), "Prior"), (patch(PALE_BLUE, BLUE), "Posterior")])
@@ -145,7 +151,10 @@ def _draw_pair(axes: Axes, pair: Pair) -> None:
         steps = "steps-mid" if pair.is_discrete else "default"
         axes.plot(pair.places, pair.prior, color=ORANGE, drawstyle=steps, zorder=3, **DASHED)
         top = max(top, min(float(pair.prior.max()), 3 * top))
-    axes.set(ylim=(-0.02 * top, 1.35 * top), ylabel="Probability" if pair.is_discrete else "Density")
+    axes.set(
+        ylim=(-0.02 * top, (1.5 if "\n" in pair.remark else 1.3) * top),
+        ylabel="Probability" if pair.is_discrete else "Density",
+    )
     axes.text(
         0.98, 0.98, pair.remark, transform=axes.transAxes, ha="right", va="top", color=GREY, size="small"
     )

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from services.bugs.graph.graph import NONE, Graph
-from services.bugs.graph.walks import ancestors
+from services.bugs.graph.graph import Graph
+from services.bugs.graph.walks import NOTHING, ancestors, free_ancestors
 from services.bugs.model import BugsModel
 from services.bugs.names import elements_named
-from services.bugs.tape.tape import Sums, Tape
+from services.bugs.prediction.feeding import Evaluation
+from services.bugs.tape.tape import Sums
 from services.compiled.frames import Floats, Ints
-from services.compiled.rng import seeded
 from services.inference.catalog import bind
 from services.models.regression_algebra import coefficient_prior
 from services.plots.source import Source
@@ -69,15 +69,9 @@ def _of_program(model: BugsModel, names: Sequence[str]) -> list[Floats | str]:
 
 def _forward_draws(graph: Graph, slots: Ints, count: int) -> Floats:
     """Slot by draw, with every stochastic node behind them drawn afresh each time."""
-    behind = ancestors(graph, slots, np.ones(graph.size, np.bool_))
-    nodes = np.sort(behind[(graph.place[behind] != NONE) & (graph.batch[behind] >= 0)])
-    unnarrowed = np.full(graph.state_size, np.inf)  # a chain's start narrows vague priors through its state
-    tape = Tape(graph, Sums.of_each(slots), redrawn=nodes).bind(unnarrowed, seeded(np.random.SeedSequence(0)))
-    draw, values = tape.routine("pull", "evaluate"), np.empty((len(slots), count))
-    for place in range(count):
-        draw()
-        values[:, place] = tape.outputs
-    return values
+    nodes = free_ancestors(graph, slots, np.ones(graph.size, np.bool_))
+    evaluation = Evaluation(graph, Sums.of_each(slots), NOTHING, np.random.SeedSequence(0), nodes)
+    return evaluation(np.empty((count, 0))).T
 
 
 def _changepoint(model: Any, name: str, generator: Generator) -> Floats:

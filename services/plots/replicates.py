@@ -11,6 +11,7 @@ from schemas.errors import InvalidInput
 from services.bugs.model import BugsModel
 from services.bugs.predictive import Replicas, outcome_variables
 from services.compiled.frames import Floats, Ints
+from services.diagnostics.advice import listed
 from services.diagnostics.reading import by_array, select
 from services.inference.catalog import BUILTIN_MODELS, model_data
 from services.plots.fitted import posterior_values, without_fit
@@ -21,7 +22,7 @@ from services.stan.data import Data
 from services.stan.source import Source as Program
 
 MAX_VARIABLES = 4
-MOST_SIMULATED = 4_000_000
+MOST_SIMULATED, MOST_READ = 4_000_000, 20_000_000
 REPLICATE_SUFFIXES = ("_rep", "rep", "_pred", "_ppc", "_sim")
 NEEDED = {
     "poisson_changepoint": ("theta", "lambda1", "lambda2"),
@@ -116,11 +117,18 @@ def _of_bugs(
     variables, outcomes = outcome_variables(network), []
     for place in _chosen([each.name for each in variables], source, notes):
         variable = variables[place]
-        replicas = Replicas(network, variable, elements)
-        values = posterior_values(source)(replicas.needed, draws) if replicas.needed else np.empty((0, draws))
+        replicas = Replicas(network, variable, elements, set(source.names))
+        count = min(draws, max(100, MOST_READ // (len(replicas.needed) + 1)))
+        values = posterior_values(source)(replicas.needed, count) if replicas.needed else np.empty((0, draws))
         made = np.empty(0) if values is None else drawable(replicas.draw(values))
         if not made.size:
-            notes.append(without_fit(*by_array(replicas.needed)))
+            stored = set(source.names)
+            missing = [name for name in replicas.needed if name not in stored]
+            notes.append(without_fit(*by_array(missing or replicas.needed or [variable.name])))
+        elif replicas.redrawn:
+            notes.append(
+                f"Each replicate draws {listed(list(by_array(replicas.redrawn)))} anew, as it is not stored."
+            )
         notes.append(shortfall(len(replicas.elements), replicas.total, f"values of {variable.name}"))
         outcomes.append(
             Outcome(

@@ -120,6 +120,12 @@ def sketch_of(
     return catalog.sketch(plot, Source(job, parameters, run, covariate))
 
 
+def covariates_for(job: Job) -> list[str]:
+    from services.plots.data import covariate_names  # it builds models, which only a worker does
+
+    return covariate_names(Source(job))
+
+
 def drawable(values: Floats) -> Floats:
     """A copy with NaN, which is not drawn, for whatever is too large."""
     return np.where(np.abs(values) <= LARGEST_DRAWN, values, np.nan)

@@ -53,6 +53,7 @@ def test_every_kind_of_job_reads_back_and_the_unfinished_go_on(archive, tmp_path
             KINDS[job["kind"]].spec.model_validate(job["spec"])
             assert listed[job_id]["converged"] is (job["result"] or {}).get("converged")
             assert (job["version"] is None) == archive.name.startswith("0.1.0")
+            assert 'id="job"' in server.client.get(f"/jobs/{job_id}").raise_for_status().text
             if job["result"]:
                 KINDS[job["kind"]].result.model_validate(job["result"])
         assert server.client.get(f"/v1/datasets/{expected['dataset']}/values").json() == {"counts": COUNTS}

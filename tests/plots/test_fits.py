@@ -134,6 +134,14 @@ def test_replicated_counts_are_those_of_the_posterior_predictive():
     assert [bar.get_height() for bar in axes.patches][:5] == [150, 0, 0, 0, 50]
 
 
+def test_a_latent_state_that_was_not_stored_is_drawn_anew():
+    code = "model { for (i in 1:200) { z[i] ~ dbern(psi)\n y[i] ~ dbin(z[i] * 0.5, 2) }\n psi ~ dunif(0, 1) }"
+    spec = {"model": {"name": "bugs", "code": code}, "data": {"y": [0, 1] * 100}}
+    (axes,) = panels_of("predictive", spec, {"psi": 0.8 + 0 * NOISE[0]})
+    assert axes.lines[0].get_ydata() == pytest.approx([80, 80, 40], abs=2.5)
+    assert panels_of("predictive", spec, {"deviance": NOISE[0]}) == []  # psi's prior is no fit
+
+
 def test_replicated_measurements_follow_the_fit_and_not_the_data():
     spec = {"model": "gamma", "data": {"y": np.linspace(1, 30, 3000)}}
     (axes,) = panels_of("predictive", spec, {"alpha": 25 + 0 * NOISE[0], "beta": 2 + 0 * NOISE[0]})
