@@ -17,7 +17,7 @@ from services.bugs.network.variables import INFINITIES, as_numbers
 from services.bugs.subscripts import Axis, Subscripts
 from services.datasets.columns import checked_column, find_name, refuse_near_misses, resolve
 from services.datasets.dataset import Coding, Dataset, is_text, text_column
-from services.datasets.groups import as_codes, coding_of
+from services.datasets.groups import as_codes, as_text, coding_of, is_spoilt
 from services.datasets.numbers import is_number
 from services.models.labels import AxisLabels
 
@@ -51,7 +51,7 @@ def program_data(
     data = {
         name: float(each) if isinstance(each, str) and each in spelt else each for name, each in data.items()
     }
-    inline = {name: text for name, value in data.items() if (text := _as_text(value)) is not None}
+    inline = {name: text for name, value in data.items() if (text := as_text(value)) is not None}
     if dataset is None and not inline and not (fitted and fitted.codings):
         with under("/data"):
             return ProgramData(resolve(data, None), {})
@@ -67,7 +67,7 @@ def program_data(
         name: table.columns[column]
         for name, column in sources.items()
         if is_text(table.columns[column])
-        and (name in declared or (name in subscripts.indexed and not _is_spoilt(table.columns[column])))
+        and (name in declared or (name in subscripts.indexed and not is_spoilt(table.columns[column])))
     }
     texts |= {
         name: text
@@ -134,30 +134,9 @@ def _numbers(dataset: Dataset, variable: str, column: str) -> NDArray[Any]:
         return checked_column(dataset, column, allow_missing=True)
     except InvalidInput as fault:
         cells = dataset.columns[column]
-        is_labels = is_text(cells) and not _is_spoilt(cells)
+        is_labels = is_text(cells) and not is_spoilt(cells)
         advice = f"; text can serve only as an index, as in effect[{variable}[i]]" * is_labels
         raise InvalidInput(fault.detail + advice, pointer_to(["data", variable])) from None
-
-
-def _as_text(value: Any) -> NDArray[Any] | None:
-    """A list, or rows, of nothing but text and nulls."""
-    first = value
-    while isinstance(first, list):
-        first = next((each for each in first if each is not None), None)
-    if not isinstance(value, list) or not isinstance(first, str):
-        return None
-    cells = np.array(value, object)
-    if not all(cell is None or isinstance(cell, str) for cell in cells.ravel()):
-        return None
-    return text_column([cell or "" for cell in cells.ravel()]).reshape(cells.shape)
-
-
-def _is_spoilt(column: NDArray[Any]) -> bool:
-    """Codes with a stray `?` among them are a fault to report, and not labels to code afresh."""
-    cells = [cell for cell in column.ravel().tolist() if cell]
-    numbers = {cell for cell in set(cells) if is_number(cell)}
-    has_stray = any(not any(map(str.isdigit, cell)) for cell in set(cells) - numbers)
-    return has_stray and 4 * sum(cell in numbers for cell in cells) >= 3 * len(cells)
 
 
 def _groupings(texts: Mapping[str, NDArray[Any]], subscripts: Subscripts, given: set[str]) -> list[_Grouping]:

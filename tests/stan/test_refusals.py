@@ -117,3 +117,16 @@ def test_stan_is_told_from_bugs():
     assert all(map(is_stan, (NORMAL, MEAN, CENTRED, "data { int<lower=0> N; } model { }")))
     programs = ("# parameters {\nmodel { x ~ dnorm(0, 1) }", "data { int <- 1\n real[1] <- 2 } model { }")
     assert not any(map(is_stan, programs))
+
+
+def test_text_becomes_group_codes_unless_it_is_ordinal_or_a_stray():
+    head = "data { int K; array[4] int<lower=1, upper=K> y; } parameters { simplex[K] p; ordered[K - 1] c; }"
+    nominal, ordinal = (
+        f"{head} model {{ y ~ {law}; }}" for law in ("categorical(p)", "ordered_logistic(0, c)")
+    )
+    model, _ = bound(stan(nominal, y=["low", "high", "mid", "low"]))
+    assert model.outcomes.tolist() == [2, 1, 3, 2] and model.labels == {
+        "p": {0: {1: "high", 2: "low", 3: "mid"}}
+    }
+    assert refusal(stan(ordinal, K=3, y=["low", "high", "mid", "low"]))[0] == "/data/y"
+    assert refusal(stan(nominal, K=3, y=["1", "2", "?", "2"]))[0] == "/data/y"
