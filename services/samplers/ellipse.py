@@ -25,11 +25,14 @@ PERIOD, REPEATS = 8, 2  # the dearer sampler has one sweep in so many, and the o
 REFIT_EVERY, MEMORY = 25, 60  # sweeps
 FIRST_SHARE, SECOND_SHARE = 0.05, 0.3  # of burn-in, at which draws for the fit begin, and begin again
 MOST_SHRINKS = 60
-NO_LEAPS, ALL_LEAPS = 0.6, 0.82  # their acceptance in burn-in, between which their share of the moves rises
+NO_LEAPS, ALL_LEAPS = 0.6, 0.77  # their acceptance in burn-in, between which their share of the sweeps rises
+RECOIL = 0.3
 
 
 class Leaps(Frame):
     share: Saved[float] = 1.0
+    recoil: Saved[float] = 0.0
+    is_chosen: Saved[int] = 0  # for this sweep
 
 
 class Ellipse(Routine):
@@ -59,7 +62,7 @@ class Ellipse(Routine):
         for i in range(size):
             self.here[i] = self.position[i] - self.centre[i]
         solve_lower(self.factor, self.here, size)
-        if self.leaping and uniform(rng) < self.leaps[0].share:
+        if self.leaping and self.leaps[0].is_chosen:
             return _leap(self)
         fill_normal(rng, self.other, size)
         spread = math.sqrt((df + dot(self.here, self.here, size)) / (2 * gamma(rng, (df + size) / 2)))
@@ -102,15 +105,17 @@ def _log_fit(self: Ellipse, standard: Floats) -> float:
 
 @compiled
 def _leap(self: Ellipse) -> float:
-    """An independence proposal from the fit. Returns its probability of acceptance.
+    """One Metropolis proposal that keeps the fit invariant. Returns its probability of acceptance.
 
-    It takes one evaluation and renews the distance from the centre too, but it sticks in a heavy tail.
+    In burn-in it is independent. Afterwards it is the point of an ellipse just past a right angle, so
+    that draws are antithetic, as those of NUTS are. It costs one evaluation, but sticks in a heavy tail.
     """
-    rng, size, df = self.rng, self.size, _degrees_of_freedom(self)
+    rng, size, df, recoil = self.rng, self.size, _degrees_of_freedom(self), self.leaps[0].recoil
+    known, count = (dot(self.here, self.here, size), size) if recoil else (0.0, 0)
     fill_normal(rng, self.trial, size)
-    spread = math.sqrt(df / (2 * gamma(rng, df / 2)))
+    spread = math.sqrt((1 - recoil**2) * (df + known) / (2 * gamma(rng, (df + count) / 2)))
     for i in range(size):
-        self.trial[i] *= spread
+        self.trial[i] = spread * self.trial[i] - recoil * self.here[i]
     density = _density_at_trial(self)
     gain = density - _log_fit(self, self.trial) - self.last_density + _log_fit(self, self.here)
     if -exponential(rng) < gain and density < math.inf:
@@ -137,9 +142,12 @@ class Alternate(Routine):
     tries: Saved[int] = 0
 
     def run(self) -> float:
-        clock = self.clock
-        leaps = self.ellipse.leaps[0].share if self.ellipse.leaping else 0.0
-        period = PERIOD + int(PERIOD * leaps)
+        clock, period, repeats = self.clock, PERIOD, REPEATS
+        if self.ellipse.leaping:
+            leaps = self.ellipse.leaps[0]
+            leaps.is_chosen = uniform(self.ellipse.rng) < leaps.share
+            period += int(PERIOD * leaps.share)
+            repeats = 1 if leaps.is_chosen and self.trusted else REPEATS
         dearer = not self.trusted or (clock.burn_in - 1 - clock.iteration) % period == 0
         if dearer:
             call(self.dearer)
@@ -147,7 +155,7 @@ class Alternate(Routine):
             return 0.0
         call(self.pull)
         if not dearer or (self.fitted and not self.trusted and clock.iteration % 2):
-            for _ in range(1 if leaps > 0 and self.trusted and tuning(clock) else REPEATS):
+            for _ in range(repeats):
                 jump = call(self.ellipse)
                 self.tries += tuning(clock)
                 self.jump += (jump - self.jump) / min(self.tries, MEMORY) if tuning(clock) else 0.0
@@ -170,6 +178,7 @@ def _learn(self: Alternate) -> None:
     self.trusted = self.tries >= MEMORY // 3 and self.jump > self.least_jump - 0.1 * self.trusted
     if left == 0 and ellipse.leaping:
         ellipse.leaps[0].share = min(max((self.jump - NO_LEAPS) / (ALL_LEAPS - NO_LEAPS), 0.0), 1.0)
+        ellipse.leaps[0].recoil = RECOIL
     for entry in range(size * size):
         self.covariance[entry] = draws.products[entry] / draws.count
     if draws.count >= 20 + 4 * size and cholesky(self.covariance, size):

@@ -38,6 +38,7 @@ class Nuts(Routine):
     max_depth: int
     exclusive: int
     cautious: int
+    caution: float
     may_give_way: int
     slices: Routine
     troubles: Saved[int] = 0
@@ -76,7 +77,7 @@ class Nuts(Routine):
         else:
             self.given_way = self.may_give_way and trajectory.diverged
             if trajectory.diverged and self.cautious and not (self.may_give_way or self.shortened):
-                self.shortened, trajectory.tuner.scale = 1, trajectory.tuner.scale / 2
+                self.shortened, trajectory.tuner.scale = 1, trajectory.tuner.scale * (1 - self.caution)
             clock.proposed += 1
             clock.accepted += acceptance
             clock.divergences += trajectory.diverged
@@ -91,7 +92,7 @@ def _tune(self: Nuts, acceptance: float) -> None:
     clock, trajectory = self.clock, self.trajectory
     diverged = self.cautious and trajectory.diverged and 4 * clock.iteration > clock.burn_in
     if diverged:
-        trajectory.tuner.target += CAUTION * (MOST_CAUTIOUS - trajectory.tuner.target)
+        trajectory.tuner.target += self.caution * (MOST_CAUTIOUS - trajectory.tuner.target)
     self.troubles += trajectory.blocked or diverged or (self.cautious and trajectory.steps >= LONG_TRAJECTORY)
     last = clock.iteration + 1 == clock.burn_in
     if trajectory.tuner.target > WARY and trajectory.steps >= STEPS_PER_AXIS * (trajectory.metric.size + 1):
@@ -159,6 +160,7 @@ def nuts_step(
     metric: Literal["auto", "diagonal", "dense"] = "auto",
     dense_block: int = 0,
     cautious: bool = False,
+    caution: float = CAUTION,
     may_give_way: bool = False,
 ) -> Step:
     """The chain must be at its start: the first metric and step size are found there.
@@ -167,7 +169,8 @@ def nuts_step(
     If `cautious`, each divergence in the later part of burn-in raises the target acceptance, and
     frequent trouble brings in slices. If it `may_give_way`, slices along every axis replace NUTS for
     good after a troubled burn-in, or at the first divergence, which is then `discounted`. If it may not,
-    the first divergence halves the step for good, and is discounted likewise.
+    the first divergence shortens the step for good, and is discounted likewise. `caution` is the share
+    by which the step is shortened, and by which the target nears its ceiling.
     """
     size, generator = target.dimension, np.random.default_rng(0)
     if size == 0:
@@ -208,6 +211,7 @@ def nuts_step(
         max_depth=max_depth,
         exclusive=target.exclusive,
         cautious=cautious,
+        caution=caution,
         may_give_way=may_give_way,
         slices=slices_along(learnt, axes, target, rng, clock) if cautious or target.walled else Routine(),
     )

@@ -17,8 +17,9 @@ from services.stan.hierarchy import Effects
 from services.stan.low_rank import evened
 from services.stan.standardization import standardized
 
-# Where burn-in meets no divergence. A large model pays more for short steps, having no leaps.
-TARGET_ACCEPTANCE, LARGE_TARGET_ACCEPTANCE = 0.85, 0.8
+# A large model pays in full for shorter steps, having no leaps, so it takes them more gradually.
+SMALL_MODEL: dict[str, Any] = {"target_acceptance": 0.85}
+LARGE_MODEL: dict[str, Any] = {"target_acceptance": 0.8, "caution": 0.3}
 DENSE_BLOCK = 50
 
 
@@ -36,7 +37,7 @@ def _least_acceptance(size: int) -> float:
 
     Far below that the shape is wrong: at 0.64 in 4 dimensions they all but missed a tail of 1%.
     """
-    return max(0.86 - 0.023 * size, 0.55)
+    return max(0.88 - 0.032 * size, 0.55)
 
 
 def auto_step(
@@ -47,21 +48,12 @@ def auto_step(
     if effects:
         target, learners = standardized(target, effects, rng, clock)
         reports["standardized"] = lambda: [each.name for each in effects]
-    acceptance = TARGET_ACCEPTANCE
+    options = LARGE_MODEL if size > DENSE_UP_TO else SMALL_MODEL
     if size > DENSE_UP_TO:
-        acceptance = LARGE_TARGET_ACCEPTANCE
         order, block = _small_variables_first(target.names)
         target, more, reports["low_rank_axes"] = evened(target, order, clock)
         learners += more
-    nuts = nuts_step(
-        target,
-        rng,
-        clock,
-        target_acceptance=acceptance,
-        max_depth=max_depth,
-        dense_block=block,
-        cautious=True,
-    )
+    nuts = nuts_step(target, rng, clock, max_depth=max_depth, dense_block=block, cautious=True, **options)
     routine = nuts.routine
     if size <= MOST_DIMENSIONS:
         routine, reports["share_left_to_ellipses"] = with_ellipses(
