@@ -9,13 +9,13 @@ from fastapi.concurrency import run_in_threadpool
 
 from app.attaching import with_dataset, yielding
 from app.dependencies import JobDep, OwnerDep, ServiceDep
+from app.pages.inspection import first_values, program_variables
 from app.pages.live import standing_of, traces_of
 from app.routes.datasets import ShelfDep
 from app.waiting import while_connected
 from services.inference.catalog import BUILTIN_MODELS
 from services.jobs.api.documents import read_document
 from services.jobs.api.errands import FILE_ALLOWANCE, Caller
-from services.jobs.api.inspection import first_values, program_variables
 from services.jobs.workers.messages import Errand
 from services.plots.source import covariates_for
 

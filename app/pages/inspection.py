@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from chainyard.programs import is_stan
 from schemas.errors import InvalidInput
 from schemas.models import BugsOptions, StanOptions
 from schemas.settings import Limits
@@ -10,7 +11,7 @@ from services.datasets.dataset import plain_values
 from services.jobs.api.datasets import DatasetShelf
 from services.jobs.api.documents import read_document
 from services.stan.library import translate
-from services.stan.source import Source, is_stan
+from services.stan.source import Source
 from storage.database import Database
 
 MOST_VARIABLES = 200
