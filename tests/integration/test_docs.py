@@ -74,6 +74,7 @@ def test_the_examples_run(request, service, tmp_path, page, language):
         "docs/modes.md",
         "docs/results.md",
         "docs/sampling.md",
+        "docs/stan.md",
     ],
 )
 def test_the_specs_run(service, page):

@@ -122,7 +122,8 @@ def test_stan_is_told_from_bugs():
 def test_text_becomes_group_codes_unless_it_is_ordinal_or_a_stray():
     head = "data { int K; array[4] int<lower=1, upper=K> y; } parameters { simplex[K] p; ordered[K - 1] c; }"
     nominal, ordinal = (
-        f"{head} model {{ y ~ {law}; }}" for law in ("categorical(p)", "ordered_logistic(0, c)")
+        f"{head} model {{ y ~ {law}; }}"
+        for law in ("categorical(p)", "ordered_logistic(rep_vector(0, 4), c)")
     )
     model, _ = bound(stan(nominal, y=["low", "high", "mid", "low"]))
     assert model.outcomes.tolist() == [2, 1, 3, 2] and model.labels == {
