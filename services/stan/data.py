@@ -77,7 +77,7 @@ class Data:
     def checked(cls, source: Source, given: Mapping[str, Any]) -> "Data":
         data, declared = cls(source), source.declarations("data")
         for each in (*declared, *source.declarations("parameters")):
-            if each.type in UNSUPPORTED_TYPES:
+            if each.type in UNSUPPORTED_TYPES or ("stochastic" in each.type and each not in declared):
                 detail = f"{each.name} is of the type {each.type}, which stanli does not support"
                 raise InvalidInput(detail, CODE_POINTER)
         for each in declared:

@@ -29,6 +29,7 @@ def refusal(document, **limits):
         (f"{NORMAL}\0", "not text"),
         ("model { }", "nothing to sample"),
         ("parameters { complex z; }", "z is of the type complex"),
+        ("parameters { row_stochastic_matrix[2, 3] P; }", "P is of the type row_stochastic_matrix"),
         ("data { tuple(real, int) t; }", "t is of the type tuple"),
         (NORMAL + "generated quantities { real y = [x][poisson_rng(50)]; }", "out of bounds"),
         ('parameters { real x; } model { reject("never"); }', "is possible: never"),
