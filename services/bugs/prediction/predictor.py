@@ -244,6 +244,6 @@ def program_predictor(
         }
     )
     warnings += rows.restarted_series()
-    names = network.short_names(kept), network.short_names(feeder.drawn), prediction.held
-    predictor = Predictor(feeder.needed, quantities, feeder, *names, warnings)
+    carried, drawn = network.short_names(kept), network.short_names(feeder.drawn)
+    predictor = Predictor(feeder.needed, quantities, feeder, carried, drawn, prediction.held, warnings)
     return predictor if spec.monitor else on_the_datas_scale(predictor, prediction.transformed)
