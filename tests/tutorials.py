@@ -26,12 +26,11 @@ FIGURE_WIDTH = 1000
 
 
 def output_of(commands, url, folder):
-    script = commands.replace("chainyard run ", f"chainyard run --url {url} ")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
-        ["bash", "-eo", "pipefail", "-c", script],
+        ["bash", "-eo", "pipefail", "-c", commands],
         cwd=folder,
-        env=environment() | {"PATH": path},
+        env=environment(url=url) | {"PATH": path},
         capture_output=True,
         text=True,
     )
