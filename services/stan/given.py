@@ -39,7 +39,7 @@ class _Given:
 
     def _read(self, declared: Declaration) -> None:
         name, dataset, count = declared.name, self._dataset, _group_count(declared)
-        value = self.values.get(name, name if dataset and name in dataset.columns else None)
+        value: Any = self.values.get(name, name if dataset and name in dataset.columns else None)
         if dataset and isinstance(value, str) and (value.lower() not in SPELT or value in dataset.columns):
             column = find_name(dataset, value)
             levels = dataset.codings.get(column, {})
