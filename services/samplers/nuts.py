@@ -18,7 +18,7 @@ from services.samplers.step import Clock, Step, tuning
 from services.samplers.target import Target
 from services.samplers.trajectory import Trajectory
 
-# While the metric is poor a long trajectory buys little, so the depth allowed grows through burn-in.
+# While the metric is poor a long trajectory buys little, so the depth allowed grows at first.
 FIRST_DEPTH = 4
 DRAWS_PER_DEPTH = 25
 PROBES = 4
@@ -65,7 +65,7 @@ class Nuts(Routine):
             copy(trajectory.trial_gradient, trajectory.gradient, size)
             self.evaluated = 1
         trajectory.depth_limit = self.max_depth
-        if 2 * clock.iteration < clock.burn_in:
+        if self.cautious or 2 * clock.iteration < clock.burn_in:
             trajectory.depth_limit = min(self.max_depth, FIRST_DEPTH + clock.iteration // DRAWS_PER_DEPTH)
         acceptance = call(trajectory)
         copy(trajectory.position, trajectory.trial, size)

@@ -79,9 +79,13 @@ def fixed_sums(posterior: Posterior) -> Iterator[Ints]:
                 yield family.free[informative]
 
 
-def sum_keeping_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
+def sum_keeping(posterior: Posterior, rows: Ints) -> list[Sampler]:
+    """Slices that leave the sum of each row of coordinates as it is."""
     return [
         _sampler(posterior, batch, "sum_preserving_slice", keeps_sum=True)
-        for units in fixed_sums(posterior)
-        for batch in batches(posterior, units, posterior.terms)
+        for batch in batches(posterior, rows, posterior.terms)
     ]
+
+
+def sum_keeping_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
+    return [sampler for rows in fixed_sums(posterior) for sampler in sum_keeping(posterior, rows)]

@@ -12,6 +12,7 @@ from services.bugs.distributions.discrete import Count
 from services.bugs.graph.walks import joined
 from services.bugs.sampling.continuous.blocks import movable
 from services.bugs.sampling.counts.relaxation import relaxed_sampler
+from services.bugs.sampling.counts.trades import trading_samplers
 from services.bugs.sampling.counts.windows import WHOLE_RANGE, windowed, windows_around
 from services.bugs.sampling.marginal.choice import pass_cost, top_level
 from services.bugs.sampling.marginal.marginal import Marginal, summable
@@ -24,11 +25,11 @@ from services.bugs.sampling.sampler import Sampler
 from services.compiled.frames import Ints
 
 SWEEPS, WINDOW_SWEEPS = 150, 50
-STICKY = 0.7  # the autocorrelation of a parameter from which its ridge is worth a move
+STICKY = 0.7  # the autocorrelation, of a parameter or of a tenth of the counts, that is worth a move
 SLOWEST = 0.99  # and past which a pilot cannot tell
 FIRST_WINDOW, WIDEST_WINDOW, ROUNDS = 30, 100, 4
 UNFOLDING_PER_COST = 16  # what building a marginal may take, for what it may cost to run
-LEAST_UNFOLDING, MOST_UNFOLDING = 2e7, 1e8  # about 0.1 s and 0.5 s
+LEAST_UNFOLDING, MOST_UNFOLDING = 2e7, 1e8
 MOST_PRESSING = 0.05  # the share of draws at an edge of their window, past which the counts lie elsewhere
 SELDOM = 0.2  # the share of sweeps with any count at an edge, up to which widening them once more is enough
 PASSES_PER_DRAW = 4  # over the marginal, with most sweeps left to elliptical slices
@@ -77,10 +78,15 @@ def with_count_moves(
     graph, free = posterior.graph, summable(posterior)
     counts = posterior.among(free, posterior.free_of(lambda family: isinstance(family.distribution, Count)))
     counts &= graph.sizes(free) > WHOLE_RANGE
-    if not counts.any() or not len(movable(posterior)):
+    if not counts.any():
+        return ordinary
+    ordinary = [*ordinary, *trading_samplers(posterior, free[graph.sizes(free) > WHOLE_RANGE])]
+    if not len(movable(posterior)):
         return ordinary
     run = trial([*ordinary, *ending], joined([free, top_level(posterior)]), SWEEPS)
     draws, slowest = run.draws[: len(free)], run.autocorrelations[len(free) :].max()
+    if (moved := counts & (np.ptp(draws, axis=1) > 0)).any():
+        slowest = max(slowest, np.quantile(run.autocorrelations[: len(free)][moved], 0.9))
     if slowest < STICKY:
         return ordinary
     slowest = min(slowest + 10 / SWEEPS, SLOWEST)  # a short run understates an autocorrelation near one

@@ -20,6 +20,7 @@ from services.compiled.frames import Floats, Ints
 
 # Unfolding a component may take this many passes over its own slots, and this much work besides.
 PASSES, ALLOWANCE = 80, 20_000
+MOST_ALLOWED = 3e6  # to one component: 0.15 s, and more edges than would pay
 ATTEMPTS = 3
 
 
@@ -77,9 +78,8 @@ class _Layout:
         sizes = np.bincount(
             self.components[layers[order]], np.minimum(widths, 16) + 1, self.components[-1] + 1
         )
-        self._budgets = (
-            PASSES * (sizes + np.bincount(self.components)) + allowance * sizes / max(sizes.sum(), 1)
-        ).astype(np.int64)
+        shares = np.minimum(allowance * sizes / max(sizes.sum(), 1), MOST_ALLOWED)
+        self._budgets = (PASSES * (sizes + np.bincount(self.components)) + shares).astype(np.int64)
 
     def packed(self, store: Store) -> Pack:
         count, room, references = len(self.nodes.free), store.room, store.frame.capacity
