@@ -1,6 +1,7 @@
 """The normal and gamma integrals without branches or calls, so that loops around them vectorise."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -16,7 +17,7 @@ KNEE, DEGREE = 4.0, 23
 def _mills_series() -> tuple[float, ...]:
     """(KNEE + z) exp(z^2 / 2) P(Z > z) in powers of u = (KNEE - z) / (KNEE + z), the highest first."""
 
-    def scaled_tail(u: np.ndarray) -> np.ndarray:
+    def scaled_tail(u: Any) -> Any:
         z = KNEE * (1 - u) / (1 + u)
         return (KNEE + z) * special.erfcx(z / math.sqrt(2)) / 2
 

@@ -42,6 +42,7 @@ class Relaxed(Routine):
     nuts: Routine
     early: Saved[int] = 0
     accepted: Saved[int] = 0
+    divergences: Saved[int] = 0
 
     def run(self) -> float:
         rng, clock = self.context.rng, self.context.clock
@@ -57,7 +58,9 @@ class Relaxed(Routine):
         if not math.isfinite(log_weight):
             return 0.0
         clock.backward[0] = uniform(rng) < 0.5
+        before = clock.divergences
         call(self.nuts)
+        self.divergences += clock.divergences - before
         clock.backward[0] = 0
         for i in range(self.size):
             self.lattice[i] = np.floor(self.position[i] + 0.5) if self.whole[i] else self.position[i]
@@ -129,6 +132,7 @@ def relaxed_sampler(posterior: Posterior, counts: Ints) -> Sampler:
                 nuts.settings()
                 | {"share_accepted": routine.accepted / max(clock.iteration - clock.burn_in, 1)}
             ),
+            discounted=lambda: routine.divergences,
         )
 
     return Sampler(free, step)
