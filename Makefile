@@ -3,6 +3,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= .venv-peers
+# All that need nothing fetched.
+BENCHMARKS ?= peers shapes stan growth scaling bugs_preparation modes calibration first_result service load \
+	isolation turns chaos memory summary matrix reading
 GENERATOR := .venv-generator
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
@@ -16,7 +19,7 @@ help:
 	@echo "make tutorials  run the tutorials, and put their output and figures into docs/"
 	@echo "make fuzz    feed mutated input to the parsers for ten minutes (ARGS='--seconds 60')"
 	@echo "make lint    check style, types, the direction of imports and the page's scripts"
-	@echo "make bench   time Chainyard beside its peers"
+	@echo "make bench   run every benchmark, for over an hour (BENCHMARKS='peers shapes')"
 	@echo "make lock    bring the lock files up to date with pyproject.toml (needs uv)"
 
 demo: $(VENV)/.installed
@@ -26,7 +29,7 @@ serve: $(VENV)/.installed
 	$(BIN)/chainyard serve $(ARGS)
 
 test: $(VENV)/.installed-dev $(GENERATOR)/.installed
-	$(BIN)/python -m pytest -rs $(ARGS)
+	$(BIN)/python -m pytest -rs --numprocesses 2 --dist loadfile $(ARGS)
 
 tutorials: $(VENV)/.installed-dev
 	$(BIN)/python -m tests.tutorials $(ARGS)
@@ -42,7 +45,11 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/biome ci --error-on-warnings
 
 bench: $(VENV)/.installed-dev $(PEERS)/.installed
-	$(BIN)/python -m benchmarks $(PEERS)/bin/python $(ARGS)
+	@for name in $(BENCHMARKS); do \
+		case $$name in peers) run="benchmarks $(PEERS)/bin/python";; \
+			shapes|stan) run="benchmarks.$$name $(PEERS)/bin/python";; *) run=benchmarks.$$name;; esac; \
+		printf '\n## %s\n\n' $$name; $(BIN)/python -m $$run $(ARGS) || failed="$$failed $$name"; \
+	done; test -z "$$failed" || { echo "Failed:$$failed"; exit 1; }
 
 $(PEERS)/.installed: benchmarks/peers/requirements.txt
 	@echo "Installing stanli, PyMC and nutpie into $(PEERS). This takes a few minutes, once."
