@@ -45,3 +45,8 @@ def r_library(tmp_path_factory):
     library, package = tmp_path_factory.mktemp("r-library"), Path(__file__).parents[1] / "clients/r"
     subprocess.run(["R", "CMD", "INSTALL", "--no-byte-compile", f"--library={library}", package], check=True)
     return library
+
+
+def pytest_make_parametrize_id(val):
+    """Archives hold the time at which they were made, and parallel workers must agree on names."""
+    return "bytes" if isinstance(val, bytes) else None

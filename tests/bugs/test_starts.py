@@ -30,6 +30,13 @@ PROGRAMS = {
            p ~ dunif(0, 1)""",
         {"y": np.arange(10) * 50},
     ),
+    "stages whose young are counted together": (
+        """a[1] ~ dpois(5)  b[1] ~ dpois(5)
+           for (t in 2:15) { a[t] ~ dbin(s, total[t - 1])  b[t] ~ dbin(s, a[t - 1] + b[t - 1]) }
+           for (t in 1:15) { g[t] ~ dbin(0.2, a[t])  h[t] ~ dbin(0.6, b[t])  total[t] ~ dsum(g[t], h[t]) }
+           s ~ dunif(0, 1)""",
+        {"total": np.arange(15) * 3 + 20},
+    ),
     "times behind step() and ifelse()": (
         """for (i in 1:200) { t[i] ~ dexp(r)
                late[i] ~ dbern(step(t[i] - c[i]) * ifelse(t[i] < c[i] + 0.01, 1, 0)) }

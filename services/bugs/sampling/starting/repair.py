@@ -56,6 +56,13 @@ class Repair:
             given = context.values[places]
             self._marginal.draw_back(context)()
             context.values[places], context.failures[:] = given, 0
+        discrete = posterior.free_of(lambda each: each.distribution.discrete and not each.distribution.rank)
+        if len(broken()) and len(discrete) > len(scalar_discrete(posterior)):
+            # With the parts of observed sums. A failure is undone, since later moves need those sums whole.
+            before = context.values.copy()
+            self._propagate(context, discrete, fixed)
+            if len(broken()):
+                context.values[:] = before
         if len(broken()):
             self._propagate(context, scalar_discrete(posterior), fixed)
         if len(loose := self._constrained(broken())):

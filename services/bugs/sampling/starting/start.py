@@ -141,9 +141,10 @@ class Starter:
         if np.isfinite(best):  # the most dispersed that is not absurd
             values[:] = next(start for score, start in tried if score >= best - 10 * abs(best) - 100)
             return
+        failures = []
         for settings in TO_MEND:
             attempt(*settings)
-            broken = self.repair(context, given, generator)
-            if not len(broken):
+            failures.append(self.repair(context, given, generator))
+            if not len(failures[-1]):
                 return
-        raise self._fault(broken, given)
+        raise self._fault(min(failures, key=len), given)
