@@ -2,6 +2,7 @@
 
 import json
 import math
+import pickle
 import subprocess
 import sys
 import tempfile
@@ -12,12 +13,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 
 from schemas.sampling import SampleSpec
 from services.compiled.frames import Floats
 from services.inference.catalog import bind
 from services.inference.chains import build_chain, prepare_sampling
 from tests.models.running import Scratch
+from tests.servers import Server
 
 PEERS = Path(__file__).with_name("peers")
 
@@ -40,6 +43,18 @@ def watch_memory(pid: int) -> Callable[[], float]:
 
 def peak_memory(pid: int) -> float:
     return int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
+def cpu_seconds(server: Server) -> float:
+    """Of the API and all its children, those that have ended too."""
+    root = psutil.Process(server.process.pid)
+    return sum(sum(each.cpu_times()[:4]) for each in (root, *root.children(recursive=True)))
+
+
+def kept(file: Path, measure: Callable[[], Run | None]) -> Run | None:
+    if not file.exists():
+        file.write_bytes(pickle.dumps(measure()))
+    return pickle.loads(file.read_bytes())
 
 
 def run_chainyard(document: dict[str, Any]) -> Run:
@@ -74,6 +89,18 @@ def run_gradient_sampler(python: str, sampler: str, job: dict[str, Any]) -> Run:
         )
         draws = dict(np.load(out))
     return Run(draws, float(draws.pop("seconds")), divergences=int(draws.pop("divergences__", 0)))
+
+
+def run_stanli(python: str, job: dict[str, Any], metric: str, cap: int) -> Run | None:
+    """None if it did not end within `cap` CPU seconds."""
+    try:
+        return run_gradient_sampler(
+            python, "stanli", job | {"metric": metric, "repeats": 1, "cpu_limit": cap}
+        )
+    except subprocess.CalledProcessError as error:
+        if error.returncode > 0:
+            raise
+        return None
 
 
 def run_jags(document: dict[str, Any], glm: bool) -> Run:

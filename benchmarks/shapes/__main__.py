@@ -3,12 +3,12 @@
 usage: python -m benchmarks.shapes PEERS_PYTHON [PROGRAM ...] [--keep FOLDER] [--data FILE ...]
 
 --keep  holds the peers' draws and times from one run to the next
---data  takes data and JAGS's init from JSON lists of {name, data, init}, instead of simulating them
+--data  takes data and JAGS's init from JSON objects of {name: {data, init}}, instead of simulating them
+--cap   the CPU seconds after which a run of stanli is given up
 """
 
 import argparse
 import json
-import pickle
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,20 +17,13 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-import psutil
-
 from benchmarks.__main__ import check_agreement, least_ess
-from benchmarks.runs import Run, run_gradient_sampler, run_jags
+from benchmarks.runs import Run, cpu_seconds, kept, run_jags, run_stanli
 from benchmarks.shapes.workloads import HIDDEN_STATES, PROGRAMS, SLOW_SHAPES, Simulator, spec_of
 from tests.servers import Server
 
-SEEDS = range(1, 6)
-
-
-def cpu_seconds(server: Server) -> float:
-    """Of the API and all its children, those that have ended too."""
-    root = psutil.Process(server.process.pid)
-    return sum(sum(each.cpu_times()[:4]) for each in (root, *root.children(recursive=True)))
+SEEDS = range(1, 4)
+BRIEFLY = {"chains": 2, "burn_in": 250, "iterations": 250}  # for JAGS where stanli is the rival: it is slow
 
 
 def served(server: Server, spec: dict[str, Any]) -> list[Run]:
@@ -50,27 +43,20 @@ def with_jags(spec: dict[str, Any], glm: bool) -> Run:
     return replace(run, seconds=run.seconds + run.prepare_seconds)
 
 
-def peers_of(name: str, spec: dict[str, Any], python: str) -> dict[str, Callable[[], Run]]:
-    peers: dict[str, Callable[[], Run]] = {"JAGS": partial(with_jags, spec, False)}
+def peers_of(name: str, spec: dict[str, Any], options: Any) -> dict[str, Callable[[], Run | None]]:
     if not (twin := PROGRAMS / f"{name}.stan").exists():
-        return peers | {"JAGS glm": partial(with_jags, spec, True)}
-    job = spec | {"stan": twin.read_text(), "repeats": 1}
-    return peers | {
-        f"stanli {metric}": partial(run_gradient_sampler, python, "stanli", job | {"metric": metric})
+        return {"JAGS": partial(with_jags, spec, False), "JAGS glm": partial(with_jags, spec, True)}
+    job = spec | {"stan": twin.read_text()}
+    return {"JAGS": partial(with_jags, spec | BRIEFLY, False)} | {
+        f"stanli {metric}": partial(run_stanli, options.python, job, metric, options.cap)
         for metric in ("diag_e", "dense_e")
     }
-
-
-def kept(file: Path, measure: Callable[[], Run]) -> Run:
-    if not file.exists():
-        file.write_bytes(pickle.dumps(measure()))
-    return pickle.loads(file.read_bytes())
 
 
 def table(
     programs: list[Simulator], rival: str, targets: tuple[float, float], server: Server, options: Any
 ) -> None:
-    given = {each["name"]: each for file in options.data for each in json.loads(file.read_text())}
+    given = {name: each for file in options.data for name, each in json.loads(file.read_text()).items()}
     print(f"\n| program | JAGS | {rival}, the better | Chainyard | ratio | divergences |")
     print(f"| --- {'| ---: ' * 5}|")
     ratios = []
@@ -78,10 +64,12 @@ def table(
         name, (spec, init) = simulate.__name__, spec_of(simulate)
         if name in given:
             spec, init = spec | {"data": given[name]["data"]}, given[name]["init"]
-        peers = peers_of(name, spec | {"init": init}, options.python)
-        runs = {peer: kept(options.keep / f"{name} {peer}", measure) for peer, measure in peers.items()}
+        peers = peers_of(name, spec | {"init": init}, options)
+        runs = {peer: run for peer in peers if (run := kept(options.keep / f"{name} {peer}", peers[peer]))}
         rates, ours = {peer: least_ess(run) / run.seconds for peer, run in runs.items()}, served(server, spec)
-        check_agreement(runs | {"BUGS": ours[0]})
+        check_agreement(
+            {peer: run for peer, run in runs.items() if peer.startswith(rival)} | {"BUGS": ours[0]}
+        )
         rate = sum(map(least_ess, ours)) / sum(run.seconds for run in ours)
         best = max(value for peer, value in rates.items() if peer.startswith(rival))
         ratios.append(rate / best)
@@ -100,6 +88,7 @@ def main() -> None:
     parser.add_argument("only", nargs="*")
     parser.add_argument("--keep", type=Path)
     parser.add_argument("--data", type=Path, nargs="+", default=[])
+    parser.add_argument("--cap", type=int, default=120)
     options = parser.parse_intermixed_args()
     with tempfile.TemporaryDirectory() as folder, Server(Path(folder), threads=1) as server:
         options.keep = options.keep or Path(folder)

@@ -10,20 +10,18 @@ usage: python -m benchmarks.stan PEERS_PYTHON [NAME ...] [--posteriordb FOLDER] 
 
 import argparse
 import json
-import pickle
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
-from subprocess import CalledProcessError
 from typing import Any
 
 import arviz as az
 import numpy as np
 
 from benchmarks.__main__ import least_ess
-from benchmarks.runs import Run, run_gradient_sampler
-from benchmarks.shapes.__main__ import cpu_seconds
+from benchmarks.runs import Run, cpu_seconds, kept, run_stanli
 from benchmarks.shapes.workloads import HIDDEN_STATES, PROGRAMS, spec_of
 from benchmarks.stan.posteriordb import posteriors
 from tests.servers import Server
@@ -34,17 +32,8 @@ AGREEMENT = 5  # Monte Carlo errors
 
 
 def stanli_run(name: str, job: dict[str, Any], metric: str, options: argparse.Namespace) -> Run | None:
-    """None if it did not end within the cap."""
-    if not (file := options.keep / f"{name} {metric}").exists():
-        settings = {"metric": metric, "repeats": 1, "cpu_limit": options.cap}
-        try:
-            run = run_gradient_sampler(options.python, "stanli", LENGTHS | job | settings)
-        except CalledProcessError as error:
-            if error.returncode > 0:
-                raise
-            run = None
-        file.write_bytes(pickle.dumps(run))
-    return pickle.loads(file.read_bytes())
+    measure = partial(run_stanli, options.python, LENGTHS | job, metric, options.cap)
+    return kept(options.keep / f"{name} {metric}", measure)
 
 
 def served(server: Server, job: dict[str, Any]) -> Iterator[tuple[Run, bool]]:
