@@ -25,6 +25,11 @@ def fixed(value: float | None, places: int = 0) -> str:
     return _rounded(value, places) if abs(value) < 1e12 else f"{value:.3g}"
 
 
+def whole(value: float | None) -> str:
+    """Rounded down, so that an ESS just short of its goal does not seem to meet it."""
+    return fixed(value and math.floor(value))
+
+
 def _rounded(value: float, places: int) -> str:
     grouping = "," if abs(value) >= 1e4 else ""  # a year takes no comma
     return f"{round(value, places) + 0.0:{grouping}.{places}f}"

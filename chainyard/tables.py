@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
-from chainyard.numbers import fixed, number
+from chainyard.numbers import fixed, number, whole
 
 MOST_ROWS = 60
 COMPARED = ("elpd", "se", "elpd_diff", "se_diff", "weight")
@@ -26,7 +26,7 @@ def parameter_rows(parameters: Mapping[str, Any], interval: float) -> tuple[list
         mean, *quantiles = (
             number(each, spread=summary["sd"]) for each in (summary["mean"], low, summary["median"], high)
         )
-        mixing = number(summary["mcse"], 2), fixed(summary["ess_bulk"]), fixed(summary["rhat"], 3)
+        mixing = number(summary["mcse"], 2), whole(summary["ess_bulk"]), fixed(summary["rhat"], 3)
         title = f"{name} {summary.get('label', '')}".rstrip()
         rows.append([title, mean, number(summary["sd"], 3), *quantiles, *mixing])
     ends = f"{tail:.4g}%", f"{100 - tail:.4g}%"

@@ -8,7 +8,7 @@ from rich.console import RenderableType
 
 from app.cli.request import Document
 from app.cli.tables import line, matrix, table
-from chainyard.numbers import fixed, number
+from chainyard.numbers import fixed, number, whole
 from chainyard.tables import comparison_rows, parameter_rows
 
 Lines = Iterator[RenderableType]
@@ -103,7 +103,7 @@ def _compare(spec: Document, result: Document) -> Lines:
             [each[key] for each in summaries if each[key] is not None] for key in ("ess_bulk", "rhat")
         )
         mixing = (
-            fixed(min(sizes, default=None)),
+            whole(min(sizes, default=None)),
             fixed(run["ess_per_second"]),
             fixed(max(rhats, default=None), 3),
         )

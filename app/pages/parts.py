@@ -1,7 +1,6 @@
 """What a report is made of, and how it writes numbers and specs."""
 
 import json
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -72,8 +71,7 @@ def in_quotes(name: str) -> str:
 
 
 def whole(value: float | None) -> str:
-    """Rounded down, so that an ESS just short of its goal does not seem to meet it."""
-    return fixed(value and math.floor(value), 0)
+    return _typeset(numbers.whole(value))
 
 
 def fixed(value: float | None, decimals: int) -> str:

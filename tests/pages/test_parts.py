@@ -2,7 +2,8 @@ import json
 
 import pytest
 
-from app.pages.parts import number, spec_text
+from app.pages.parts import number, spec_text, whole
+from chainyard.tables import parameter_rows
 
 
 @pytest.mark.parametrize(
@@ -23,6 +24,12 @@ from app.pages.parts import number, spec_text
 )
 def test_numbers_keep_the_digits_that_matter(value, scale, text):
     assert number(value, scale) == text
+
+
+def test_the_page_and_the_terminal_both_round_an_ess_down():
+    summary = dict.fromkeys(("mean", "sd", "median", "mcse", "rhat", "equal_tailed")) | {"ess_bulk": 399.7}
+    header, [row] = parameter_rows({"x": summary}, 0.95)
+    assert row[header.index("ess")] == whole(399.7) == "399"
 
 
 def test_a_spec_can_be_copied_from_a_report_unless_it_is_huge():

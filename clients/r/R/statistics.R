@@ -43,7 +43,7 @@ summary_table <- function(run, values) {
   positive <- colMeans(values >= 0)
   cbind(
     mean = means, sd = sds, quantiles, Rhat = scale_reduction(run$draws),
-    n.eff = replace(round(effective_sizes(run)), sds %in% 0, 1),
+    n.eff = replace(floor(effective_sizes(run)), sds %in% 0, 1),
     overlap0 = quantiles[, "2.5%"] <= 0 & quantiles[, "97.5%"] >= 0,
     f = ifelse(means >= 0, positive, 1 - positive)
   )
