@@ -1,5 +1,6 @@
 """Stan programs through a real service."""
 
+import platform
 import signal
 
 import numpy as np
@@ -108,6 +109,14 @@ def test_a_job_on_threads_outlives_a_crash_prints_nothing_and_can_be_cancelled(c
 def test_a_costly_program_is_refused(capped, statements, setting):
     reply = capped.client.post("/v1/jobs", json=stan(f"transformed data {{ {statements} }} {NORMAL}"))
     assert reply.status_code == 422 and setting in reply.text
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="only there does the division trap")
+def test_a_program_that_crashes_the_library_is_refused_and_the_next_one_runs(capped):
+    overflow = "int least = -2147483647 - 1; int m = -1; int q = least %/% m; int r = least % m;"
+    reply = capped.client.post("/v1/jobs", json=stan(f"transformed data {{ {overflow} }} {NORMAL}"))
+    assert (reply.status_code, "crashed a worker" in reply.json()["detail"]) == (422, True)
+    capped.run(stan(NORMAL) | SHORT)
 
 
 def test_a_loop_that_never_ends_while_sampling_can_be_cancelled(capped):

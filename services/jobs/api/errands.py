@@ -8,7 +8,7 @@ import threading
 from dataclasses import dataclass, field
 from typing import Any
 
-from schemas.errors import LimitExceeded
+from schemas.errors import InvalidInput, LimitExceeded
 from schemas.machine import usable_cores
 from schemas.problems import Unavailable
 from schemas.settings import Settings
@@ -69,7 +69,11 @@ class Errands:
             finally:
                 request.lane.leave(caller.owner)
             request.lane = lane
-        raise RuntimeError(f"{what} killed {deaths} workers")
+        self._check_wanted(caller)
+        raise InvalidInput(
+            f"{what} crashed a worker {deaths} times in a row. A Stan program can do that to its library, "
+            "for example with an integer division that overflows"
+        )
 
     def _attempt(self, request: _Request) -> Any:
         self._check_wanted(request.caller)
