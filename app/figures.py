@@ -1,9 +1,11 @@
 """A job's figures, made on threads of their own so that a burst of requests delays nothing else."""
 
 import asyncio
+import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
+from app.waiting import waited_for
 from services.jobs.api.stored import StoredJob
 from services.jobs.service import Service
 from services.plots import catalog
@@ -29,12 +31,13 @@ async def figure(
     run: int = 0,
     covariate: str | None = None,
     size: Size = OWN_SIZE,
+    gone: threading.Event | None = None,
 ) -> bytes:
+    asked, sketch = (plot, parameters, run, covariate), None
+    if plot in catalog.OF_MODELS:  # a model may take minutes, and other figures need these threads
+        sketch = await waited_for(lambda: service.evaluate(job, sketch_of, *asked, gone=gone))
+
     def make() -> bytes:
-        asked = (plot, parameters, run, covariate)
-        sketch = (
-            service.evaluate(job, sketch_of, *asked) if plot in catalog.OF_MODELS else sketch_of(job, *asked)
-        )
-        return render(sketch, image_format, size)
+        return render(sketch or sketch_of(job, *asked), image_format, size)
 
     return await asyncio.wrap_future(_threads.submit(make))

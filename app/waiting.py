@@ -2,8 +2,9 @@
 
 import asyncio
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from fastapi import Request
@@ -13,8 +14,9 @@ T = TypeVar("T")
 _threads = ThreadPoolExecutor(512, "waiting")
 
 
-async def while_connected(request: Request, work: Callable[[threading.Event], T]) -> T:
-    """`work(gone)`, where `gone` is set if the client leaves. The body must have been read."""
+@contextmanager
+def watching(request: Request) -> Iterator[threading.Event]:
+    """An event that is set if the client leaves. Any body must have been read."""
     gone = threading.Event()
 
     async def watch() -> None:
@@ -24,7 +26,19 @@ async def while_connected(request: Request, work: Callable[[threading.Event], T]
 
     watcher = asyncio.create_task(watch())
     try:
-        return await asyncio.wrap_future(_threads.submit(work, gone))
+        yield gone
     finally:
         watcher.cancel()
         gone.set()
+
+
+async def waited_for(work: Callable[[], T]) -> T:
+    return await asyncio.wrap_future(_threads.submit(work))
+
+
+async def while_connected(
+    request: Request, work: Callable[[threading.Event], T], threads: ThreadPoolExecutor = _threads
+) -> T:
+    """`work(gone)`, where `gone` is set if the client leaves."""
+    with watching(request) as gone:
+        return await asyncio.wrap_future(threads.submit(work, gone))

@@ -1,13 +1,16 @@
 """Errands for a spec that is still being written: what a program needs, and how a file was read."""
 
+import json
 from typing import Any
 
+from app.attaching import with_dataset, yielding
 from chainyard.programs import is_stan
 from schemas.errors import InvalidInput
 from schemas.models import BugsOptions, StanOptions
 from schemas.settings import Limits
 from schemas.validation import validated
 from services.datasets.dataset import plain_values
+from services.inference.catalog import BUILTIN_MODELS
 from services.jobs.api.datasets import DatasetShelf
 from services.jobs.api.documents import read_document
 from services.stan.library import translate
@@ -48,6 +51,15 @@ def _of_bugs(code: str, limits: Limits) -> tuple[list[str], list[str]]:
     outcomes = [name for name in childless(program) if name not in computed]
     others = dict.fromkeys(each.target.name for each in program.model if each.target.name not in outcomes)
     return [*outcomes, *sorted(variable_names(code, limits) - defined)], list(others)
+
+
+def spec_with_files(database: Database, limits: Limits, owner: str, body: bytes, ids: list[str]) -> str:
+    """As JSON: the spec as it has to be to read these datasets, and notes on the changes."""
+    shelf = DatasetShelf(database, limits, owner)
+    fields = {name: model.data_fields for name, model in BUILTIN_MODELS.items()}
+    datasets = [shelf.info(each).model_dump() for each in ids]
+    spec, notes = yielding(read_document(body, limits), datasets, fields)
+    return json.dumps({"spec": with_dataset(spec, *ids), "notes": notes})
 
 
 def first_values(database: Database, limits: Limits, owner: str, dataset_id: str) -> dict[str, list[str]]:

@@ -1,13 +1,16 @@
 """A job's draws, in the formats of other tools, and their correlations."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from app.dependencies import JobDep, ServiceDep
+from app.waiting import while_connected
 from schemas.errors import InvalidInput, under
 from schemas.problems import Conflict
 from schemas.summary import Correlations
@@ -22,6 +25,9 @@ router = APIRouter(tags=["results"])
 
 MOST_LAGS = 1000
 MOST_CORRELATIONS = 1_000_000
+
+# Each holds a temporary file while it waits for a worker, so there are few.
+_netcdf_threads = ThreadPoolExecutor(16, "netcdf")
 
 Parameters = Annotated[
     list[str],
@@ -61,7 +67,8 @@ def _begun(chunks: Iterator[bytes]) -> Iterator[bytes]:
 
 
 @router.get("/v1/jobs/{job_id}/draws", response_class=Response, responses={200: {"content": DRAWS_CONTENT}})
-def get_draws(
+async def get_draws(
+    request: Request,
     job: JobDep,
     service: ServiceDep,
     parameters: Parameters,
@@ -74,17 +81,25 @@ def get_draws(
     predictive: Annotated[bool, Query(description="NetCDF: add the group `posterior_predictive`.")] = False,
 ) -> Response:
     """The draws made so far, streamed. `coda` is a zip archive of the index and chain files."""
-    draws, chosen = job.draws(run), FORMATS[format]
-    selection = Selection.of(draws, _indices(draws, parameters), thin, burn_in, labels)
+
+    def select_draws() -> Selection:
+        draws = job.draws(run)
+        return Selection.of(draws, _indices(draws, parameters), thin, burn_in, labels)
+
+    selection, chosen = await run_in_threadpool(select_draws), FORMATS[format]
     attachment = {"Content-Disposition": f'attachment; filename="{job.id}.{chosen.suffix}"'}
     wanted = {*(groups or USUAL_GROUPS), *["posterior_predictive"] * predictive} - {"posterior"}
     if format == "netcdf":
-        chunks = inference_data(service, job, selection, wanted)
+        chunks = await while_connected(
+            request,
+            lambda gone: _begun(inference_data(service, job, selection, wanted, gone)),
+            _netcdf_threads,
+        )
     elif predictive or groups:
         raise InvalidInput("only format=netcdf has groups", "/predictive" if predictive else "/groups")
     else:
-        chunks = chosen.stream(selection)
-    return StreamingResponse(_begun(chunks), 200, None if format == "json" else attachment, chosen.media_type)
+        chunks = await run_in_threadpool(lambda: _begun(chosen.stream(selection)))
+    return StreamingResponse(chunks, 200, None if format == "json" else attachment, chosen.media_type)
 
 
 @router.get("/v1/jobs/{job_id}/correlations", response_model=Correlations)

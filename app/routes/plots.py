@@ -10,6 +10,7 @@ from app.figures import figure, plots_of
 from app.pages.rendering import html
 from app.pages.report import report
 from app.routes.draws import Parameters, Run
+from app.waiting import watching
 from schemas.errors import InvalidInput, suggestion
 from schemas.problems import Conflict, NotFound
 from schemas.version import VERSION
@@ -27,6 +28,7 @@ MEDIA_TYPES = {"png": "image/png", "svg": "image/svg+xml", "pdf": "application/p
     responses={200: {"content": {media_type: {} for media_type in MEDIA_TYPES.values()}}},
 )
 async def get_plot(
+    request: Request,
     job: JobDep,
     service: ServiceDep,
     plot: Annotated[str, Path(json_schema_extra={"enum": list(PLOTS)})],
@@ -60,7 +62,8 @@ async def get_plot(
     )
     if job.done and if_none_match == tag:
         return Response(status_code=304, headers=headers)
-    image = await figure(service, job, plot, format, parameters, run, covariate, size)
+    with watching(request) as gone:
+        image = await figure(service, job, plot, format, parameters, run, covariate, size, gone)
     return Response(image, headers=headers, media_type=MEDIA_TYPES[format])
 
 

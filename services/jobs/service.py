@@ -129,10 +129,13 @@ class Service:
         errand = Errand(add_dataset, (caller.owner, content, name, options))
         return self.errands.run(caller, errand, "reading the file", FILE_ALLOWANCE)
 
-    def evaluate(self, job: StoredJob, function: Callable[..., T], *arguments: Any) -> T:
+    def evaluate(
+        self, job: StoredJob, function: Callable[..., T], *arguments: Any, gone: threading.Event | None = None
+    ) -> T:
         """`function(job, *arguments)` in a worker, for whatever has to build the job's model."""
         errand = Errand(with_stored_job, (job.row, function, *arguments))
-        return self.errands.run(Caller(job.row.owner), errand, "evaluating the model", FILE_ALLOWANCE)
+        caller = Caller(job.row.owner, gone or threading.Event())
+        return self.errands.run(caller, errand, "evaluating the model", FILE_ALLOWANCE)
 
     def row(self, owner: str, job_id: str, *, whole: jobs.Whole = "never") -> jobs.JobRow:
         if job_id.isalnum():  # PostgreSQL raises on a NUL

@@ -4,6 +4,7 @@ import json
 import signal
 import socket
 from contextlib import ExitStack
+from functools import partial
 from urllib.parse import urlsplit
 
 import psutil
@@ -21,14 +22,19 @@ def capped(tmp_path_factory):
         yield server
 
 
-def post_without_reading(server, spec):
+def ask_without_reading(server, request, body=b""):
     """The open connection."""
-    address, body = urlsplit(server.url), json.dumps(spec).encode()
+    address = urlsplit(server.url)
     connection = socket.create_connection((address.hostname, address.port))
     connection.sendall(
-        b"POST /v1/jobs HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n%b" % (len(body), body)
+        b"%b HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n%b"
+        % (request.encode(), len(body), body)
     )
     return connection
+
+
+def post_without_reading(server, spec):
+    return ask_without_reading(server, "POST /v1/jobs", json.dumps(spec).encode())
 
 
 def cpu_seconds(process):
@@ -100,3 +106,26 @@ def test_slow_submissions_hold_up_nothing_and_end_with_their_clients_or_the_serv
         assert server.stop(signal.SIGTERM) == 0
         assert connections[0].recv(20).startswith(b"HTTP/1.1 503")
     eventually(lambda: all(map(is_gone, workers)))
+
+
+def test_views_of_a_slow_model_hold_up_nothing_and_end_with_their_clients(start_service):
+    server = start_service(max_preparation_seconds=3600)
+    slow, other = server.run(program("x ~ dnorm(0, 1)", iterations=50)), server.run(QUICK)
+    spec = json.dumps(slow["spec"] | {"model": SLOW["model"]}).encode()
+    server.query("UPDATE documents SET content = ? WHERE job_id = ? AND name = 'spec'", spec, slow["id"])
+    views = [
+        f"GET {slow['links']['self']}/plots/prior.png",
+        f"GET {slow['links']['self']}/draws?format=netcdf",
+        f"GET /home/jobs/{slow['id']}/covariates",
+    ]
+    for view in views:
+        with ask_without_reading(server, view):
+            worker = labouring_worker(server)
+        eventually(partial(is_gone, worker))
+
+    with ExitStack() as stack:
+        for view in views * 45:
+            stack.enter_context(ask_without_reading(server, view))
+        labouring_worker(server)
+        for path in ("/plots/trace.svg", "/draws", "/result"):
+            assert server.client.get(other["links"]["self"] + path).status_code == 200

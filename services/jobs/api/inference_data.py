@@ -1,5 +1,6 @@
 """A job as NetCDF: its draws from the API, and the groups that need its model from a worker."""
 
+import threading
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import partial
@@ -21,7 +22,7 @@ REPLAY_SHARE = 0.4  # of the errand's time: a replay also plans its samplers, an
 
 
 def inference_data(
-    service: Service, job: StoredJob, selection: Selection, groups: Collection[str]
+    service: Service, job: StoredJob, selection: Selection, groups: Collection[str], gone: threading.Event
 ) -> Iterator[bytes]:
     """The draws are never refused for want of a group, unless that is the predictive one."""
     selection = replace(selection, keeps_numbers=job.row.model in BUILTIN_MODELS)
@@ -30,15 +31,15 @@ def inference_data(
         raise Conflict("only a sampling job with a result has a posterior predictive distribution")
     if not (is_fit and groups):
         return write_netcdf(selection)
-    return _with_groups(service, job, selection, groups)
+    return _with_groups(service, job, selection, groups, gone)
 
 
 def _with_groups(
-    service: Service, job: StoredJob, selection: Selection, groups: Collection[str]
+    service: Service, job: StoredJob, selection: Selection, groups: Collection[str], gone: threading.Event
 ) -> Iterator[bytes]:
     def add_groups(path: str) -> None:
         arguments = Path(path), set(groups), selection.positions.step, selection.draws.length
-        if (fault := service.evaluate(job, _add_groups, *arguments)) is not None:
+        if (fault := service.evaluate(job, _add_groups, *arguments, gone=gone)) is not None:
             raise fault
 
     try:
