@@ -153,7 +153,7 @@ def _candidate_warnings(label: str, model: Model, ladder: Ladder, placed: str) -
             f"The chains of {label} give different evidences, as when a posterior has separated modes, so "
             "its mcse comes from their spread and a mode may have been missed. Raise chains and iterations.",
         )
-    if ladder.modes.are_unjoined:
+    if ladder.modes and ladder.modes.are_unjoined:
         yield (
             "several_modes",
             f"{label} has modes that the chains cannot jump between, so its evidence may be off by more "
@@ -196,7 +196,7 @@ def evidence(spec: EvidenceSpec, workspace: Workspace) -> EvidenceResult:
         report(0.0)
         with under(f"/candidates/{index}"), np.errstate(all="ignore"):
             states = [model.start(seed, Clock(burn_in=spec.burn_in), {}) for seed in seeds]
-            ladder = Ladder(states, TemperedModes(model, first), spec.iterations // len(states), report)
+            ladder = Ladder(states, spec.iterations // len(states), report, TemperedModes(model, first))
             if temperatures:
                 ladder.follow(temperatures)
             else:

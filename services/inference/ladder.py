@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtri, logsumexp
 
 from schemas.evidence import Rung
+from schemas.proposals import Auto
 from services.compiled.frames import Floats, saved_arrays
 from services.diagnostics.mixing import mcse_mean
 from services.inference.modes.tempering import TemperedModes
@@ -127,11 +128,11 @@ class Ladder:
     def __init__(
         self,
         states: Sequence[ModelState],
-        modes: TemperedModes,
         iterations: int,
         report: Callable[[float], None],
+        modes: TemperedModes | None = None,
     ) -> None:
-        """`iterations` is each chain's, at each rung."""
+        """`iterations` is each chain's, at each rung. Without `modes`, none are searched for."""
         self.states, self.modes, self._iterations, self._report = states, modes, iterations, report
         self._values = [
             array for state in states for array in saved_arrays(state.frame, but=(state.rng, state.clock))
@@ -146,7 +147,8 @@ class Ladder:
     def _log_likelihoods(self, state: ModelState, burn_ins: int) -> Floats:
         for _ in range(burn_ins):
             state.clock.iteration = 0
-            chain = Chain(state.clock, self.modes.sweep(state), state.log_likelihood(), 1)
+            sweep = self.modes.sweep(state) if self.modes else state.own_steps(Auto())
+            chain = Chain(state.clock, sweep, state.log_likelihood(), 1)
             burn_in(chain, self._pulse)
         stop = chain.iteration + self._iterations
         return np.hstack(list(advance_in_chunks(chain, stop, self._iterations, self._pulse)))[0]
@@ -156,7 +158,8 @@ class Ladder:
             array[:] = saved
         for state in self.states:
             state.set_temperature(temperature)
-        self.modes.visit(temperature, self.states, self._pulse)
+        if self.modes:
+            self.modes.visit(temperature, self.states, self._pulse)
         burn_ins = 1 if above or len(self.states) == 1 else FIRST_BURN_INS
         draws = np.array([self._log_likelihoods(state, burn_ins) for state in self.states])
         draws[np.isnan(draws)] = -np.inf

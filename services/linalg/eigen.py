@@ -5,7 +5,7 @@ the small ones. Those come from the spectral transformation B v = mu (A + s B) v
 (Ericsson and Ruhe, 1980), which is accurate for eigenvalues about as large as the shift s.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,8 +30,8 @@ class Eigenpairs:
     vectors: Array
     residual: float
     """The largest ||A v - lambda B v|| / ((||A|| + |lambda| ||B||) ||v||)."""
-    errors: Array
-    """An estimate of each value's absolute error."""
+    errors: Array = field(default_factory=lambda: np.array(np.inf))
+    """An estimate of each value's absolute error. Without one, no digit is trusted."""
 
     @property
     def trusted_digits(self) -> NDArray[np.int64]:
