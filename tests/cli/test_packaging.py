@@ -48,3 +48,9 @@ def test_the_wheel_has_every_file_that_the_service_reads(tmp_path):
         path.relative_to(ROOT).as_posix() for path in sources if "__pycache__" not in path.parts
     } <= shipped
     assert any(name.endswith("/coal.json") for name in shipped)
+
+
+def test_the_images_build_context_has_all_that_the_wheel_is_built_from():
+    admitted = re.findall(r"^!(.+)", (ROOT / ".dockerignore").read_text(), re.MULTILINE)
+    included = PROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
+    assert {*PACKAGES, *included, PROJECT["project"]["readme"]} <= set(admitted)
