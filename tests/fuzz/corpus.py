@@ -26,6 +26,17 @@ PROGRAMS = [
       for (i in 1:N) { y[i] ~ dbin(q, n); c[i] ~ dinterval(e[i], 2); e[i] ~ dexp(q) I(0, )
         logit(r[i]) <- step(x[i]) - equals(g[i], 2) + sum(x[1:i]) + pnorm(q, 0, 1) } }""",
 ]
+STAN_DATA = {"N": 3, "y": [1, 0, 3], "X": [[1, 0.5], [1, -1], [1, 2]], "g": [1, 2, 1]}
+STAN_PROGRAMS = [
+    """data { int<lower=0> N; array[N] int<lower=0> y; matrix[N, 2] X; } // a regression
+    parameters { vector[2] b; } model { b ~ normal(0, 1); y ~ poisson_log(X * b); }
+    generated quantities { real r = exp(b[2]); }""",
+    """functions { real half(real x) { return x / 2; } }
+    data { int N; vector[N] y; array[N] int<lower=1, upper=2> g; } transformed data { int J = max(g); }
+    parameters { real<lower=0> s; vector<offset=1, multiplier=s>[J] a; simplex[J] p; } /* effects */
+    transformed parameters { real h = half(s); }
+    model { s ~ exponential(1); a ~ normal(1, s); y ~ normal(a[g], h); }""",
+]
 R_DUMPS = [
     'N <- 3L\n"y" <- c(1.5, NA, -2e3)\n`m` <- structure(c(1, 2, 3, 4, 5, 6), .Dim = c(2L, 3L))\nk <- 1:4\n',
     "list(N = 2, x = c(1, 2), Y = structure(.Data = c(1, 2, 3, 4), .Dim = c(2, 2)), ok = c(TRUE, FALSE))",

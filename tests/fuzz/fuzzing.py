@@ -9,6 +9,7 @@ import re
 import signal
 import traceback
 from contextlib import contextmanager
+from functools import partial
 
 from app.problems import refusal
 from schemas.errors import InvalidInput
@@ -31,9 +32,9 @@ def check_spec(body):
     prepare(read_document(body, LIMITS), OwnedResources(None, LIMITS, "")).model_dump_json()
 
 
-def check_program(text):
-    model = {"name": "bugs", "code": text.decode(errors="replace")}
-    check_spec(json.dumps({"model": model, "data": corpus.PROGRAM_DATA, "seed": 1}).encode())
+def check_program(language, data, text):
+    model = {"name": language, "code": text.decode(errors="replace")}
+    check_spec(json.dumps({"model": model, "data": data, "seed": 1}).encode())
 
 
 def read_file(content):
@@ -43,7 +44,8 @@ def read_file(content):
 
 
 PARSERS = {
-    "bugs": (check_program, corpus.PROGRAMS),
+    "bugs": (partial(check_program, "bugs", corpus.PROGRAM_DATA), corpus.PROGRAMS),
+    "stan": (partial(check_program, "stan", corpus.STAN_DATA), corpus.STAN_PROGRAMS),
     "r": (read_file, corpus.R_DUMPS),
     "tables": (read_file, corpus.TABLES),
     "json": (read_file, corpus.JSON_DATA),
