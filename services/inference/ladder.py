@@ -52,6 +52,7 @@ class Stretch:
     mcse: float
     overlap: float  # the share of the lower rung's draws that count in `stepping_stone`
     by_chain: Floats  # each chain's own stepping stone
+    divergence: float  # Kullback-Leibler, of the upper rung from the possible draws of the lower
 
     @property
     def trapezoid(self) -> float:
@@ -59,10 +60,12 @@ class Stretch:
 
     @property
     def heavy_tailed(self) -> bool:
-        """The rungs are close, yet rare, terrible fits under a vague prior put their means far apart."""
-        return self.overlap >= GOOD_OVERLAP and not (
-            self.right - self.left < WIDE_GAP and math.isfinite(self.correction)
-        )
+        """The rungs are close, yet rare, terrible fits under a vague prior put their means far apart.
+
+        The divergence is at most -log(overlap), unless the upper rung has a mode that the lower never saw.
+        """
+        are_close = self.overlap >= GOOD_OVERLAP and not self.divergence > -2 * math.log(GOOD_OVERLAP)
+        return are_close and not (self.right - self.left < WIDE_GAP and math.isfinite(self.correction))
 
 
 def _stretch(lower: _Sample, upper: _Sample) -> Stretch:
@@ -79,7 +82,9 @@ def _stretch(lower: _Sample, upper: _Sample) -> Stretch:
         )
         error = mcse_mean(weights) / mean if weights.min() < 1 else 0.0
     correction = -step * step / 12 * (upper.variance - lower.variance)
-    return Stretch(step * lower.mean, step * upper.mean, correction, stone, error, overlap, by_chain)
+    left, right = step * lower.mean, step * upper.mean
+    divergence = right - stone + math.log(max(possible, 1) / lower.log_likelihoods.size)
+    return Stretch(left, right, correction, stone, error, overlap, by_chain, divergence)
 
 
 @dataclass(frozen=True)
