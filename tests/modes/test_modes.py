@@ -118,6 +118,42 @@ def test_evidence_follows_the_mass_from_one_mode_to_another():
     assert abs(found.log_evidence - exact) < 4 * found.mcse < 0.4
 
 
+def far_groups(centres, size):
+    """Independent groups: the program, and each group's log evidence and share of mass near its data."""
+    y, s = np.array(centres)[:, None] + 2 * noise(size), np.geomspace(0.1, 1e6, 4000)
+    body = f"""for (j in 1:{len(centres)}) {{ mu[j] ~ dnorm(0, 1.0E-4)  tau[j] ~ dgamma(0.001, 0.001)
+        for (i in 1:{size}) {{ y[j, i] ~ dnorm(mu[j], tau[j]) }} }}"""
+    prior = stats.gamma.logpdf(s**-2, 0.001, scale=1000) + np.log(2 * s**-3 * np.gradient(s))
+    logs = prior + [linear(row, np.ones((size, 1)), [100], s[:, None] + 0 * row)[0] for row in y]
+    near = special.softmax(logs, axis=1)[:, s < 50].sum(axis=1)
+    return spec(body, {"y": y.tolist()}), special.logsumexp(logs, axis=1), near
+
+
+def test_evidence_fills_a_stretch_in_which_a_mode_vanishes():
+    document, (exact,), _ = far_groups([2000], 40)
+    candidate = {key: document[key] for key in ("model", "data")}
+    found = run_job({"kind": "evidence", "candidates": [candidate], "seed": 3, "iterations": 2000})
+    assert abs(found.candidates[0].log_evidence - exact) < 4 * found.candidates[0].mcse < 0.4
+
+
+@pytest.mark.parametrize("centres", [[1080, 1120, -1100, 500, 1150], [*range(100, 640, 20), 900, 1400]])
+def test_groups_with_modes_of_their_own_are_found_in_every_combination(centres):
+    document, _, near = far_groups(centres, 10)
+    result, draws = job(document, iterations=2000, monitor=["tau"])
+    assert result.converged
+    assert [(each > 50**-2).mean() for each in draws.values()] == pytest.approx(near, abs=0.03)
+
+
+@pytest.mark.parametrize("label", [0, 1])
+def test_labels_in_init_choose_the_mode_though_they_are_summed_out(label):
+    y = np.repeat([0, 1, 2, 5, 6, 7], [30, 40, 30, 15, 20, 15])
+    body = """w ~ dunif(0, 1)  for (k in 1:2) { p[k] ~ dbeta(1, 1) }
+        for (i in 1:150) { z[i] ~ dbern(w)  y[i] ~ dbin(p[z[i] + 1], 8) }"""
+    init = {"z": np.where(y > 3, label, 1 - label).tolist()}
+    _, draws = job(spec(body, {"y": y.tolist()}), iterations=200, chains=8, monitor=["p"], init=init)
+    assert (draws[f"p[{label + 1}]"] > 0.5).all()
+
+
 def test_the_highest_of_many_maxima():
     document = PROGRAMS["frequency"]()[0]
     t, y = (np.array(document["data"][name]) for name in "ty")

@@ -16,8 +16,10 @@ from services.inference.modes.summits import Mask
 from services.inference.modes.sweeps import a_draw, allotted, move, settle, with_jumps, with_relabelling
 from services.models.base import Model, ModelState
 from services.samplers.chunks import Pulse
+from services.samplers.climb import tabulate
 from services.samplers.jumps import Tally
 from services.samplers.step import Clock, Step
+from services.samplers.target import Target
 
 SEARCH_KEY = 2**16  # of the search's own random stream; chains have keys from 0
 MOST_INITS_FOLLOWED, MOST_CHAINS_FOLLOWED = 8, 4
@@ -94,21 +96,28 @@ class Placement:
         first, *others = self._modes()
         return any(_differ(first, each, ~np.isnan(given)) for each in others)
 
+    def _fitting_labels(self, target: Target) -> Basin:
+        """The mode that best explains the chain's discrete values, which a summed density would forget."""
+        modes = self._modes()
+        modes = modes[: len(modes) - len(self.survey.basins) + self.survey.count]
+        target.pull()
+        heights = tabulate(target, np.array([each.centre for each in modes]))[0]
+        return modes[int(heights.argmax())]
+
     def place(self, state: ModelState, index: int, seed: np.random.SeedSequence) -> None:
         """Move chain `index` to its mode. What its `init` gives is kept."""
         survey, init, generator = self.survey, self._inits[index], np.random.default_rng(seed)
         if not init:
             settle(survey, state, index, len(self._inits), generator)
-        elif (
-            survey.has_several
-            and not self._has_labels
-            and np.isnan(given := self._given[json.dumps(init)]).any()
-        ):
-            if self.is_pinned:
+        elif survey.has_several and np.isnan(given := self._given[json.dumps(init)]).any():
+            target = state.target() if self._has_labels else state.marginal_target()
+            if not self.is_pinned:
+                basin = survey.basins[allotted(survey, index, len(self._inits))]
+            elif self._chooses(given) or not self._has_labels:
                 basin = self._nearest(given, self._modes())
             else:
-                basin = survey.basins[allotted(survey, index, len(self._inits))]
-            move(state.marginal_target(), np.where(np.isnan(given), a_draw(basin, generator), given))
+                basin = self._fitting_labels(target)
+            move(target, np.where(np.isnan(given), a_draw(basin, generator), given))
 
     def sweep(self, state: ModelState, build: Callable[[], list[Step]]) -> list[Step]:
         """`build` makes the proposal's own sweep for the chain's present values."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from schemas.errors import InvalidInput
-from services.compiled.frames import Floats, Routine
+from services.compiled.frames import Floats, Ints, Routine
 from services.models.base import ModelState
 from services.samplers.chunks import Pulse
 from services.samplers.climb import Scan, climb_routine, is_noise, tabulate
@@ -23,8 +23,9 @@ FEWEST_GRADIENTS, MORE_GRADIENTS = 600, 3000
 FEWEST_CLIMBS, ENOUGH_CLIMBS, MOST_CLIMBS = 6, 18, 500
 HEAVY, CLIMBS_PER_MODE = 7.0, 60  # within this of the highest log mass, a summit earns so many more climbs
 SMALL = 40  # dimensions, up to which coordinates are scanned and Hessians measured
-MOST_ROUGH = 16
+MOST_ROUGH, FEW_GOVERNED = 16, 4
 POOL = 24
+UNLIKE = 3.0  # in sums of two summits' scales: their values of a coordinate are then alternatives
 FUNNEL_SIGNS = 2  # climbs that run away, after which scales are always held
 SAME_HEIGHT, SHALLOW_DIP = 0.01, 0.5
 
@@ -138,6 +139,19 @@ class Climber:
     def _ended(self, height: float, converged: bool, is_held: bool = False) -> Summit:
         return Summit(self.target.position.copy(), height, converged, np.sqrt(self._climb.variances), is_held)
 
+    def _govern_few(self, scales: Ints) -> bool:
+        """Whether each of these coordinates bears on so few others that it makes no deep funnel."""
+        if self.target.dimension <= SMALL:
+            return True
+        points, are_few = np.tile(here := self.target.position.copy(), (2, 1)), True
+        for place in scales:
+            points[1] = here + 0.1 * (np.arange(len(here)) == place)
+            before, after = tabulate(self.target, points, with_gradient=True)[1]
+            if not (are_few := bool((before != after).sum() <= FEW_GOVERNED)):
+                break
+        self.target.position[:] = here
+        return are_few
+
     def climb(self, start: Floats, first: Mask | None = None) -> Summit | None:
         """With `first`, those coordinates are fitted before the others may move. None if it cannot start."""
         self._pulse()
@@ -151,11 +165,11 @@ class Climber:
             return held
         height = self._ascend(self.smooth, allowed, 1e-6)
         converged = bool(self._climb.converged)
-        fall = abs(target.position - held.position)[self.bounded].max(initial=0)
+        falls = abs(target.position - held.position) * self.bounded
         if (
             not self.bounded.all()
-            and fall > 2
-            and not (converged and target.dimension <= SMALL and fall < 25)
+            and falls.max() > 2
+            and not (converged and falls.max() < 25 and self._govern_few(np.flatnonzero(falls > 2)))
         ):
             self._runaways += not any(each.converged for each in self.summits)
             return held
@@ -313,6 +327,41 @@ class Climber:
         heavy = sum(each > max(masses) - HEAVY for each in masses)
         return 2 * ENOUGH_CLIMBS + 3 * last_news + CLIMBS_PER_MODE * max(heavy - 2, 0)
 
+    def _alternatives(self, summit: Summit) -> Iterator[tuple[int, float]]:
+        """Coordinates, each with a value that it has at another summit and not at this one."""
+        others = self.ranked()
+        for place in np.flatnonzero(self.smooth if self.bounded.all() else ~self.bounded):
+            seen = [summit]
+            for other in others:
+                value, scale = other.position[place], other.scales[place]
+                if all(
+                    abs(value - one.position[place]) > UNLIKE * (scale + one.scales[place]) for one in seen
+                ):
+                    seen.append(other)
+                    yield place, value
+
+    def _recombine(self) -> None:
+        """Parts of a model that each have several modes have one for every combination of those.
+
+        Climbs from afar meet only a few. So each heavy summit borrows one value at a time from the others.
+        """
+        done: list[Summit] = []
+        climbs, limit = 0, self._gradients + max(MORE_WORK / self.work, MORE_GRADIENTS)
+
+        def mass(summit: Summit) -> float:
+            return summit.log_mass if self.target.dimension <= SMALL else summit.height
+
+        while found := [each for each in self.summits if each.converged]:
+            summit = max((each for each in found if each not in done), key=mass, default=None)
+            if not summit or mass(summit) < max(map(mass, found)) - HEAVY:
+                return
+            done.append(summit)
+            for place, value in self._alternatives(summit):
+                if (climbs := climbs + 1) > MOST_CLIMBS or self._gradients > limit:
+                    return
+                is_borrowed = np.arange(self.target.dimension) == place
+                self.add(self.climb(np.where(is_borrowed, value, summit.position), ~is_borrowed))
+
     def search(self, starts: Sequence[Floats] = ()) -> list[Summit]:
         """The summits, highest first. It ends when climbs keep agreeing, or its work is spent."""
         for start in starts:
@@ -328,4 +377,6 @@ class Climber:
             settled = count >= (self._climbs_wanted(last_news) if rivals else ENOUGH_CLIMBS)
             if count >= FEWEST_CLIMBS and (spent or settled):
                 break
+        if self.target.dimension > 2:
+            self._recombine()
         return self.ranked()
