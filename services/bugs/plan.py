@@ -11,7 +11,7 @@ from services.bugs.likelihood import pointwise_likelihood, total_likelihood
 from services.bugs.network.network import Network
 from services.bugs.network.terms import FENCE, JACOBIAN, LIKELIHOOD, PRIOR
 from services.bugs.sampling.continuous.blocks import movable
-from services.bugs.sampling.counts.ridges import with_count_moves
+from services.bugs.sampling.counts.ridges import hides_counts, with_count_moves
 from services.bugs.sampling.exact.forward import redrawing
 from services.bugs.sampling.marginal.choice import pays
 from services.bugs.sampling.marginal.marginal import Marginal, summed_out
@@ -70,7 +70,16 @@ class Plan:
         marginal = self.marginal()
         if tempered or not marginal.stages:
             return bool(marginal.stages) and marginal.is_complete
-        return self._once("pays", lambda: pays(self.posterior(), marginal, self._trial))
+
+        def decide() -> bool:
+            # Windows sum the indicators along with the counts.
+            if hides_counts(self.posterior(), marginal) and any(
+                each.windowed for each in self.samplers("auto", tempered=False)
+            ):
+                return False
+            return pays(self.posterior(), marginal, self._trial)
+
+        return self._once("pays", decide)
 
     def _pilot(self, samplers: Sequence[Sampler], watched: Ints, sweeps: int) -> Pilot:
         def start(context: Context, seed: np.random.SeedSequence) -> None:

@@ -65,3 +65,5 @@ class Sampler:
     """Scales that it moves so well that they need no slice of their own."""
     aside: bool = False
     """Whether it only draws what the chain itself does not need."""
+    windowed: bool = False
+    """Whether it belongs to a sweep that sums counts over windows."""

@@ -72,6 +72,17 @@ def _in_windows(
     return None
 
 
+def hides_counts(posterior: Posterior, marginal: Marginal) -> bool:
+    """Whether counts are left inside sums over indicators, where no window can reach them."""
+    graph = posterior.graph
+    counts = marginal.posterior.free_of(lambda family: isinstance(family.distribution, Count))
+    counts = counts[graph.sizes(counts) > WHOLE_RANGE]
+    if not len(counts):
+        return False
+    indicators = marginal.free[graph.sizes(marginal.free) <= WHOLE_RANGE]
+    return bool(posterior.among(indicators, posterior.parents(posterior.terms_with(counts).slots)).any())
+
+
 def with_count_moves(
     posterior: Posterior, ordinary: list[Sampler], ending: list[Sampler], trial: Trial
 ) -> list[Sampler]:
