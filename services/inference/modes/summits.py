@@ -338,7 +338,7 @@ class Climber:
                     abs(value - one.position[place]) > UNLIKE * (scale + one.scales[place]) for one in seen
                 ):
                     seen.append(other)
-                    yield place, value
+                    yield int(place), value
 
     def _recombine(self) -> None:
         """Parts of a model that each have several modes have one for every combination of those.
