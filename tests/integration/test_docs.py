@@ -21,6 +21,8 @@ SUCCEEDED = '"status":"succeeded"'
 # What a page's examples in one language print, or the files that they leave.
 OUTCOMES = {
     ("README.md", "sh"): [SUCCEEDED],
+    ("README.md", "python"): ["Converged", "psi"],
+    ("README.md", "r"): ["Converged: yes"],
     ("docs/api.md", "sh"): [SUCCEEDED],
     ("docs/api.md", "python"): ["15000 draws in each chain"],
     ("docs/api.md", "r"): ["[1] "],
