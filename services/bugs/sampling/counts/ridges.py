@@ -43,7 +43,7 @@ def _on_marginal(posterior: Posterior, ranges: Ranges, most_cost: float) -> list
     if ranges.sizes.max() > WIDEST_WINDOW:
         return None
     allowance = np.clip(UNFOLDING_PER_COST * most_cost, LEAST_UNFOLDING, MOST_UNFOLDING)
-    marginal = Marginal(posterior).then(summed_states, ranges, allowance, 1)
+    marginal = Marginal(posterior).then(summed_states, ranges, allowance, True)
     if len(marginal.free) < len(ranges.free) or not marginal.is_a_likelihood:
         return None
     affordable = pass_cost(marginal.posterior) <= most_cost

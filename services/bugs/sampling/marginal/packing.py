@@ -38,6 +38,7 @@ class Pack(Routine):
     component_count: int
     component_starts: Ints
     budgets: Ints
+    all_or_none: int
     # Scratch:
     chosen: Ints  # the layer's edges that are alive, by destination
     ends: Ints
@@ -67,7 +68,7 @@ class Pack(Routine):
             if outcome == UNFOLDED:
                 _pack_component(self)
             patience += 1 if outcome == UNFOLDED else -1
-            if unfolded.expressions.full or not patience:
+            if unfolded.expressions.full or not patience or (self.all_or_none and outcome != UNFOLDED):
                 break
         return 0.0
 

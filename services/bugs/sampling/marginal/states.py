@@ -1,6 +1,7 @@
 """Sums out nodes with few values: alone, in chains and in trees."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from services.compiled.frames import Floats, Ints
 
 # Unfolding a component may take this many passes over its own slots, and this much work besides.
 PASSES, ALLOWANCE = 80, 20_000
-MOST_ALLOWED = 3e6  # to one component: 0.15 s, and more edges than would pay
+MOST_ALLOWED = 3e6  # to one component: about 0.1 s
 ATTEMPTS = 3
 
 
@@ -81,7 +82,7 @@ class _Layout:
         shares = np.minimum(allowance * sizes / max(sizes.sum(), 1), MOST_ALLOWED)
         self._budgets = (PASSES * (sizes + np.bincount(self.components)) + shares).astype(np.int64)
 
-    def packed(self, store: Store) -> Pack:
+    def packed(self, store: Store, all_or_none: bool) -> Pack:
         count, room, references = len(self.nodes.free), store.room, store.frame.capacity
 
         def scratch(*names: str, size: int = room) -> dict[str, Any]:
@@ -116,6 +117,7 @@ class _Layout:
             component_count=len(self._budgets),
             component_starts=_starts(self.components, 0),
             budgets=self._budgets,
+            all_or_none=all_or_none,
             marks=np.zeros(references, np.int64),
             outcomes=np.full(len(self._budgets), TOO_LARGE),
             only_choices=np.full(count, NONE),
@@ -189,23 +191,26 @@ def _hubs(posterior: Posterior, nodes: Ranges, scopes: Scopes, failed: Mask) -> 
 
 
 def summed_states(
-    posterior: Posterior, nodes: Ranges, allowance: float = ALLOWANCE, attempts: int = ATTEMPTS
+    posterior: Posterior, nodes: Ranges, allowance: float = ALLOWANCE, all_or_none: bool = False
 ) -> Stage | None:
     """Where a component is too large, its hubs stay in the chain and the rest is tried again."""
     graph, position = posterior.graph, np.full(posterior.graph.size, NONE)
     position[nodes.free] = np.arange(len(nodes.free))
     nodes = nodes[position[parents_first(graph, nodes.free)]]
-    for attempt in range(1, attempts + 1):
+    for attempt in range(1, ATTEMPTS + 1):
         nodes, scopes = _narrow(posterior, nodes)
         if not len(nodes.free):
             break
         order, components = arranged(scopes, nodes.sizes)
         layout = _Layout(posterior, nodes[order], components[order], allowance)
-        store, pack = with_room(graph, layout.moving, layout.packed, room=int(min(allowance / 64, 2**19)))
+        packed = partial(layout.packed, all_or_none=all_or_none)
+        store, pack = with_room(graph, layout.moving, packed, room=int(min(allowance / 64, 2**19)))
         failed = np.zeros(len(order), np.bool_)
         failed[order] = pack.outcomes[layout.components] != UNFOLDED
+        if all_or_none and failed.any():
+            break
         hubs = _hubs(posterior, nodes, scopes, failed) if failed.any() else failed
-        if attempt == attempts or (hubs == failed).all():
+        if attempt == ATTEMPTS or (hubs == failed).all():
             return None if failed.all() else _stage(posterior, layout, store, pack)
         nodes = nodes[~hubs]
     return None
