@@ -20,7 +20,8 @@ from tests.integration.specs import COUNTS, ENDLESS, QUICK, until_it_has_draws
 from tests.servers import Server
 
 RELEASED = Path(__file__).with_name("released")
-OFFERED = {"0.1.0": {"sample", "compare", "evidence", "optimize", "simulate", "diagnose", "matrix"}}
+FIRST_KINDS = {"sample", "compare", "evidence", "optimize", "simulate", "diagnose", "matrix"}
+OFFERED = {"0.1.0": FIRST_KINDS, "0.2.0": FIRST_KINDS | {"calibrate", "predict", "loo_compare"}}
 SHORT = {"iterations": 40, "burn_in": 10, "chains": 2}
 
 
