@@ -207,3 +207,15 @@ def test_a_breakpoint_moves_with_its_slope():
     assert "elliptical_slice" in methods
     assert_mean(draws["c"], expectation(c, log_density))
     assert_mean(draws["b"] * draws["c"] ** 2, expectation(b * c**2, log_density))
+
+
+@pytest.mark.parametrize("proposal", ["auto", "gibbs"])
+def test_a_component_that_holds_one_value_does_not_shrink_for_ever(proposal):
+    body = """for (i in 1:5) { y[i] ~ dnorm(m[z[i]], pow(s[z[i]], -2))  z[i] ~ dcat(c(1, 1)) }
+              for (k in 1:2) { m[k] ~ dnorm(0, 0.01)  s[k] ~ dgamma(0.1, 0.1) }"""
+    init = {"m": [0, 7.3], "s": [1, 1e-15], "z": [1, 1, 1, 1, 2]}
+    data = {"y": [-1, 0.2, 0.5, 1.1, 7.3]}
+    draws, _ = posterior(body, data, init=init, proposal=proposal, monitor=["s"], iterations=200, burn_in=100)
+    assert (
+        1e-100 < min(each.min() for each in draws.values()) < max(each.max() for each in draws.values()) < 300
+    )

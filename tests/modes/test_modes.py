@@ -5,9 +5,11 @@ import pytest
 from scipy import optimize, special, stats
 
 from services.inference.chains import build_chain, placement_of
-from services.inference.modes.summits import Climber
+from services.inference.modes.search import Survey
+from services.inference.modes.summits import Climber, Summit
+from services.inference.modes.sweeps import settle
 from tests.bugs.programs import spec
-from tests.models.running import bound, run_job
+from tests.models.running import bound, run_job, started
 from tests.modes.programs import PROGRAMS, bump, linear, noise
 from tests.modes.running import codes, job, worst_gap
 
@@ -221,3 +223,13 @@ def test_a_mode_that_only_a_chains_start_leads_to_is_weighed_and_left(monkeypatc
     result, draws = job(document, iterations=500)
     assert (draws["x"] > 0).all()
     assert [(mode.centre["x"] > 0, mode.sampled) for mode in result.modes] == [(True, True), (False, False)]
+
+
+def test_an_absurd_start_is_brought_towards_a_summit_whose_scales_were_held():
+    document = spec("y ~ dnorm(m, t)  m ~ dnorm(0, 1e-6)  t ~ dgamma(2, 2)", {"y": 5})
+    model, state = started(document, init={"m": -900, "t": 1})
+    summit = Summit(np.array([5.0, 9.0]), 0.0, converged=False, scales=np.ones(2), is_held=True)
+    settle(Survey(summit=summit), state, 0, 1, np.random.default_rng(0))
+    (values := state.recorder(model.quantities(["m", "t"]))).refresh()
+    m, t = values.source[values.places]
+    assert 2 < abs(m - 5) < 15 and t == pytest.approx(1)

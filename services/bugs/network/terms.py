@@ -13,6 +13,7 @@ from services.bugs.distributions.base import DEFINITE, Parameter, Product, Univa
 from services.bugs.graph.algebra import floor, is_continuous, log_determinant, magnitude, supported, total
 from services.bugs.graph.graph import Mask
 from services.bugs.graph.values import Value, apply, split_constants, times
+from services.bugs.graph.walks import free_ancestors
 from services.bugs.network.families import Family
 from services.bugs.operations.arithmetic import VALID, product_of
 from services.compiled.frames import Floats, Ints
@@ -154,6 +155,20 @@ def _expanded(family: Family, products: list[Product], part: int) -> list[Terms]
     return [*pieces, Terms(ones, constant, family.nodes, np.full(len(family), part, np.int8))[constant != 0]]
 
 
+def _rounding(family: Family) -> list[Product]:
+    """An observation's own rounding error, for a component of a mixture that holds it alone.
+
+    The component's mean can equal it to the last bit, and its width would then shrink for ever.
+    """
+    standard, x = family.distribution.location_and_precision, family.value
+    if not (family.observed and standard) or x.numbers is None:
+        return []
+    precision = standard(*family.parameters)[1]
+    if precision.numbers is not None or not x.graph.whole[free_ancestors(x.graph, precision.slots)].any():
+        return []
+    return [(-0.5, precision, x.like(np.square(np.spacing(x.numbers.clip(-1e150, 1e150)) / 4)))]
+
+
 def terms_of(family: Family) -> list[Terms]:
     distribution, x, part = family.distribution, family.value, LIKELIHOOD if family.observed else PRIOR
     declared = zip(distribution.parameters, family.parameters, strict=True)
@@ -162,7 +177,7 @@ def terms_of(family: Family) -> list[Terms]:
     fences: list[Product] = []
     for product, is_fence in _support_requirements(family, x):
         (fences if is_fence and not family.observed else products).append(product)
-    products += distribution.log_density(x, *family.parameters)
+    products += [*distribution.log_density(x, *family.parameters), *_rounding(family)]
     if (
         isinstance(distribution, Univariate)
         and distribution.proper

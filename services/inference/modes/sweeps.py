@@ -31,13 +31,16 @@ def a_draw(basin: Basin, generator: np.random.Generator) -> Floats:
     return np.asarray(basin.draws[generator.integers(len(basin.draws))])
 
 
-def _approach(target: Target, summit: Summit) -> None:
+def _approach(target: Target, summit: Summit, own_scales: bool) -> None:
     """Bring a start towards the only summit, until it is dispersed and no longer absurd."""
     target.pull()
     start = target.position.copy()
+    is_own = own_scales & (np.isfinite(target.lower) | np.isfinite(target.upper))
+    goal = np.where(is_own, start, summit.position)
+    height = tabulate(target, goal[None])[0][0]
     for share in 0.5 ** np.arange(60):
-        target.position[:] = summit.position + share * (start - summit.position) if share < 1 else start
-        if target.density() > summit.height - 50 - 10 * target.dimension:
+        target.position[:] = goal + share * (start - goal) if share < 1 else start
+        if target.density() > height - 50 - 10 * target.dimension:
             break
     target.push()
 
@@ -61,8 +64,11 @@ def settle(
         move(state.marginal_target(), a_draw(survey.basins[allotted(survey, index, chains)], generator))
     elif survey.arrivals:
         move(state.marginal_target(), survey.arrivals[index % len(survey.arrivals)])
-    elif survey.summit and (survey.summit.converged or state.has_blind_start) and survey.is_exact:
-        _approach(state.marginal_target(), survey.summit)
+    elif (summit := survey.summit) and survey.is_exact:
+        # A summit whose scales were held says nothing of them, so a start keeps its own if they are informed.
+        own_scales = summit.is_held and not state.has_blind_start
+        if summit.converged or own_scales or state.has_blind_start:
+            _approach(state.marginal_target(), summit, own_scales)
 
 
 def _snapshot(state: ModelState) -> tuple[Routine, Routine]:
