@@ -160,6 +160,7 @@ def test_ctrl_c_on_a_terminal_keeps_the_draws_and_leaves_nothing_behind(tmp_path
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=other_end,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background run ignores it
     ) as process:
         os.close(other_end)
         try:

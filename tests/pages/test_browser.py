@@ -18,8 +18,10 @@ MARKUP = "<img src=x onerror=alert(1)>"
 PROGRAM = "model {\n  for (i in 1:N) {\n    y[i] ~ dnorm(mu, 1)\n  }\n  mu ~ dnrom(0, 0.01)\n}"
 
 
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
+def button(scope, name):
+    """On a page, or in a part of one. It does nothing until the page's scripts have run."""
+    getattr(scope, "page", scope).wait_for_load_state()
+    return scope.get_by_role("button", name=name, exact=True)
 
 
 def run(page):

@@ -119,10 +119,11 @@ def test_a_program_that_crashes_the_library_is_refused_and_the_next_one_runs(cap
     capped.run(stan(NORMAL) | SHORT)
 
 
-def test_a_loop_that_never_ends_while_sampling_can_be_cancelled(capped):
+def test_a_loop_that_never_ends_while_sampling_can_be_cancelled(start_service):
+    server = start_service()  # the loop also eats memory, so a low cap could end it first
     code = NORMAL + "generated quantities { real t = x; while (t > 2) t = x; }"
-    job = capped.submit(stan(code) | {"seed": 1})
-    eventually(lambda: capped.get(job)["status"] == "running")
-    capped.client.post(f"{job['links']['self']}/cancel")
-    assert capped.wait(job)["status"] == "cancelled"
-    capped.run(stan(NORMAL) | SHORT)
+    job = server.submit(stan(code) | {"seed": 1})
+    eventually(lambda: server.get(job)["status"] == "running")
+    server.client.post(f"{job['links']['self']}/cancel")
+    assert server.wait(job)["status"] == "cancelled"
+    server.run(stan(NORMAL) | SHORT)
