@@ -70,17 +70,20 @@ def _depth_first(
     return total
 
 
-def ancestors(graph: Graph, roots: Ints, through: Mask | None = None, floor: int = 0) -> Ints:
+def ancestors(
+    graph: Graph, roots: Ints, through: Mask | None = None, floor: int = 0, given: Ints = NOTHING
+) -> Ints:
     """The roots and every slot that they need, parents first, without constants.
 
-    A free slot is a leaf unless `through` marks it. Slots below `floor` are left out.
+    A free slot is a leaf unless `through` marks it. Slots below `floor` are left out, and so are those
+    that are `given`, with whatever only they need.
     """
     found, path, cursor = (np.empty(graph.size + 1, np.int64) for _ in range(3))
     opened = np.zeros(graph.size, np.bool_) if through is None else through
     roots = np.array(roots, np.int64).reshape(-1)
-    total = _depth_first(
-        _links(graph), roots, opened, floor, np.zeros(graph.size, np.uint8), found, path, cursor
-    )
+    visits = np.zeros(graph.size, np.uint8)
+    visits[given] = 2
+    total = _depth_first(_links(graph), roots, opened, floor, visits, found, path, cursor)
     if total < 0:
         path = path[:-total]
         raise Cycle(path[np.argmax(path == path[-1]) : -1])

@@ -261,9 +261,11 @@ class Assembler:
             self._emit(True, moves.add_scattered, [moves.add_scattered_reverse], **fields)
 
     def transfer(self, slots: Ints, offset: int, to_state: bool) -> list[Row]:
-        """Copy between free slots in the chain's state and a stretch of the tape's memory."""
-        if not len(slots):
-            return []
-        ends = {"out": STATE, "first": offset} if to_state else {"out": offset, "first": STATE}
-        index = self.address(self.graph.place[slots].astype(np.int64))
-        return [self.row(moves.scatter if to_state else moves.gather, count=len(slots), index=index, **ends)]
+        """Copy between the chain's state and a stretch of the tape's memory, skipping slots not free."""
+        places, rows = self.graph.place[slots], []
+        for start, end in np.flatnonzero(np.diff(places != NONE, prepend=False, append=False)).reshape(-1, 2):
+            here, index = offset + start, self.address(places[start:end])
+            ends = {"out": STATE, "first": here} if to_state else {"out": here, "first": STATE}
+            move = moves.scatter if to_state else moves.gather
+            rows.append(self.row(move, count=end - start, index=index, **ends))
+        return rows

@@ -49,6 +49,11 @@ class Sums:
         return Sums(self.count, kept >> 32, weights[weights != 0], kept & (2**32 - 1))
 
 
+def _batches(graph: Graph, slots: Ints) -> Ints:
+    numbers = graph.batch[slots]
+    return np.flatnonzero(np.bincount(numbers[numbers >= 0]))
+
+
 class Tape:
     """Computes sums from the chain's state, in stages.
 
@@ -56,6 +61,8 @@ class Tape:
     evaluate       computes the rest, from `position`, which stands for the `varying` slots
     differentiate  fills `gradient`, given `seeds`, the slopes in the outputs
     push           writes `position` to the state; or the new values of `redrawn`, drawn by pull
+
+    A computed slot in `varying` is a leaf too: the caller fills its position, not pull, and push skips it.
     """
 
     def __init__(
@@ -67,7 +74,10 @@ class Tape:
         redrawn: Ints = NOTHING,
     ) -> None:
         sums, varying, opened = sums.merged(), varying.reshape(-1), marked(graph, redrawn)
-        order = ancestors(graph, np.concatenate([sums.slots, redrawn]), opened)
+        given = varying[graph.place[varying] == NONE]
+        if any(graph.batches[number].operation.square_result for number in _batches(graph, given)):
+            raise ValueError("one instruction writes all the results of a row, so none can be a leaf")
+        order = ancestors(graph, np.concatenate([sums.slots, redrawn]), opened, given=given)
         assembler = Assembler(graph, dependents(graph, order, varying), gradient)
         is_leaf = (graph.place[order] != NONE) & ~opened[order]
         held = np.sort(order[is_leaf & ~assembler.varies[order]])
@@ -113,7 +123,7 @@ class Tape:
         self._indices, self._constants = assembler.indices, assembler.constants
         self._below, self._size = assembler.below, assembler.below + assembler.above
         self.varying = varying
-        self.is_constant = not len(order)
+        self.is_constant = not len(order) and not len(given)
 
     def bind(self, state: Floats, rng: Rng, work: Floats | None = None) -> "BoundTape":
         """`work` is a counter, to which each run adds its cost."""
