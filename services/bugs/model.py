@@ -70,7 +70,7 @@ def _data_warnings(program: Program, data: Mapping[str, Any], network: Network) 
 def _infinite_data(network: Network) -> str:
     """Inf is taken, since it may be a limit. As a predictor it leaves no start."""
     for variable in network.variables.values():
-        infinite = np.flatnonzero(variable.observed & np.isinf(network.graph.value[variable.slots]))
+        infinite = np.flatnonzero(variable.observed & np.isinf(variable.numbers(network.graph)))
         if len(infinite):
             return f". Note that {variable.names(infinite[:1])[0]} is infinite, which only a limit may be"
     return ""
@@ -141,9 +141,7 @@ class BugsModel(Model):
         ]
         if len(free):
             return self.network.short_names(free) + solved
-        computed = [
-            name for name, each in self.network.variables.items() if not each.in_data and len(each.slots)
-        ]
+        computed = [name for name, each in self.network.variables.items() if not each.in_data and each.size]
         if not computed:
             raise InvalidInput("every node is in the data, so there is nothing to sample", CODE_POINTER)
         return computed

@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from services.bugs.graph.graph import distinct_rows, expanded, groups
+from services.bugs.graph.graph import distinct_numbers, distinct_rows, expanded, groups
 from services.bugs.graph.values import Operand, Value, apply, apply_to_rows, concatenate, stack
 from services.bugs.graph.walks import ancestors
 from services.bugs.operations import arithmetic, matrices, reductions, special, transcendental
 from services.bugs.operations.base import Operation
+from services.compiled.frames import Floats
 
 SPARSE, FEWEST_SPARSE = 0.2, 8  # the share of products that are not zero; rows and columns
 
@@ -72,9 +73,29 @@ def select(index: Value, table: Value) -> Value:
     return apply_to_rows(reductions.SELECT, concatenate([index[..., None], table]))
 
 
+def _design_product(matrix: Floats, vector: Value) -> Value:
+    graph = vector.graph
+    rows, which = distinct_numbers(matrix)
+    slots = graph.add_design(rows.T, vector.slots)
+    return Value(graph, slots if which is None else slots[which])
+
+
 def dot(left: Value, right: Value) -> Value:
-    if right.numbers is not None:  # the tape looks for a constant matrix on the left
+    if right.numbers is not None:  # the tape looks for constants on the left
         left, right = right, left
+    if (
+        left.numbers is not None
+        and right.numbers is None
+        and math.prod(left.shape[:-1]) > 1
+        and left.shape[-1]
+    ):
+        vectors = right.slots.reshape(-1, right.shape[-1])
+        if len(vectors) and (vectors == vectors[0]).all():
+            products = _design_product(
+                left.numbers.reshape(-1, left.shape[-1]), Value(left.graph, vectors[0])
+            )
+            lead = np.broadcast_shapes(left.shape[:-1], right.shape[:-1])
+            return products.reshape(*left.shape[:-1]).broadcast(*lead)
     return apply_to_rows(reductions.DOT, concatenate([left, right]))
 
 

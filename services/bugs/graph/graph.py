@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from schemas.errors import LimitExceeded
 from services.bugs.language.syntax import CODE_POINTER
 from services.bugs.operations.base import Operation
+from services.bugs.operations.design import DESIGN, design_bounds
 from services.compiled.frames import Floats, Ints
 
 Mask = NDArray[np.bool_]
@@ -42,6 +43,8 @@ class Batch:
     width: int
     shape: Ints | None = None
     """Of a trellis."""
+    columns: Floats | None = None
+    """Of a design: `width` by `rows` numbers. Its rows all have the same operands."""
 
 
 class Graph:
@@ -63,7 +66,7 @@ class Graph:
 
     def __init__(self, max_nodes: int) -> None:
         self.max_nodes = max_nodes
-        self.size = self.operand_total = self.state_size = 0
+        self.size = self.operand_total = self.state_size = self._cells = 0
         self.batches: list[Batch] = []
         self.operands = np.empty(1024, np.int64)
         self.identities: dict[tuple[Operation, bytes], Ints] = {}
@@ -81,7 +84,7 @@ class Graph:
     def check_room(self, slots: float = 0, operands: float = 0) -> None:
         if (
             self.size + slots > SLOTS_PER_NODE * self.max_nodes + 1000
-            or self.operand_total + operands > OPERANDS_PER_NODE * self.max_nodes + 1000
+            or self.operand_total + self._cells + operands > OPERANDS_PER_NODE * self.max_nodes + 1000
         ):
             what = "the program's expressions expand to too many nodes"
             raise LimitExceeded(what, "max_nodes", self.max_nodes, CODE_POINTER)
@@ -163,16 +166,40 @@ class Graph:
             self.prove(batch, rows)
         return slots
 
-    def prove(self, batch: Batch, rows: Ints) -> None:
-        """Work out what the operands' bounds imply."""
+    def add_design(self, columns: Floats, vector: Ints) -> Ints:
+        """A new slot for the product of each row of a matrix, given by its columns, with one vector."""
+        self.check_room(operands=columns.size)
+        self._cells += columns.size
+        width, count = columns.shape
+        batch = Batch(DESIGN, self.size, count, width, columns=np.ascontiguousarray(columns))
+        start = self._store_operands(vector)
+        slots = self._allocate(count, batch=len(self.batches), first_operand=start, operand_count=width)
+        self.batches.append(batch)
+        self.prove(batch)
+        return slots
+
+    def prove(self, batch: Batch, rows: Ints | None = None) -> None:
+        """Work out what the operands' bounds imply. `rows` saves looking them up."""
         operation, results = batch.operation, batch.operation.results(batch.width)
         slots = slice(batch.first, batch.first + batch.rows * results)
+        if batch.columns is not None:
+            vector = self.rows(np.array(batch.first), batch.width)
+            with np.errstate(all="ignore"):
+                self._narrow(slots, *design_bounds(batch.columns, self.low[vector], self.high[vector]))
+            if self.whole[vector].all():
+                self.whole[slots] = (batch.columns == np.floor(batch.columns)).all(axis=0)
+            return
+        if rows is None:
+            rows = self.rows(np.arange(slots.start, slots.stop, results), batch.width)
         if operation.bounds:
             with np.errstate(all="ignore"):
-                low, high = operation.bounds(self.low[rows], self.high[rows])
-            self.low[slots], self.high[slots] = np.fmax(self.low[slots], low), np.fmin(self.high[slots], high)
+                self._narrow(slots, *operation.bounds(self.low[rows], self.high[rows]))
         if operation.whole != "no":
             self.whole[slots] |= operation.whole == "always" or self.whole[rows].all(axis=1)
+
+    def _narrow(self, slots: slice, low: Floats, high: Floats) -> None:
+        np.fmax(self.low[slots], low, out=self.low[slots])
+        np.fmin(self.high[slots], high, out=self.high[slots])
 
     def declare(self, operation: Operation, rows: Ints, results: Ints) -> None:
         """Record results that hold by construction, such as the sum of a simplex."""
@@ -229,9 +256,25 @@ def distinct_rows(rows: Ints) -> tuple[Ints, Ints | None]:
         return rows, None
     if (rows == rows[0]).all():
         return rows[:1], np.zeros(count, np.int64)
-    hashes = rows @ np.random.default_rng(0).integers(2**62, size=width)
+    return _by_hash(rows, rows @ np.random.default_rng(0).integers(2**62, size=width))
+
+
+def distinct_numbers(rows: Floats) -> tuple[Floats, Ints | None]:
+    """As `distinct_rows`, for rows of numbers."""
+    hashes = np.zeros(len(rows), np.uint64)
+    for column in rows.T.view(np.uint64):
+        hashes ^= column
+        hashes ^= hashes >> np.uint64(32)  # a round number has nothing in its low bits
+        hashes *= np.uint64(0x2545F4914F6CDD1D)
+    return _by_hash(rows, hashes)
+
+
+def _by_hash(rows: NDArray[Any], hashes: NDArray[Any]) -> tuple[Any, Ints | None]:
+    ordered = np.sort(hashes)  # several times quicker than finding the order
+    if 1 + np.count_nonzero(ordered[1:] != ordered[:-1]) > 0.7 * len(rows):
+        return rows, None
     _, first, which = np.unique(hashes, return_index=True, return_inverse=True)
-    if len(first) > 0.7 * count or (rows[first[which]] != rows).any():
+    if (rows[first[which]] != rows).any():
         return rows, None
     order = np.argsort(first)
     return rows[first[order]], np.argsort(order)[which]

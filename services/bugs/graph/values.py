@@ -1,6 +1,7 @@
 """Arrays of slots that behave like numbers: using them adds to the graph, or folds if it can."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from functools import cached_property
 from typing import Any
 
@@ -17,12 +18,21 @@ from services.compiled.rng import Rng
 
 
 class Value:
-    """Known numbers get slots only if something unknown is computed from them."""
+    """Known numbers get slots only if something unknown is computed from them.
+
+    Data come with a way to `find` their variable's slots, so that all uses of an element share one.
+    """
 
     __array_ufunc__ = None  # so that an array on the left defers to the operators below
 
-    def __init__(self, graph: Graph, slots: Ints | None = None, numbers: Any = None) -> None:
-        self.graph = graph
+    def __init__(
+        self,
+        graph: Graph,
+        slots: Ints | None = None,
+        numbers: Any = None,
+        find: Callable[[], Ints] | None = None,
+    ) -> None:
+        self.graph, self._find = graph, find
         if slots is None:
             self.numbers = self._held = np.asarray(numbers, np.float64)
         else:
@@ -36,13 +46,16 @@ class Value:
 
     @cached_property
     def slots(self) -> Any:
-        return self.graph.constants(self._held)
+        return np.asarray(self._find()) if self._find else self.graph.constants(self._held)
 
     def rearranged(self, arrange: Callable[[Any], Any]) -> "Value":
         held = arrange(self._held)
-        return Value(self.graph, held) if held.dtype == np.int64 else Value(self.graph, numbers=held)
+        if held.dtype == np.int64:
+            return Value(self.graph, held)
+        return Value(self.graph, numbers=held, find=self._find and (lambda: arrange(self.slots)))
 
     def __getitem__(self, key: Any) -> "Value":
+        key = deepcopy(key) if self._find else key  # it may be used later, when its owner has changed it
         return self.rearranged(lambda held: held[key])
 
     def reshape(self, *shape: int) -> "Value":

@@ -23,6 +23,7 @@ from services.bugs.language.syntax import (
     Operators,
     Reference,
 )
+from services.bugs.network.inputs import Input
 from services.bugs.network.scope import Scope, in_even_parts
 from services.bugs.network.variables import Variable
 from services.compiled.frames import Ints
@@ -44,10 +45,8 @@ class UnknownVariable(InvalidInput):
     """What to add, if the name was to end a range."""
 
 
-def flat_positions(graph: Graph, shape: Sequence[int], indices: Sequence[Ints]) -> Ints:
+def flat_positions(shape: Sequence[int], indices: Sequence[Ints]) -> Ints:
     """Row-major positions, from indices counted from 1 with a row for each instance (or one for all)."""
-    instances = max((len(index) for index in indices), default=1)
-    graph.check_room(operands=instances * math.prod(index.shape[1] for index in indices))
     positions = np.zeros(1, np.int64)
     for axis, (size, index) in enumerate(zip(shape, indices, strict=True)):
         positions = positions[..., None] * size + (index - 1).reshape(
@@ -210,6 +209,12 @@ class Evaluator:
         self, variable: Variable, reference: Reference, indices: Sequence[Ints | None], scope: Scope
     ) -> Ints:
         """The elements that each instance refers to, with an axis for each index."""
+        return flat_positions(*self._checked(variable, reference, indices, scope))
+
+    def _checked(
+        self, variable: Variable, reference: Reference, indices: Sequence[Ints | None], scope: Scope
+    ) -> tuple[tuple[int, ...], list[Ints]]:
+        """The extent of each axis, and indices into it that are filled in and in range."""
         extents = self._extents(variable, reference)
         padded = indices if len(indices) == len(extents) else [None] * len(extents)
         filled = [
@@ -224,7 +229,9 @@ class Evaluator:
                 source = " in the data" if variable.in_data else ""
                 detail = f"{variable.name}[{','.join(shown)}] is out of range: {variable.name} is"
                 raise scope.fault(reference, instance, f"{detail} {describe_shape(variable.shape)}{source}")
-        return flat_positions(self.graph, extents, filled)
+        instances = max((len(index) for index in filled), default=1)
+        self.graph.check_room(operands=instances * math.prod(index.shape[1] for index in filled))
+        return extents, filled
 
     def _look_up(self, reference: Reference, scope: Scope) -> Value:
         if reference.name in scope.counters:
@@ -234,9 +241,13 @@ class Evaluator:
         variable = self.find(reference)
         indices = [self._index(each, scope) if each else None for each in reference.indices]
         random = {axis: index for axis, index in enumerate(indices) if isinstance(index, Value)}
-        positions = self.positions(
+        chosen = self._checked(
             variable, reference, [None if isinstance(each, Value) else each for each in indices], scope
         )
+        if isinstance(variable, Input) and not (random or np.isnan(block := variable.block(*chosen)).any()):
+            value = Value(self.graph, numbers=block, find=lambda: variable.slots[flat_positions(*chosen)])
+            return value.reshape(value.shape[0], *without_unit_axes(value.shape[1:]))
+        positions = flat_positions(*chosen)
         slots = variable.slots[positions]
         for axis, index in random.items():
             slots = self._reachable(slots, axis + 1, index)

@@ -19,6 +19,7 @@ from services.bugs.language.syntax import CODE_POINTER, Program, Reference
 from services.bugs.network.builder import Builder
 from services.bugs.network.evaluator import RandomIndex
 from services.bugs.network.families import Family
+from services.bugs.network.inputs import Input
 from services.bugs.network.ordering import variable_groups
 from services.bugs.network.recursion import CycleFault
 from services.bugs.network.sums import settle_sums
@@ -150,9 +151,9 @@ def _check_observed_cycles(program: Program, data: Mapping[str, Any], built: Bui
         return []
     stochastic = {family.variable for family in built.families}
     derived = {
-        each.name: values_of(graph, each, each.slots != NONE)
+        each.name: values_of(graph, each)
         for each in (built.variables[name] for name in sorted(looped))
-        if each not in stochastic and graph.is_constant(each.slots[each.slots != NONE]).all()
+        if each not in stochastic and each.is_known(graph)
     }
     if not derived or _cycle_in(program, {**data, **blanked, **derived}, graph.max_nodes, list(derived)):
         raise cycle
@@ -163,9 +164,9 @@ def _check_observed_cycles(program: Program, data: Mapping[str, Any], built: Bui
     return [JobWarning(code="outcome_as_input", message=message, parameters=list(derived))]
 
 
-def values_of(graph: Graph, variable: Variable, wanted: Any) -> Floats:
+def values_of(graph: Graph, variable: Variable, wanted: Any = True) -> Floats:
     """The variable's constant elements that `wanted` marks, with NaN for the rest."""
-    return np.where(wanted, graph.value[variable.slots], np.nan).reshape(variable.shape)
+    return np.where(wanted, variable.numbers(graph), np.nan).reshape(variable.shape)
 
 
 def drawn_values(graph: Graph, variables: list[Variable], seed: np.random.SeedSequence) -> dict[str, Floats]:
@@ -184,7 +185,7 @@ def drawn_values(graph: Graph, variables: list[Variable], seed: np.random.SeedSe
 def _built(builder: Builder) -> Network:
     builder.build()
     graph, families, first_node = builder.graph, builder.families, 0
-    settle_sums(graph, families, list(builder.variables.values()))
+    settle_sums(graph, families, [each for each in builder.variables.values() if not isinstance(each, Input)])
     for family in families:
         family.first_node, first_node = first_node, first_node + len(family)
     warnings = [_check_random_index(graph, random) for random in builder.evaluator.random_indices]

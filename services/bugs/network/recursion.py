@@ -53,8 +53,7 @@ class Recursion:
             family.bound_coordinates()
         # Bounds were worked out while the placeholders could have been anything.
         for batch in graph.batches[self.first_batch :]:
-            leading = batch.first + np.arange(batch.rows) * batch.operation.results(batch.width)
-            graph.prove(batch, graph.rows(leading, batch.width))
+            graph.prove(batch)
         for family in families:
             family.bound_coordinates()
 

@@ -15,6 +15,7 @@ from services.bugs.language.arguments import (
 )
 from services.bugs.language.syntax import CODE_POINTER, Located, Reference
 from services.bugs.network.evaluator import Evaluator, UnknownVariable
+from services.bugs.network.inputs import Input
 from services.bugs.network.scope import Scope
 from services.bugs.network.variables import Variable, as_numbers
 
@@ -54,7 +55,7 @@ class Symbols:
             raise LimitExceeded(what, "max_nodes", self.graph.max_nodes, CODE_POINTER)
 
     def create(self, reference: Reference, shape: tuple[int, ...]) -> Variable:
-        held = sum(len(each.slots) for each in self.variables.values() if not each.in_data) if shape else 0
+        held = sum(each.size for each in self.variables.values() if not each.in_data) if shape else 0
         if reference.name not in self._data:
             self.check_nodes(reference, held + math.prod(shape), f"with {reference.name}, the arrays have")
         self.variables[reference.name] = Variable(reference.name, shape)
@@ -79,11 +80,14 @@ class Symbols:
             return self.variables[name]
         declared = self.declared_shape(name)
         if name in self._data:
-            numbers = as_numbers(self._data[name], name, f"/data/{name}")
+            numbers = as_numbers(self._data[name], name, f"/data/{name}", order="F")
             if declared and without_unit_axes(declared) != without_unit_axes(numbers.shape):
                 shapes = f"{describe_shape(declared)}, but in the data it is {describe_shape(numbers.shape)}"
                 raise reference.fault(f"{name} is declared as {shapes}")
-            self.create(reference, declared or numbers.shape).observe(self.graph, numbers)
+            if name in self._defined:
+                self.create(reference, declared or numbers.shape).observe(self.graph, numbers)
+            else:
+                self.variables[name] = Input(name, self.graph, numbers.reshape(declared or numbers.shape))
         elif declared and name in self._defined:
             self.create(reference, declared)
         elif name in self._defined:

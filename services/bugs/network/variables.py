@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,10 +27,21 @@ class Variable:
     """Which relation defines each element."""
 
     def __post_init__(self) -> None:
-        size = math.prod(self.shape)
-        self.slots = np.full(size, NONE)
-        self.observed = np.zeros(size, np.bool_)
-        self.relation = np.full(size, NONE, np.int32)
+        self.slots = np.full(self.size, NONE)
+        self.observed = np.zeros(self.size, np.bool_)
+        self.relation = np.full(self.size, NONE, np.int32)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def is_known(self, graph: Graph) -> bool:
+        """Whether every element that is defined is a constant."""
+        return bool(graph.is_constant(self.slots[self.slots != NONE]).all())
+
+    def numbers(self, graph: Graph) -> Floats:
+        """NaN for the elements that are unknown or undefined."""
+        return np.where(self.slots == NONE, np.nan, graph.value[self.slots])
 
     def observe(self, graph: Graph, numbers: Floats) -> None:
         self.in_data = True
@@ -45,13 +56,13 @@ class Variable:
 
     def describe(self, elements: Ints) -> str:
         """One name for the block from the first element to the last."""
-        if not self.shape or len(elements) == len(self.slots) > 1:
+        if not self.shape or len(elements) == self.size > 1:
             return self.name
         corners = np.array(np.unravel_index(elements[[0, -1]], self.shape)) + 1
         return f"{self.name}[{','.join(str(a) if a == b else f'{a}:{b}' for a, b in corners)}]"
 
 
-def as_numbers(value: Any, name: str, pointer: str) -> Floats:
+def as_numbers(value: Any, name: str, pointer: str, order: Literal["K", "F"] = "K") -> Floats:
     """A number or nested lists of them as an array, with NaN for null."""
     try:
         array = np.asarray(value)
@@ -66,4 +77,4 @@ def as_numbers(value: Any, name: str, pointer: str) -> Floats:
                 where = f"[{','.join(str(index + 1) for index in position)}]" if position else ""
                 detail = f"{name}{where} is {str(each)[:40]!r}, and must be a number or null"
                 raise InvalidInput(detail, pointer + "".join(f"/{index}" for index in position))
-    return array.astype(np.float64)
+    return array.astype(np.float64, order)

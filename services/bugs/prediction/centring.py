@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from schemas.settings import Limits
-from services.bugs.graph.graph import NONE
 from services.bugs.language.syntax import (
     Call,
     Expression,
@@ -44,9 +43,7 @@ class Centring:
     def __init__(self, structure: Structure, fitted: Network, data: Mapping[str, Any]) -> None:
         graph, self._structure = fitted.graph, structure
         self._known = {
-            name: values_of(graph, each, each.slots != NONE)
-            for name, each in fitted.variables.items()
-            if graph.is_constant(each.slots[each.slots != NONE]).all()
+            name: values_of(graph, each) for name, each in fitted.variables.items() if each.is_known(graph)
         } | {name: values for name, values in data.items() if name not in fitted.variables}
         self._rows = structure.alike({(name, 0) for name in structure.observed}, data)
         layout = {
@@ -77,7 +74,7 @@ class Centring:
             return program, {}
         network = build_network(Program((), (), tuple(self._held)), self._known, limits)
         variables = [network.variables[each.target.name] for each in self._held]
-        values = {each.name: values_of(network.graph, each, each.slots != NONE) for each in variables}
+        values = {each.name: values_of(network.graph, each) for each in variables}
         return replace(program, data=data, model=model), values
 
     def _relation(self, relation: Relation) -> Relation:

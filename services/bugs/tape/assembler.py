@@ -1,16 +1,19 @@
 """Lays slots out in a tape's memory, and writes the instructions that compute them.
 
 Whatever changes with the tape's position lies at offsets from 0 up, and is computed by the body.
-Whatever does not lies below 0, and is a constant or is computed once by the prelude.
+Whatever does not lies below 0, and is a constant or is computed once by the prelude. Constants that no
+reverse pass writes behind stay outside that memory, and all chains read the one copy.
 """
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from services.bugs.graph.graph import NONE, Graph, Mask
+from services.bugs.graph.graph import NONE, Batch, Graph, Mask
 from services.bugs.operations.base import Instruction, Loop, Operation
+from services.bugs.operations.design import DESIGN
 from services.bugs.operations.reductions import DOT
 from services.bugs.operations.scratch import scratch_size
 from services.bugs.operations.trellis import laid_out
@@ -21,6 +24,7 @@ from services.compiled.frames import Floats, Ints, machine_code
 
 UNPLACED = np.iinfo(np.int32).min
 STATE = np.iinfo(np.int64).max  # as an offset: the chain's state, rather than the tape's memory
+OUTSIDE = 2**62  # plus an address, as an offset: numbers that the chains share
 COLUMNS = {name: column for column, name in enumerate(Instruction.fields)}
 OPERAND_FIELDS = ("first", "second", "third")
 SHORTEST_RUN = 12  # of weighted values that earn a vector instruction of their own
@@ -47,7 +51,8 @@ class Assembler:
         self.offsets = np.full(graph.size, UNPLACED, np.int32)
         self.below = self.above = 0
         self.constants: list[tuple[int, Floats]] = []
-        self.indices: list[Ints] = []
+        self.shared: list[Ints | Floats] = []
+        """Whatever the instructions know by its address."""
         self.prelude: list[Row] = []
         self.body: list[Row] = []
         self.reverse: list[Row] = []  # in the order of the body, so to be run backwards
@@ -76,9 +81,14 @@ class Assembler:
             self.offsets[constants] = self.constant(self.graph.value[constants]) + np.arange(len(constants))
         return self.offsets[slots].astype(np.int64)
 
-    def address(self, index: Ints) -> int:
-        self.indices.append(np.ascontiguousarray(index, np.int64))
-        return int(self.indices[-1].ctypes.data)
+    def address(self, index: NDArray[np.integer]) -> int:
+        self.shared.append(np.ascontiguousarray(index, np.int64))
+        return int(self.shared[-1].ctypes.data)
+
+    def outside(self, numbers: Floats) -> int:
+        """As `constant`, for numbers that need no adjoints."""
+        self.shared.append(np.ascontiguousarray(numbers, np.float64))
+        return OUTSIDE + int(self.shared[-1].ctypes.data)
 
     @staticmethod
     def row(loop: Loop, **fields: Any) -> Row:
@@ -121,23 +131,36 @@ class Assembler:
         varying = np.ravel(self.varies[rows].any(axis=0)).tolist() if operation.elementwise else [True]
         return [loop for loop, wanted in zip(operation.reverse, varying, strict=False) if loop and wanted]
 
-    def _place_results(self, leading: Ints) -> tuple[Operation, Ints, int]:
+    def _operand(self, slots: Ints) -> int:
+        """As `side_by_side`, for an instruction that passes nothing back to constants."""
+        fixed = self.graph.is_constant(slots).all()
+        return self.outside(self.graph.value[slots]) if fixed else self.side_by_side(slots)
+
+    def _place_results(self, leading: Ints) -> tuple[Batch, Ints, int]:
+        """With the operands: a row for each slot, or one for all of a design's."""
         batch = self.graph.batches[self.graph.batch[leading[0]]]
         results = leading[:, None] + np.arange(batch.operation.results(batch.width))
-        return (
-            batch.operation,
-            self.graph.rows(leading, batch.width),
-            self.place(results, self.varies[leading[0]]),
-        )
+        rows = self.graph.rows(leading if batch.columns is None else leading[:1], batch.width)
+        return batch, rows, self.place(results, self.varies[leading[0]])
+
+    def _design(self, columns: Floats, vector: Ints) -> dict[str, Any]:
+        """The fields of an instruction that starts at the first row of a matrix."""
+        index = self.address(np.append(columns.shape[1], self.locate(vector)))
+        return {"width": len(vector), "first": self.outside(columns), "index": index}
 
     def _compute_together(self, leading: Ints) -> None:
-        (operation, rows, out), varying = self._place_results(leading), bool(self.varies[leading[0]])
-        count, width = rows.shape
-        forward, reverse, half = operation.forward, self._slopes(operation, rows), width // 2
+        (batch, rows, out), varying = self._place_results(leading), bool(self.varies[leading[0]])
+        operation, count, half = batch.operation, len(leading), batch.width // 2
+        forward, reverse = operation.forward, self._slopes(operation, rows)
         if operation.elementwise:
             fields = {
-                name: self.side_by_side(column) for name, column in zip(OPERAND_FIELDS, rows.T, strict=False)
+                name: self._operand(column) for name, column in zip(OPERAND_FIELDS, rows.T, strict=False)
             }
+        elif batch.columns is not None and _is_consecutive(leading):
+            fields = self._design(batch.columns, rows[0])
+            fields["first"] += 8 * (leading[0] - batch.first)
+        elif batch.columns is not None:
+            fields = self._design(batch.columns.take(leading - batch.first, axis=1), rows[0])
         elif operation is DOT and count == 1:
             forward, reverse, count = moves.inner_product, [moves.inner_product_reverse], half
             left, right = self.side_by_side(rows[0, :half]), self.side_by_side(rows[0, half:])
@@ -147,9 +170,8 @@ class Assembler:
             and (rows[:, half:] == rows[0, half:]).all()
             and self.graph.is_constant(rows[:, :half]).all()
         ):
-            forward, reverse = moves.matrix_times_vector, [moves.matrix_times_vector_reverse]
-            matrix = self.constant(self.graph.value[rows[:, :half].T])
-            fields = {"width": half, "first": matrix, "second": self.side_by_side(rows[0, half:])}
+            forward, reverse = DESIGN.forward, self._slopes(DESIGN, rows)
+            fields = self._design(self.graph.value[rows[:, :half].T], rows[0, half:])
         elif (
             operation is DOT and count >= SHORTEST_RUN * half and self.graph.is_constant(rows[:, :half]).all()
         ):
@@ -163,12 +185,12 @@ class Assembler:
         """Rows of constant weights and then slots, a column at a time."""
         graph, (left, columns) = self.graph, np.split(rows.T, 2)
         weights, fixed = graph.value[left], graph.is_constant(columns).all(axis=1)
-        start = self.constant((weights[fixed] * graph.value[columns[fixed]]).sum(axis=0))
+        start = self.outside((weights[fixed] * graph.value[columns[fixed]]).sum(axis=0))
         sources = [self.side_by_side(column) for column in columns[~fixed]]
         self._emit(varying, moves.duplicate, [], count=len(rows), out=out, first=start)
         for source, column, factors in zip(sources, columns[~fixed], weights[~fixed], strict=True):
             reverse = [moves.add_to_each_reverse] if self.varies[column].any() else []
-            fields = {"count": len(rows), "out": out, "first": source, "second": self.constant(factors)}
+            fields = {"count": len(rows), "out": out, "first": source, "second": self.outside(factors)}
             self._emit(varying, moves.add_to_each, reverse, **fields)
 
     def _by_index(self, leading: Ints, rows: Ints, count: int) -> dict[str, Any]:
@@ -194,7 +216,8 @@ class Assembler:
                     (np.stack(np.broadcast_arrays(when, *self.row(each, **fields))[1:], axis=1), when)
                 )
 
-        for leading, (operation, rows, _) in zip(loop.pieces, placed, strict=True):
+        for leading, (batch, rows, _) in zip(loop.pieces, placed, strict=True):
+            operation = batch.operation
             when, offsets = turns[np.searchsorted(loop.order, leading, sorter=turns)], self.locate(rows)
             if operation in recurrence.CODES:
                 codes[when], lefts[when], rights[when] = (
@@ -205,6 +228,9 @@ class Assembler:
                 continue
             if operation.elementwise:
                 fields: dict[str, Any] = dict(zip(OPERAND_FIELDS, offsets.T, strict=False))
+            elif batch.columns is not None:
+                fields = self._design(batch.columns, rows[0])
+                fields["first"] += 8 * (leading - batch.first)
             else:
                 fields = self._by_index(leading, rows, 1)
                 fields["index"] += 8 * rows.shape[1] * np.arange(len(rows))
@@ -244,7 +270,10 @@ class Assembler:
             for start, length in zip(
                 *_runs((np.diff(offsets) == 1) & (np.diff(targets) == step)), strict=True
             ):
-                fields = {"first": offsets[start], "second": self.constant(weights[start : start + length])}
+                fields = {
+                    "first": offsets[start],
+                    "second": self.outside(weights[start : start + length].copy()),
+                }
                 self._emit(True, forward, [reverse], count=length, out=outputs + targets[start], **fields)
                 left[start : start + length] = False
             targets, weights, offsets = targets[left], weights[left], offsets[left]
@@ -255,7 +284,7 @@ class Assembler:
             fields = {
                 "count": len(used),
                 "out": outputs,
-                "second": self.constant(weights[order]),
+                "second": self.outside(weights[order]),
                 "index": index,
             }
             self._emit(True, moves.add_scattered, [moves.add_scattered_reverse], **fields)

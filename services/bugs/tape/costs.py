@@ -27,6 +27,8 @@ def _cost_of_a_slot(batch: Batch) -> float:
         return ELEMENTARY * batch.width + batch.shape[trellis.EDGES] * (
             PLAIN if batch.rows >= trellis.FEWEST_TO_PACK else 1.0
         )
+    if batch.columns is not None:
+        return batch.width
     if operation is series.SERIES:
         return SERIES_TERMS * PLAIN * batch.width
     if not operation.elementwise:

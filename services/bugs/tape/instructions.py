@@ -65,21 +65,6 @@ def broadcast_reverse(self: Instruction) -> float:
     return 0.0
 
 
-def matrix_times_vector(self: Instruction) -> float:
-    """`first` holds `width` constant columns, and `second` the vector."""
-    fill(self.out, 0.0, self.count)
-    for column in range(self.width):
-        add_scaled(shifted(self.first, column * self.count), self.second[column], self.out, self.count)
-    return 0.0
-
-
-def matrix_times_vector_reverse(self: Instruction) -> float:
-    for column in range(self.width):
-        change = dot(shifted(self.first, column * self.count), adjoint(self, self.out), self.count)
-        adjoint(self, self.second)[column] += change
-    return 0.0
-
-
 def inner_product(self: Instruction) -> float:
     self.out[0] = dot(self.first, self.second, self.count)
     return 0.0
@@ -155,8 +140,6 @@ MOVES = (
     scatter,
     broadcast,
     broadcast_reverse,
-    matrix_times_vector,
-    matrix_times_vector_reverse,
     inner_product,
     inner_product_reverse,
     add_to_one,

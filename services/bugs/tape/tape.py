@@ -9,7 +9,7 @@ import numpy as np
 from services.bugs.graph.graph import NONE, Graph
 from services.bugs.graph.walks import NOTHING, ancestors, dependents, marked
 from services.bugs.tape import instructions as moves
-from services.bugs.tape.assembler import COLUMNS, STATE, Assembler
+from services.bugs.tape.assembler import COLUMNS, OUTSIDE, STATE, Assembler
 from services.bugs.tape.costs import DISPATCH, cost_of
 from services.compiled.frames import Floats, Ints, Routine, unshared
 from services.compiled.rng import Rng, seeded
@@ -94,7 +94,7 @@ class Tape:
             moves.duplicate,
             count=sums.count,
             out=self._outputs,
-            first=assembler.constant(constants.astype(float)),
+            first=assembler.outside(constants.astype(float)),
         )
         assembler.body.append(start)
         assembler.add_up(self._outputs, sums.targets[~fixed], sums.weights[~fixed], sums.slots[~fixed])
@@ -120,7 +120,7 @@ class Tape:
         self.costs = {
             name: costs.get(name, len(written)) + DISPATCH * len(rows) for name, rows in stages.items()
         }
-        self._indices, self._constants = assembler.indices, assembler.constants
+        self._shared, self._constants, self._gradient = assembler.shared, assembler.constants, gradient
         self._below, self._size = assembler.below, assembler.below + assembler.above
         self.varying = varying
         self.is_constant = not len(order) and not len(given)
@@ -133,21 +133,24 @@ class Tape:
 class BoundTape:
     def __init__(self, tape: Tape, state: Floats, rng: Rng, work: Floats) -> None:
         self._tape, self._state, self._rng, self._work = tape, state, rng, work
-        self._memory = unshared(2 * tape._size)
-        values, adjoints = self._memory.reshape(2, -1)
+        self._memory = unshared((1 + tape._gradient, tape._size))
+        values, adjoints = self._memory[0], self._memory[-1]
         for offset, numbers in tape._constants:
             values[tape._below + offset :][: len(numbers)] = numbers
         position = slice(tape._below, tape._below + len(tape.varying))
         outputs = slice(tape._below + tape._outputs, tape._below + tape._outputs + tape.count)
-        self.position, self.gradient = values[position], adjoints[position]
-        self.outputs, self.seeds = values[outputs], adjoints[outputs]
+        self.position, self.outputs = values[position], values[outputs]
+        self.gradient, self.seeds = (
+            adjoints[part] if tape._gradient else np.zeros(len(values[part])) for part in (position, outputs)
+        )
         self.seeds[:] = 1
 
     def routine(self, *stages: Stage) -> Routine:
         """Runs these stages in turn, and returns the first output."""
         table = np.concatenate([self._tape._tables[stage] for stage in stages])
         offsets, origin = table[:, POINTERS], self._memory.ctypes.data + 8 * self._tape._below
-        table[:, POINTERS] = np.where(offsets == STATE, self._state.ctypes.data, origin + 8 * offsets)
+        addresses = np.where(offsets >= OUTSIDE, offsets - OUTSIDE, origin + 8 * offsets)
+        table[:, POINTERS] = np.where(offsets == STATE, self._state.ctypes.data, addresses)
         table[:, COLUMNS["shift"]], table[:, COLUMNS["rng"]] = self._tape._size, self._rng.address
         cost = sum(self._tape.costs[stage] for stage in stages)
         routine = moves.Run(

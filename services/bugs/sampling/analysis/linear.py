@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from services.bugs.graph.algebra import equal
-from services.bugs.graph.graph import NONE, Graph, Mask, groups
+from services.bugs.graph.graph import NONE, Batch, Graph, Mask, groups
 from services.bugs.graph.values import Value, split_constants, times
 from services.bugs.operations.arithmetic import ADD, DIVIDE, IFELSE, MULTIPLY, SUBTRACT
 from services.bugs.operations.base import Operation
@@ -43,6 +43,8 @@ class Entries:
         )
 
     def __getitem__(self, which: Mask | Ints | slice) -> "Entries":
+        if isinstance(which, np.ndarray) and which.dtype == np.bool_ and which.all():
+            return self
         return Entries(self.rows[which], self.slots[which], self.numbers[which], self.symbols[which])
 
     def __len__(self) -> int:
@@ -83,11 +85,24 @@ def _slopes(
     return None
 
 
+def _through_design(graph: Graph, batch: Batch, entries: Entries, moving: Mask) -> Entries:
+    assert batch.columns is not None
+    vector = graph.rows(entries.slots[0], batch.width)
+    wanted = np.flatnonzero(moving[vector])
+    numbers = batch.columns[np.ix_(wanted, entries.slots - batch.first)]
+    numbers *= entries.numbers
+    rows, symbols = (np.tile(each, len(wanted)) for each in (entries.rows, entries.symbols))
+    return Entries(rows, np.repeat(vector[wanted], len(entries)), numbers.reshape(-1), symbols)
+
+
 def _expand(graph: Graph, entries: Entries, moving: Mask) -> tuple[Entries, Mask]:
     """One step back through entries of one batch; and which of them were not linear."""
     batch = graph.batches[graph.batch[entries.slots[0]]]
-    if batch.operation.square_result or len(entries) * batch.width > 2 * MAX_ENTRIES:
+    most = MAX_ENTRIES if batch.columns is not None else 2 * MAX_ENTRIES  # half a row is coefficients
+    if batch.operation.square_result or len(entries) * batch.width > most:
         return entries[:0], np.ones(len(entries), np.bool_)
+    if batch.columns is not None:
+        return _through_design(graph, batch, entries, moving), np.zeros(len(entries), np.bool_)
     operands = graph.rows(entries.slots, batch.width)
     is_moving = moving[operands]
     rule = _slopes(graph, batch.operation, operands, is_moving)

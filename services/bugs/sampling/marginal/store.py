@@ -1,12 +1,14 @@
 """Sets up partial evaluation for a graph, and adds its results to that graph."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 
 from services.bugs.graph.graph import CONSTANT, NONE, Graph, Mask, groups
 from services.bugs.operations.base import Instruction
+from services.bugs.operations.design import DESIGN
 from services.bugs.operations.reductions import DOT
 from services.bugs.operations.scratch import scratch_size
 from services.bugs.sampling.marginal.expressions import (
@@ -74,17 +76,40 @@ def _extended(values: Any, length: int, kind: type = np.int64) -> Any:
     return result
 
 
+def _as_dots(graph: Graph, frame: Expressions, designs: Ints) -> None:
+    """Write these rows of designs as rows of DOT, with a new reference for each of their numbers."""
+    for group in groups(graph.batch[designs]):
+        slots, batch = designs[group], graph.batches[graph.batch[designs[group[0]]]]
+        assert batch.columns is not None
+        cells = frame.total + np.arange(len(slots) * batch.width).reshape(len(slots), -1)
+        numbers = batch.columns.T[slots - batch.first]
+        frame.kinds[cells], frame.counts[cells], frame.sources[cells] = NUMBER, 0, NONE
+        frame.values[cells] = frame.lows[cells] = frame.highs[cells] = numbers
+        rows = np.hstack([cells, graph.rows(slots, batch.width)])
+        frame.operands[frame.operand_total :][: rows.size] = rows.reshape(-1)
+        frame.kinds[slots], frame.counts[slots] = SIMPLIFIED.index(DOT), 2 * batch.width
+        frame.firsts[slots] = frame.operand_total + 2 * batch.width * np.arange(len(slots))
+        frame.total, frame.operand_total = frame.total + cells.size, frame.operand_total + rows.size
+
+
 class Store:
     """Room for `room` new expressions, made from the slots that `moving` marks."""
 
     def __init__(self, graph: Graph, moving: Mask, room: int) -> None:
-        size, capacity, operand_capacity = graph.size, graph.size + room, graph.operand_total + 4 * room
+        size = graph.size
         moving, batch, computed = (
             np.pad(moving, (0, size - len(moving))),
             graph.batch[:size],
             graph.place[:size] == NONE,
         )
-        used = [graph.batches[each] for each in np.unique(batch[moving & computed])]
+        changing = np.flatnonzero(moving & computed)
+        designs = changing[graph.made_by(changing, DESIGN)]
+        cells = int(graph.operand_count[designs].sum())
+        capacity, operand_capacity = size + cells + room, graph.operand_total + 2 * cells + 4 * room
+        used = [
+            replace(each, operation=DOT, width=2 * each.width) if each.operation is DESIGN else each
+            for each in (graph.batches[number] for number in np.unique(batch[changing]))
+        ]
         wanted = dict.fromkeys(each.operation for each in used)
         self.graph, self.room, self.operations = graph, room, list(dict.fromkeys([*SIMPLIFIED, *wanted]))
         kind_of = {operation: kind for kind, operation in enumerate(self.operations)}
@@ -133,9 +158,9 @@ class Store:
             buckets=np.zeros(buckets, np.int64),
             log_of=graph.log_of[:size].astype(np.int64),
             log_complement_of=graph.log_complement_of[:size].astype(np.int64),
-            moving=moving.astype(np.int64),
-            stamps=np.zeros(size, np.int64),
-            memo=np.zeros(size, np.int64),
+            moving=np.pad(moving, (0, cells)).astype(np.int64),
+            stamps=np.zeros(size + cells, np.int64),
+            memo=np.zeros(size + cells, np.int64),
             path=np.empty(size + 1, np.int64),
             cursors=np.empty(size + 1, np.int64),
             row=np.empty(2 * capacity + widest, np.int64),
@@ -150,6 +175,7 @@ class Store:
             pending=np.empty(MOST_PEELED + 2, np.int64),
             pending_weights=np.empty(MOST_PEELED + 2),
         )
+        _as_dots(graph, self.frame, designs)
         Begin(expressions=self.frame)()
 
     def substitute(self, slots: Ints, nodes: Ints, values: Floats) -> Ints:
