@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from services.bugs.graph.graph import distinct_numbers, distinct_rows, expanded, groups
+from services.bugs.graph.graph import Graph, distinct_numbers, distinct_rows, expanded, groups
 from services.bugs.graph.values import Operand, Value, apply, apply_to_rows, concatenate, stack
 from services.bugs.graph.walks import ancestors
-from services.bugs.operations import arithmetic, matrices, reductions, special, transcendental
+from services.bugs.operations import arithmetic, design, matrices, reductions, special, transcendental
 from services.bugs.operations.base import Operation
-from services.compiled.frames import Floats
+from services.compiled.frames import Floats, Ints
 
 SPARSE, FEWEST_SPARSE = 0.2, 8  # the share of products that are not zero; rows and columns
 
@@ -73,29 +73,45 @@ def select(index: Value, table: Value) -> Value:
     return apply_to_rows(reductions.SELECT, concatenate([index[..., None], table]))
 
 
-def _design_product(matrix: Floats, vector: Value) -> Value:
-    graph = vector.graph
+def _design_products(graph: Graph, matrix: Floats, vector: Ints) -> Ints:
     rows, which = distinct_numbers(matrix)
-    slots = graph.add_design(rows.T, vector.slots)
-    return Value(graph, slots if which is None else slots[which])
+    slots = graph.add_design(rows.T, vector)
+    return slots if which is None else slots[which]
+
+
+def _by_design(left: Floats, right: Value) -> Value | None:
+    """None unless one vector serves all of several rows, or each of a few serves a whole block of them."""
+    graph, width, lead = right.graph, left.shape[-1], np.broadcast_shapes(left.shape, right.shape)[:-1]
+    if not (left.size > width and math.prod(lead)):
+        return None
+    matrix, vectors = left.reshape(-1, width), right.slots.reshape(-1, width)
+    if (vectors == vectors[0]).all():
+        slots = _design_products(graph, matrix, vectors[0])
+        return Value(graph, slots.reshape(left.shape[:-1])).broadcast(*lead)
+    if min(len(matrix), math.prod(lead) // 2) < design.BLOCK:
+        return None
+    vectors, which = distinct_rows(vectors)
+    if math.prod(lead) < design.BLOCK * len(vectors):
+        return None
+    row_of, vector_of = (
+        np.broadcast_to(each.reshape(shape[:-1]), lead).reshape(-1)
+        for each, shape in (
+            (np.arange(len(matrix)), left.shape),
+            (np.arange(len(vectors)) if which is None else which, right.shape),
+        )
+    )
+    slots = np.empty(len(row_of), np.int64)
+    for vector, group in zip(vectors, groups(vector_of), strict=True):
+        everything = np.array_equal(row_of[group], np.arange(len(matrix)))
+        slots[group] = _design_products(graph, matrix if everything else matrix[row_of[group]], vector)
+    return Value(graph, slots.reshape(lead))
 
 
 def dot(left: Value, right: Value) -> Value:
     if right.numbers is not None:  # the tape looks for constants on the left
         left, right = right, left
-    if (
-        left.numbers is not None
-        and right.numbers is None
-        and math.prod(left.shape[:-1]) > 1
-        and left.shape[-1]
-    ):
-        vectors = right.slots.reshape(-1, right.shape[-1])
-        if len(vectors) and (vectors == vectors[0]).all():
-            products = _design_product(
-                left.numbers.reshape(-1, left.shape[-1]), Value(left.graph, vectors[0])
-            )
-            lead = np.broadcast_shapes(left.shape[:-1], right.shape[:-1])
-            return products.reshape(*left.shape[:-1]).broadcast(*lead)
+    if left.numbers is not None and right.numbers is None and (products := _by_design(left.numbers, right)):
+        return products
     return apply_to_rows(reductions.DOT, concatenate([left, right]))
 
 

@@ -28,8 +28,6 @@ _COLUMNS: dict[str, tuple[type, Any]] = {
     "first_operand": (np.int64, 0),
     "operand_count": (np.int32, 0),
     "place": (np.int32, NONE),
-    "log_of": (np.int32, NONE),
-    "log_complement_of": (np.int32, NONE),
 }
 
 
@@ -60,9 +58,6 @@ class Graph:
     """A slot's stretch of `operands`. Each later result of a row has the first as its only operand."""
     place: NDArray[np.int32]
     """Where a free slot lives in a chain's state. Its operands say how to draw it from its prior."""
-    log_of: NDArray[np.int32]
-    log_complement_of: NDArray[np.int32]
-    """Slots that hold log(x) and log(1 - x) more exactly than x itself could give them."""
 
     def __init__(self, max_nodes: int) -> None:
         self.max_nodes = max_nodes
@@ -75,6 +70,7 @@ class Graph:
         self._operations: list[int] = []
         self._operation_of = np.zeros(3, np.int64)
         self._literals: dict[bytes, int] = {}
+        self._logs = np.full((2, 1), NONE, np.int32)  # its last column stands for all later slots
         for name, (kind, _) in _COLUMNS.items():
             setattr(self, name, np.empty(1024, kind))
         self.zero, self.one = self.literal(0.0), self.literal(1.0)
@@ -207,9 +203,23 @@ class Graph:
         for row, result in zip(rows, results, strict=True):
             self.identities[operation, row.tobytes()] = result
 
+    def declare_logs(self, slots: Ints, logs: Ints) -> None:
+        """Record pairs of slots that hold log(x) and log(1 - x) more exactly than x could give them."""
+        if (missing := slots.max() + 2 - self._logs.shape[1]) > 0:
+            self._logs = np.pad(
+                self._logs, ((0, 0), (0, missing + self._logs.shape[1])), constant_values=NONE
+            )
+        self._logs[:, slots] = logs.T
+
+    def log_of(self, slots: Ints) -> Ints:
+        return self._logs[0].take(slots, mode="clip").astype(np.int64)
+
+    def log_complement_of(self, slots: Ints) -> Ints:
+        return self._logs[1].take(slots, mode="clip").astype(np.int64)
+
     def rows(self, slots: Ints, width: int) -> Ints:
         """The operands of slots that lead their rows."""
-        return self.operands[self.first_operand[slots][..., None] + np.arange(width)]
+        return self.operands.take(self.first_operand[slots][..., None] + np.arange(width))
 
     def made_by(self, slots: Ints, *operations: Operation) -> Mask:
         if len(self._operations) < len(self.batches):

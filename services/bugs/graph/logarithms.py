@@ -16,6 +16,7 @@ from services.bugs.operations.base import Operation
 from services.bugs.operations.reductions import SELECT
 from services.bugs.operations.special import LOG_PHI, PHI
 from services.bugs.operations.transcendental import EXP, ILOGIT, LOG, SATURATE
+from services.compiled.frames import Ints
 
 MAX_DEPTH = 8
 
@@ -91,7 +92,7 @@ def _log_complement_rule(operation: Operation, rows: Value, depth: int) -> Value
 
 def _by_rule(
     x: Value,
-    known: str,
+    known: Callable[[Ints], Ints],
     rule: Callable[[Operation, Value, int], Value | None],
     plainly: Callable[[Value], Value],
     depth: int,
@@ -101,7 +102,7 @@ def _by_rule(
     graph = x.graph
     distinct, which = distinct_rows(x.slots.reshape(-1, 1))
     slots = distinct[:, 0]
-    results = getattr(graph, known)[slots].astype(np.int64)
+    results = known(slots)
     pending = np.flatnonzero((results == NONE) & (graph.batch[slots] >= 0) & (graph.place[slots] == NONE))
     for group in groups(graph.batch[slots[pending]]) if depth else ():
         chosen = slots[pending[group]]
@@ -116,18 +117,18 @@ def _by_rule(
 
 
 def log(x: Value, depth: int = MAX_DEPTH) -> Value:
-    return _by_rule(x, "log_of", _log_rule, lambda rest: apply(LOG, rest), depth)
+    return _by_rule(x, x.graph.log_of, _log_rule, lambda rest: apply(LOG, rest), depth)
 
 
 def log_complement(x: Value, depth: int = MAX_DEPTH) -> Value:
     """log(1 - x)."""
-    return _by_rule(x, "log_complement_of", _log_complement_rule, lambda rest: log1p(-rest), depth)
+    return _by_rule(x, x.graph.log_complement_of, _log_complement_rule, lambda rest: log1p(-rest), depth)
 
 
 def log_odds_behind(probability: Value) -> Value | None:
     """The linear predictor, if the probability comes through a logit link."""
     graph = probability.graph
-    if probability.numbers is not None or (graph.log_of[probability.slots] != NONE).any():
+    if probability.numbers is not None or (graph.log_of(probability.slots) != NONE).any():
         return None
     linked = graph.made_by(probability.slots, ILOGIT).all()
     return Value(graph, graph.rows(probability.slots, 1)[..., 0]) if linked else None

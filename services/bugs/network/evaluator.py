@@ -1,8 +1,9 @@
 """Evaluates an expression for every instance of its loops at once."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -24,6 +25,15 @@ from services.bugs.language.syntax import (
     Reference,
 )
 from services.bugs.network.inputs import Input
+from services.bugs.network.predictors import (
+    Column,
+    Factors,
+    are_a_design,
+    design_product,
+    is_design_and_vector,
+    is_product,
+    is_sum_of_products,
+)
 from services.bugs.network.scope import Scope, in_even_parts
 from services.bugs.network.variables import Variable
 from services.compiled.frames import Ints
@@ -67,22 +77,72 @@ class Evaluator:
         if isinstance(expression, Reference):
             return self._look_up(expression, scope)
         if isinstance(expression, Operators):
-            value = self.evaluate(expression.operands[0], scope)
-            for symbol, operand in zip(expression.symbols, expression.operands[1:], strict=True):
-                value = self._call(expression, symbol, [value, self.evaluate(operand, scope)])
-            return value
+            if is_sum_of_products(expression):
+                return self._sum_of_products(expression, scope)
+            return self._chain(expression, self._operands(expression, scope))
+        if (
+            expression.name == "sum"
+            and len(expression.arguments) == 1
+            and is_product(expression.arguments[0])
+        ):
+            return self._sum_over_product(expression, scope)
         if expression.name == ":" or expression.name in SHAPE_FUNCTIONS:
             numbers = (
                 self._range(expression, scope) if expression.name == ":" else self._measure(expression, scope)
             )
             return Value(self.graph, numbers=numbers[:, 0] if numbers.shape[1] == 1 else numbers)
-        arguments: list[Value] = []
-        held = 0
-        for each in expression.arguments:  # refused as they mount up, rather than once all are held
-            arguments.append(self.evaluate(each, scope))
-            held += math.prod(arguments[-1].shape)
+        arguments = self._held((",", self.evaluate(each, scope)) for each in expression.arguments)
+        return self._call(expression, expression.name, [value for _, value in arguments])
+
+    def _operands(self, expression: Operators, scope: Scope) -> Iterator[tuple[str, Value]]:
+        """Each with the symbol before it, and evaluated only when it is asked for."""
+        for symbol, operand in zip(("*", *expression.symbols), expression.operands, strict=True):
+            yield symbol, self.evaluate(operand, scope)
+
+    def _chain(self, where: Located, operands: Iterable[tuple[str, Value]]) -> Value:
+        rest = iter(operands)
+        value = next(rest)[1]
+        for symbol, operand in rest:
+            value = self._call(where, symbol, [value, operand])
+        return value
+
+    def _held(self, operands: Iterable[tuple[str, Value]], held: int = 0) -> Factors:
+        """Refused as they mount up, rather than once all are held."""
+        factors = []
+        for symbol, value in operands:
+            factors.append((symbol, value))
+            held += math.prod(value.shape)
             self.graph.check_room(operands=held)
-        return self._call(expression, expression.name, arguments)
+        return factors
+
+    def _sum_of_products(self, expression: Operators, scope: Scope) -> Value:
+        terms: list[tuple[str, Expression, Factors, Column | None]] = []
+        held = 0
+        for symbol, term in zip(("+", *expression.symbols), expression.operands, strict=True):
+            if isinstance(term, Operators) and is_product(term):
+                factors = self._held(self._operands(term, scope), held)
+            else:
+                factors = self._held([("*", self.evaluate(term, scope))], held)
+            held += sum(math.prod(value.shape) for _, value in factors)
+            terms.append((symbol, term, factors, Column.of(symbol, factors)))
+        columns = [column for *_, column in terms if column]
+        design = [("+", design_product(columns))] if are_a_design(columns) else []
+        rest = (
+            (symbol, self._chain(term, factors))
+            for symbol, term, factors, column in terms
+            if not (design and column)
+        )
+        return self._chain(expression, chain(design, rest))
+
+    def _sum_over_product(self, call: Call, scope: Scope) -> Value:
+        """`sum(X[i, ] * b)` is `inprod(X[i, ], b)`."""
+        (product,) = call.arguments
+        assert isinstance(product, Operators)
+        factors = self._held(self._operands(product, scope))
+        values = [value for _, value in factors]
+        if product.symbols == ("*",) and is_design_and_vector(*values):
+            return self._call(call, "inprod", values)
+        return self._call(call, "sum", [self._chain(product, factors)])
 
     def _call(self, where: Located, name: str, arguments: list[Value]) -> Value:
         if name in UNSUPPORTED_FUNCTIONS:

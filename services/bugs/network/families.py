@@ -194,7 +194,7 @@ def _scalar_coordinates(family: Family) -> Coordinates:
     u = free_slots(draw, unconstrained(_starting_centre(family, parameters), low, high))
     if np.isfinite(family.limits).all():
         share, logs = ilogit(u), stack([-softplus(-u), -softplus(u)])
-        graph.log_of[share.slots], graph.log_complement_of[share.slots] = logs.slots.T
+        graph.declare_logs(share.slots, logs.slots)
         value = low + (high - low) * share
         graph.low[value.slots], graph.high[value.slots] = low, high
         return Coordinates(value[:, None], u[:, None], [(logs,), (np.log(high - low),)], logs)

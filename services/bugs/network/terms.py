@@ -30,6 +30,8 @@ class Terms:
     parts: NDArray[np.int8]
 
     def __getitem__(self, which: Mask | Ints) -> "Terms":
+        if which.dtype == np.bool_ and which.all():
+            return self
         return Terms(self.slots[which], self.weights[which], self.nodes[which], self.parts[which])
 
     def __len__(self) -> int:
