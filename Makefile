@@ -4,8 +4,8 @@ PYTHON ?= python3
 VENV ?= .venv
 PEERS ?= .venv-peers
 # All that need nothing fetched.
-BENCHMARKS ?= peers shapes stan growth scaling bugs_preparation modes calibration first_result service load \
-	isolation turns chaos memory summary matrix reading
+BENCHMARKS ?= peers shapes stan multilevel multilevel.growth multilevel.large growth scaling bugs_preparation \
+	modes calibration first_result service load isolation turns chaos memory summary matrix reading
 GENERATOR := .venv-generator
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock
@@ -47,7 +47,7 @@ lint: $(VENV)/.installed-dev
 bench: $(VENV)/.installed-dev $(PEERS)/.installed
 	@for name in $(BENCHMARKS); do \
 		case $$name in peers) run="benchmarks $(PEERS)/bin/python";; \
-			shapes|stan) run="benchmarks.$$name $(PEERS)/bin/python";; *) run=benchmarks.$$name;; esac; \
+			shapes|stan|multilevel) run="benchmarks.$$name $(PEERS)/bin/python";; *) run=benchmarks.$$name;; esac; \
 		printf '\n## %s\n\n' $$name; $(BIN)/python -m $$run $(ARGS) || failed="$$failed $$name"; \
 	done; test -z "$$failed" || { echo "Failed:$$failed"; exit 1; }
 
