@@ -179,6 +179,9 @@ class BugsModel(Model):
         used = {name: value for name, value in init.items() if name not in unused}
         return starting_coordinates(self.network, used, off_the_edge=True)
 
+    def has_one_mode(self) -> bool:
+        return self.plan.has_one_mode()
+
     def check_init(self, init: Mapping[str, Any]) -> None:
         with self.plan.lock:
             self._given(init)

@@ -81,11 +81,11 @@ class Plan:
 
         return self._once("pays", decide)
 
-    def _pilot(self, samplers: Sequence[Sampler], watched: Ints, sweeps: int) -> Pilot:
-        def start(context: Context, seed: np.random.SeedSequence) -> None:
-            self.starter()(context, NOTHING, np.empty(0), seed)
+    def _start(self, context: Context, seed: np.random.SeedSequence) -> None:
+        self.starter()(context, NOTHING, np.empty(0), seed)
 
-        return pilot(self.network.graph, samplers, start, watched, sweeps)
+    def _pilot(self, samplers: Sequence[Sampler], watched: Ints, sweeps: int) -> Pilot:
+        return pilot(self.network.graph, samplers, self._start, watched, sweeps)
 
     def _trial(self, summed: bool, watched: Ints, sweeps: int) -> Pilot:
         sweep = [*self._moves("auto", False, summed), *self._ending(False, summed)]
@@ -93,7 +93,7 @@ class Plan:
 
     def _moves(self, scheme: str, tempered: bool, summed: bool) -> list[Sampler]:
         return self._once(
-            ("moves", scheme, tempered, summed), lambda: moves(self.posterior(tempered, summed), scheme)
+            ("moves", scheme, tempered, summed), lambda: moves(self.posterior(tempered, summed), scheme, self._start)
         )
 
     def _ending(self, tempered: bool, summed: bool) -> list[Sampler]:
@@ -113,6 +113,10 @@ class Plan:
             return [*first, *last]
 
         return self._once(("samplers", scheme, tempered, summed), make)
+
+    def has_one_mode(self) -> bool:
+        """Whether `auto` has found so from the model's structure."""
+        return any(each.has_one_mode for each in self._moves("auto", False, self.sums_out(tempered=False)))
 
     def starter(self) -> Starter:
         return self._once("starter", lambda: Starter(self.posterior(), self.marginal))

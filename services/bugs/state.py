@@ -73,13 +73,15 @@ class BugsState(ModelState):
 
     def _target(self, parts: Sequence[Part], summed: bool) -> Target:
         plan, free = self._plan, self._plan.continuous()
-        limits, elementwise = np.tile([-np.inf, np.inf], (self._graph.state_size, 1)), True
-        for family in plan.posterior().latent:
-            if family.limits is not None:
-                limits[self._graph.place[family.free[:, 0]]] = family.limits
-            elif family.coordinates and (family.coordinates.statistics or family.coordinates.inverse):
-                elementwise &= not plan.posterior().informative[family.nodes].any()
-        lower, upper = np.ascontiguousarray(limits[self._graph.place[free]].T)
+        whole = plan.posterior()
+        elementwise = not any(
+            family.limits is None
+            and family.coordinates
+            and (family.coordinates.statistics or family.coordinates.inverse)
+            and whole.informative[family.nodes].any()
+            for family in whole.latent
+        )
+        lower, upper = np.ascontiguousarray(whole.limits[self._graph.place[free]].T)
         target = self.frame.bound(plan.density(parts, self._tempered, summed)).target(
             plan.network.coordinate_names(free)
         )

@@ -39,7 +39,7 @@ def pilot(model: Model, pulse: Pulse, seed: int = 0) -> tuple[ModelState, Chain]
     """A scratch chain that the model's best sampler has brought into the posterior's bulk."""
     clock = Clock(burn_in=min(2 * PILOT_DRAWS, model.default_iterations // 5))
     state = model.start(np.random.SeedSequence(seed), clock, {})
-    placement(model, 0, [{}], pulse).place(state, 0, np.random.SeedSequence(seed))
+    placement(model, 0, [{}], False, pulse).place(state, 0, np.random.SeedSequence(seed))
     chain = Chain(clock, state.own_steps(Auto()), state.recorder([]), 1)
     burn_in(chain, pulse)
     return state, chain

@@ -115,7 +115,7 @@ def _inits(spec: SampleSpec) -> list[dict[str, Any]]:
 def placement_of(model: Model, spec: SampleSpec, pulse: Pulse = no_pulse) -> Placement:
     """The first call searches for the modes."""
     assert spec.seed is not None
-    return placement(model, spec.seed, _inits(spec), pulse)
+    return placement(model, spec.seed, _inits(spec), spec.proposal.type == "auto", pulse)
 
 
 def build_chain(

@@ -117,6 +117,10 @@ class Model(ABC):
         """How many pointwise terms the likelihood has."""
         return self.outcomes.size
 
+    def has_one_mode(self) -> bool:
+        """True if `auto` has found so from the model's structure, and starts its chains there itself."""
+        return False
+
     def fewest_quantities(self, monitor: Sequence[str] | None) -> int:
         """A bound that costs nothing, so that millions of scalars can be refused before they are named."""
         return 0

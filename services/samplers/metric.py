@@ -78,7 +78,7 @@ class LearnDiagonal(Routine):
             observe(self.gradients[window], self.gradient)
         draws, gradients = self.draws[self.older], self.gradients[self.older]
         if draws.count >= 3:
-            for i in range(self.metric.size):
+            for i in range(draws.size):
                 scale = math.sqrt(math.sqrt(draws.products[i]) / math.sqrt(gradients.products[i]))
                 if 0 < scale < math.inf:
                     self.metric.scales[i] = scale
@@ -165,9 +165,12 @@ def _geometric_mean(self: LearnDense) -> bool:
 
 
 def adaptive_metric(
-    scales: Floats, block: int, clock: Clock, tuner: Tuner, position: Floats, gradient: Floats
+    scales: Floats, block: int, learnt: int, clock: Clock, tuner: Tuner, position: Floats, gradient: Floats
 ) -> tuple[Metric, list[Routine]]:
-    """A metric that starts at `scales`, and the routines to run after each burn-in transition."""
+    """A metric that starts at `scales`, and the routines to run after each burn-in transition.
+
+    Only the first `learnt` coordinates change theirs.
+    """
     size, until = len(scales), int(LEARNING_SHARE * clock.burn_in)
     window = max(20, block // 2)
     dense = block > 1 and until >= DIAGONAL_DRAWS + window
@@ -176,13 +179,13 @@ def adaptive_metric(
     learners: list[Routine] = [
         LearnDiagonal(
             clock=clock,
-            until=DIAGONAL_DRAWS if dense and block == size else until,
+            until=DIAGONAL_DRAWS if dense and block == learnt else until,
             early_until=max(DIAGONAL_DRAWS, clock.burn_in // 5),
             metric=metric,
             position=position,
             gradient=gradient,
-            draws=[moments(size, False) for _ in range(2)],
-            gradients=[moments(size, False) for _ in range(2)],
+            draws=[moments(learnt, False) for _ in range(2)],
+            gradients=[moments(learnt, False) for _ in range(2)],
         )
     ]
     if dense:

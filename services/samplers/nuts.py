@@ -1,6 +1,8 @@
 """The no-U-turn sampler as one step of a sweep, with its tuning in burn-in."""
 
 import math
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -16,7 +18,7 @@ from services.samplers.metric import adaptive_metric
 from services.samplers.rescue import slices_along
 from services.samplers.step import Clock, Step, tuning
 from services.samplers.target import Target
-from services.samplers.trajectory import Trajectory
+from services.samplers.trajectory import Trajectory, new_trajectory
 
 # While the metric is poor a long trajectory buys little, so the depth allowed grows at first.
 FIRST_DEPTH = 4
@@ -186,25 +188,28 @@ def nuts_step(
     target.push()
 
     tuner = Tuner(target=target_acceptance, scale=step_size)
-    dense = metric == "dense" or (metric == "auto" and size <= DENSE_UP_TO)
-    learnt, learners = adaptive_metric(scales, size if dense else dense_block, clock, tuner, start, gradient)
-    trajectory = Trajectory(
-        rng=rng,
-        metric=learnt,
-        tuner=tuner,
-        density=target.density_and_gradient,
-        trial=target.position,
-        trial_gradient=target.gradient,
-        position=start,
-        gradient=gradient,
-        walled=target.walled,
-        ends=unshared(6 * size),
-        stack=unshared(3 * size * (max_depth + 2)),
-        candidate=unshared(2 * size),
-        scratch=unshared(size),
-    )
-    axes = size if may_give_way else min(size, SLICED_AXES)
-    nuts = Nuts(
+    block = size if metric == "dense" or (metric == "auto" and size <= DENSE_UP_TO) else dense_block
+    learnt, learners = adaptive_metric(scales, block, size, clock, tuner, start, gradient)
+    trajectory = new_trajectory(target, rng, learnt, tuner, start, gradient, max_depth)
+    nuts = new_nuts(target, clock, trajectory, learners, max_depth, cautious, caution, may_give_way)
+    routine = in_turn(target.pull, nuts, target.push)
+    return Step(routine, "nuts", target.names, partial(nuts_settings, nuts), True, partial(discounted, nuts))
+
+
+def new_nuts(
+    target: Target,
+    clock: Clock,
+    trajectory: Trajectory,
+    learners: Sequence[Routine],
+    max_depth: int,
+    cautious: bool,
+    caution: float = CAUTION,
+    may_give_way: bool = False,
+) -> Nuts:
+    """It moves the target's position, and neither pulls nor pushes it."""
+    axes = target.dimension if may_give_way else min(target.dimension, SLICED_AXES)
+    has_slices = cautious or target.walled
+    return Nuts(
         clock=clock,
         trajectory=trajectory,
         learn=in_turn(*learners),
@@ -213,20 +218,21 @@ def nuts_step(
         cautious=cautious,
         caution=caution,
         may_give_way=may_give_way,
-        slices=slices_along(learnt, axes, target, rng, clock) if cautious or target.walled else Routine(),
+        slices=slices_along(trajectory.metric, axes, target, trajectory.rng, clock) if has_slices else Routine(),
     )
 
-    def settings() -> dict[str, Any]:
-        transitions = max(nuts.transitions, 1)
-        return {
-            "step_size": tuner.scale,
-            "target_acceptance": tuner.target,
-            "metric": ("dense" if dense else "partly dense") if learnt.dense else "diagonal",
-            "mean_leapfrog_steps": nuts.steps / transitions,
-            "share_at_max_depth": nuts.cut_short / transitions,
-        } | ({"share_left_to_slices": nuts.sliced / (nuts.sliced + transitions)} if may_give_way else {})
 
-    def discounted() -> int:
-        return int(nuts.shortened or (nuts.given_way and nuts.transitions > 0))
+def nuts_settings(nuts: Nuts) -> dict[str, Any]:
+    metric, tuner, transitions = nuts.trajectory.metric, nuts.trajectory.tuner, max(nuts.transitions, 1)
+    shape = "dense" if metric.block == metric.size else "partly dense"
+    return {
+        "step_size": tuner.scale,
+        "target_acceptance": tuner.target,
+        "metric": shape if metric.dense else "diagonal",
+        "mean_leapfrog_steps": nuts.steps / transitions,
+        "share_at_max_depth": nuts.cut_short / transitions,
+    } | ({"share_left_to_slices": nuts.sliced / (nuts.sliced + transitions)} if nuts.may_give_way else {})
 
-    return Step(in_turn(target.pull, nuts, target.push), "nuts", target.names, settings, True, discounted)
+
+def discounted(nuts: Nuts) -> int:
+    return int(nuts.shortened or (nuts.given_way and nuts.transitions > 0))

@@ -3,19 +3,24 @@
 Momenta are kept where the metric is the identity. The tree is built without recursion: finished
 subtrees wait on a stack, and two of a size merge, as in a binary counter. Each is three vectors:
 its first momentum, its last, and the sum of them all.
+
+The last `rotated` coordinates are known to be nearly standard normal, and that part of their flow is exact.
 """
 
 import math
 
-from services.compiled.frames import Floats, Routine, Saved
+from services.compiled.frames import Floats, Routine, Saved, unshared
 from services.compiled.jit import compiled, reordered
 from services.compiled.lowering import call, shifted
 from services.compiled.rng import Rng, fill_normal, uniform
 from services.compiled.vectors import add_scaled, copy, dot
 from services.samplers.adaptation import Tuner
 from services.samplers.metric import Metric, apply
+from services.samplers.rotation import rotate
+from services.samplers.target import Target
 
 DIVERGENCE = 1000.0  # an error in energy past which the integrator has left the true path
+WIDEST_ANGLE = 1.2  # three such steps make a U-turn; wider ones could pass it unseen
 
 
 class Trajectory(Routine):
@@ -36,6 +41,7 @@ class Trajectory(Routine):
     diverged: Saved[int] = 0
     cut_short: Saved[int] = 0
     walled: int
+    rotated: int
     blocked: Saved[int] = 0
     ends: Floats  # position, momentum and F' gradient, backward and then forward
     stack: Floats
@@ -47,7 +53,9 @@ class Trajectory(Routine):
         momentum = shifted(self.ends, size)
         copy(self.position, self.ends, size)
         fill_normal(rng, momentum, size)
-        apply(self.metric, self.metric.transposed, self.gradient, shifted(self.ends, 2 * size))
+        _set_force(self, self.gradient, self.ends)
+        if self.rotated:
+            self.tuner.scale = min(self.tuner.scale, WIDEST_ANGLE)
         copy(self.ends, shifted(self.ends, 3 * size), 3 * size)
         _leaf(momentum, stack, size)
         start = self.log_density - dot(momentum, momentum, size) / 2
@@ -104,15 +112,25 @@ class Trajectory(Routine):
 
 
 @compiled
+def _set_force(self: Trajectory, gradient: Floats, end: Floats) -> None:
+    size, first = self.metric.size, self.metric.size - self.rotated
+    apply(self.metric, self.metric.transposed, gradient, shifted(end, 2 * size))
+    add_scaled(shifted(end, first), 1.0, shifted(end, 2 * size + first), self.rotated)
+
+
+@compiled
 def _leapfrog(self: Trajectory, end: Floats, step: float) -> float:
     metric, size = self.metric, self.metric.size
     momentum, force = shifted(end, size), shifted(end, 2 * size)
     add_scaled(force, step / 2, momentum, size)
     apply(metric, metric.factor, momentum, self.scratch)
-    add_scaled(self.scratch, step, end, size)
+    first = size - self.rotated
+    add_scaled(self.scratch, step, end, first)
+    if self.rotated:
+        rotate(shifted(end, first), shifted(momentum, first), self.rotated, step)
     copy(end, self.trial, size)
     log_density = call(self.density)
-    apply(metric, metric.transposed, self.trial_gradient, force)
+    _set_force(self, self.trial_gradient, end)
     add_scaled(force, step / 2, momentum, size)
     return log_density
 
@@ -146,3 +164,32 @@ def _merge(pair: Floats, size: int) -> bool:
     copy(shifted(pair, 4 * size), shifted(pair, size), size)
     add_scaled(shifted(pair, 5 * size), 1.0, shifted(pair, 2 * size), size)
     return parting
+
+
+def new_trajectory(
+    target: Target,
+    rng: Rng,
+    metric: Metric,
+    tuner: Tuner,
+    position: Floats,
+    gradient: Floats,
+    max_depth: int,
+    rotated: int = 0,
+) -> Trajectory:
+    size = target.dimension
+    return Trajectory(
+        rng=rng,
+        metric=metric,
+        tuner=tuner,
+        density=target.density_and_gradient,
+        trial=target.position,
+        trial_gradient=target.gradient,
+        position=position,
+        gradient=gradient,
+        walled=target.walled,
+        rotated=rotated,
+        ends=unshared(6 * size),
+        stack=unshared(3 * size * (max_depth + 2)),
+        candidate=unshared(2 * size),
+        scratch=unshared(size),
+    )

@@ -49,9 +49,3 @@ def test_a_position_may_mix_computed_slots_and_coordinates():
     running.position[20] = 5
     running.routine("push")()
     assert state[built.network.graph.place[variables["a"].slots]] == 5
-
-
-def test_one_of_several_results_cannot_be_the_position():
-    built = model("for (i in 1:3) { z[i] ~ dnorm(0, 1) }; a ~ dnorm(0, 1); r <- order(z)")
-    with pytest.raises(ValueError, match="leaf"):
-        bound(built, "r", built.network.variables["r"].slots[:1], a=0.0)

@@ -21,12 +21,17 @@ class Cycle(Exception):
         self.slots = slots
 
 
-def _links(graph: Graph) -> Links:
+def links_of(graph: Graph) -> Links:
     return graph.first_operand, graph.operand_count, graph.operands, graph.batch, graph.place
 
 
 def joined(parts: Iterable[Ints]) -> Ints:
     return np.concatenate([NOTHING, *(part.reshape(-1) for part in parts)])
+
+
+def positions_in(slots: Ints, wanted: Ints) -> Ints:
+    order = np.argsort(slots, kind="stable")
+    return order[np.searchsorted(slots[order], wanted)]
 
 
 def marked(graph: Graph, slots: Ints) -> Mask:
@@ -83,7 +88,7 @@ def ancestors(
     roots = np.array(roots, np.int64).reshape(-1)
     visits = np.zeros(graph.size, np.uint8)
     visits[given] = 2
-    total = _depth_first(_links(graph), roots, opened, floor, visits, found, path, cursor)
+    total = _depth_first(links_of(graph), roots, opened, floor, visits, found, path, cursor)
     if total < 0:
         path = path[:-total]
         raise Cycle(path[np.argmax(path == path[-1]) : -1])
@@ -127,7 +132,7 @@ def labelled(
     result[slots] = labels
     contest = beaten is not None
     _pass_labels_down(
-        _links(graph), order, result, np.zeros(0, np.bool_) if beaten is None else beaten, contest
+        links_of(graph), order, result, np.zeros(0, np.bool_) if beaten is None else beaten, contest
     )
     return result
 
@@ -166,4 +171,4 @@ def _measure_depths(links: Links, computed: Ints, followers: Mask, depths: NDArr
 def depths_if_tangled(graph: Graph, computed: Ints, followers: Mask) -> NDArray[np.int32] | None:
     """Each slot's distance from the leaves; None if computing batch after batch would do."""
     depths = np.zeros(graph.size, np.int32)
-    return depths if _measure_depths(_links(graph), computed, followers, depths) else None
+    return depths if _measure_depths(links_of(graph), computed, followers, depths) else None

@@ -19,7 +19,7 @@ from services.bugs.network.terms import LIKELIHOOD, Terms
 from services.bugs.operations.arithmetic import MULTIPLY, SUPPORTED, VALID
 from services.bugs.sampling.exact.censoring import censored_times, integrated
 from services.bugs.tape.tape import Sums, Tape
-from services.compiled.frames import Ints
+from services.compiled.frames import Floats, Ints
 
 FEWEST_TO_FACTOR, MOST_FACTORS = 12, 32
 
@@ -123,6 +123,15 @@ class Posterior:
             jumping.append(graph.rows(leading, batch.width)[:, : batch.operation.jumps].reshape(-1))
         return self.parents(np.concatenate(jumping))
 
+    @cached_property
+    def limits(self) -> Floats:
+        """Two columns, by place in the state: the bounds that a scalar's coordinate is mapped between."""
+        limits = np.tile([-np.inf, np.inf], (self.graph.state_size, 1))
+        for family in self.latent:
+            if family.limits is not None:
+                limits[self.graph.place[family.free[:, 0]]] = family.limits
+        return limits
+
     def is_walled(self, free: Ints) -> bool:
         """Whether these coordinates can break a requirement on a parameter or a support."""
         requirements = self.order[self.graph.made_by(self.order, VALID, SUPPORTED)]
@@ -136,11 +145,11 @@ class Posterior:
             sums = Sums.of_all(terms.weights, terms.slots)
         else:
             sums = Sums(len(varying), lanes.astype(np.int64), terms.weights, terms.slots)
-        return Tape(self.graph, self._factored(sums.merged()), varying, gradient)
+        return Tape(self.graph, self.factored(sums), varying, gradient)
 
-    def _factored(self, sums: Sums) -> Sums:
+    def factored(self, sums: Sums) -> Sums:
         """A precision times each of many squares becomes the precision times their sum."""
-        graph = self.graph
+        graph, sums = self.graph, sums.merged()
         products = np.flatnonzero(graph.made_by(sums.slots, MULTIPLY))
         factors = graph.rows(sums.slots[products], 2)
         keys = sums.targets[products] * 2**32 + factors[:, 0]

@@ -1,6 +1,7 @@
 """The table that decides which sampler updates which node."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from services.bugs.sampling.exact.forward import forward_samplers
 from services.bugs.sampling.exact.gaussian import gaussian_samplers
 from services.bugs.sampling.marginal.marginal import Marginal
 from services.bugs.sampling.marginal.restoring import drawing_back, on_the_side
+from services.bugs.sampling.latent.blocks import latent_samplers
+from services.bugs.sampling.pilot import Start
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Sampler
 
@@ -36,18 +39,21 @@ def _not_smooth(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
 # A node goes to the first rule that takes it. Whatever is left is sliced.
 DISCRETE: tuple[Rule, ...] = (sum_keeping_samplers, enumeration_samplers, _unbounded_counts)
 EXACT: tuple[Rule, ...] = (gaussian_samplers, conjugate_samplers)
-RULES: dict[str, tuple[Rule, ...]] = {
-    "auto": (*DISCRETE, *EXACT, _not_smooth, nuts_samplers),
-    "gibbs": (*DISCRETE, *EXACT),
-    "discrete": DISCRETE,
-}
 
 
-def moves(posterior: Posterior, scheme: str) -> list[Sampler]:
+def rules(scheme: str, start: Start) -> tuple[Rule, ...]:
+    return {
+        "auto": (*DISCRETE, partial(latent_samplers, start=start), *EXACT, _not_smooth, nuts_samplers),
+        "gibbs": (*DISCRETE, *EXACT),
+        "discrete": DISCRETE,
+    }[scheme]
+
+
+def moves(posterior: Posterior, scheme: str, start: Start) -> list[Sampler]:
     """A sampler for each of the informative nodes."""
     unclaimed = posterior.free
     samplers: list[Sampler] = []
-    for rule in RULES[scheme]:
+    for rule in rules(scheme, start):
         if len(unclaimed):
             found = rule(posterior, marked(posterior.graph, unclaimed))
             claimed = joined(sampler.free for sampler in found)

@@ -49,11 +49,6 @@ class Sums:
         return Sums(self.count, kept >> 32, weights[weights != 0], kept & (2**32 - 1))
 
 
-def _batches(graph: Graph, slots: Ints) -> Ints:
-    numbers = graph.batch[slots]
-    return np.flatnonzero(np.bincount(numbers[numbers >= 0]))
-
-
 class Tape:
     """Computes sums from the chain's state, in stages.
 
@@ -63,6 +58,7 @@ class Tape:
     push           writes `position` to the state; or the new values of `redrawn`, drawn by pull
 
     A computed slot in `varying` is a leaf too: the caller fills its position, not pull, and push skips it.
+    One instruction writes all the results of a row, so of those that are needed all or none must be leaves.
     """
 
     def __init__(
@@ -75,8 +71,6 @@ class Tape:
     ) -> None:
         sums, varying, opened = sums.merged(), varying.reshape(-1), marked(graph, redrawn)
         given = varying[graph.place[varying] == NONE]
-        if any(graph.batches[number].operation.square_result for number in _batches(graph, given)):
-            raise ValueError("one instruction writes all the results of a row, so none can be a leaf")
         order = ancestors(graph, np.concatenate([sums.slots, redrawn]), opened, given=given)
         assembler = Assembler(graph, dependents(graph, order, varying), gradient)
         is_leaf = (graph.place[order] != NONE) & ~opened[order]

@@ -44,12 +44,12 @@ def _differ(one: Basin, other: Basin, coordinates: Mask) -> bool:
 
 
 class Placement:
-    def __init__(self, model: Model, seed: int, inits: Sequence[Mapping[str, Any]], pulse: Pulse) -> None:
+    def __init__(self, model: Model, seed: int, inits: Sequence[Mapping[str, Any]], is_auto: bool, pulse: Pulse) -> None:
         """`inits` has an entry for each chain."""
         self._inits, self.survey, self.is_pinned = inits, Survey(), False
         self.tallies: WeakKeyDictionary[ModelState, Tally] = WeakKeyDictionary()
         self._given: dict[str, Floats] = {}
-        if not model.needs_mode_search:
+        if not model.needs_mode_search or (is_auto and model.has_one_mode()):
             return
         starts = []
         for key, init in {json.dumps(each): each for each in inits if each}.items():
@@ -140,10 +140,10 @@ _known: WeakKeyDictionary[Model, dict[str, Placement]] = WeakKeyDictionary()
 _lock = threading.Lock()
 
 
-def placement(model: Model, seed: int, inits: Sequence[Mapping[str, Any]], pulse: Pulse) -> Placement:
+def placement(model: Model, seed: int, inits: Sequence[Mapping[str, Any]], is_auto: bool, pulse: Pulse) -> Placement:
     """Every chain of a job shares one."""
     with _lock:
         known = _known.setdefault(model, {})
-    if (key := json.dumps([seed, inits])) not in known:
-        known[key] = Placement(model, seed, inits, pulse)
+    if (key := json.dumps([seed, inits, is_auto])) not in known:
+        known[key] = Placement(model, seed, inits, is_auto, pulse)
     return known[key]

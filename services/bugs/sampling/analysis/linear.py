@@ -85,31 +85,42 @@ def _slopes(
     return None
 
 
-def _through_design(graph: Graph, batch: Batch, entries: Entries, moving: Mask) -> Entries:
+def _through_design(graph: Graph, batch: Batch, entries: Entries, wanted: Mask | None) -> Entries:
     assert batch.columns is not None
     vector = graph.rows(entries.slots[0], batch.width)
-    wanted = np.flatnonzero(moving[vector])
-    numbers = batch.columns[np.ix_(wanted, entries.slots - batch.first)]
+    columns = np.arange(batch.width) if wanted is None else np.flatnonzero(wanted[vector])
+    numbers = batch.columns[np.ix_(columns, entries.slots - batch.first)]
     numbers *= entries.numbers
-    rows, symbols = (np.tile(each, len(wanted)) for each in (entries.rows, entries.symbols))
-    return Entries(rows, np.repeat(vector[wanted], len(entries)), numbers.reshape(-1), symbols)
+    rows, symbols = (np.tile(each, len(columns)) for each in (entries.rows, entries.symbols))
+    return Entries(rows, np.repeat(vector[columns], len(entries)), numbers.reshape(-1), symbols)
 
 
-def _expand(graph: Graph, entries: Entries, moving: Mask) -> tuple[Entries, Mask]:
+def _addends(operation: Operation, is_moving: Mask) -> Mask:
+    """The operands that each give one term of the result, whether or not they move."""
+    if operation in (MULTIPLY, DOT):
+        left = is_moving[:, : is_moving.shape[1] // 2]
+        return np.hstack([left, ~left])
+    places = np.arange(is_moving.shape[1])
+    kept = places == 0 if operation is DIVIDE else places >= (operation in (SELECT, IFELSE))
+    return np.broadcast_to(kept, is_moving.shape)
+
+
+def _expand(graph: Graph, entries: Entries, moving: Mask, offsets: bool) -> tuple[Entries, Mask]:
     """One step back through entries of one batch; and which of them were not linear."""
     batch = graph.batches[graph.batch[entries.slots[0]]]
     most = MAX_ENTRIES if batch.columns is not None else 2 * MAX_ENTRIES  # half a row is coefficients
     if batch.operation.square_result or len(entries) * batch.width > most:
         return entries[:0], np.ones(len(entries), np.bool_)
     if batch.columns is not None:
-        return _through_design(graph, batch, entries, moving), np.zeros(len(entries), np.bool_)
+        return _through_design(graph, batch, entries, None if offsets else moving), np.zeros(len(entries), np.bool_)
     operands = graph.rows(entries.slots, batch.width)
     is_moving = moving[operands]
     rule = _slopes(graph, batch.operation, operands, is_moving)
     if rule is None or rule[0].all():
         return entries[:0], np.ones(len(entries), np.bool_)
     failed, coefficients = rule
-    columns, rows = np.nonzero((is_moving & ~failed[:, None]).T)
+    followed = _addends(batch.operation, is_moving) if offsets else is_moving
+    columns, rows = np.nonzero((followed & ~failed[:, None]).T)
     slopes, numbers, symbols = coefficients(rows, columns), entries.numbers[rows], entries.symbols[rows]
     if slopes.numbers is None:
         constants, unknowns = split_constants(graph, slopes.slots)
@@ -123,13 +134,24 @@ def _extent(graph: Graph, moving: Mask) -> int:
     return int(graph.operand_count[: len(moving)] @ moving) // 2
 
 
+def _as_offsets(graph: Graph, entries: Entries) -> Entries:
+    numbers, symbols = split_constants(graph, entries.slots)
+    ones, symbols = np.full(len(entries), graph.one), times(graph, entries.symbols, symbols)
+    return Entries(entries.rows, ones, entries.numbers * numbers, symbols)[numbers * entries.numbers != 0]
+
+
 def linearize(
-    graph: Graph, entries: Entries, moving: Mask, is_final: Callable[[Ints], Mask]
+    graph: Graph, entries: Entries, moving: Mask, is_final: Callable[[Ints], Mask], offsets: bool = False
 ) -> tuple[Entries, Ints]:
-    """Entries whose slots are all final, leaving out whatever is not `moving`; and the rows that failed."""
+    """Entries whose slots are all final, and the rows that failed.
+
+    Whatever is not `moving` is left out; or with `offsets`, becomes the symbol of an entry whose slot is one.
+    """
     finished, failed = [], np.zeros(entries.rows.max(initial=0) + 1, np.bool_)
     budget = min(ALLOWANCE + WORK_PER_SLOT * (len(entries) + _extent(graph, moving)), 4 * MAX_ENTRIES)
     for turn in count():
+        if offsets:
+            finished.append(_as_offsets(graph, entries[~moving[entries.slots]]))
         entries = entries[moving[entries.slots] & (entries.numbers != 0) & ~failed[entries.rows]]
         if turn % 8 == 7:  # paths that part and meet again would otherwise double without end
             entries = entries.merged()
@@ -144,7 +166,7 @@ def linearize(
             break
         expanded = []
         for group in steps:
-            further, nonlinear = _expand(graph, entries[group], moving)
+            further, nonlinear = _expand(graph, entries[group], moving, offsets)
             expanded.append(further)
             failed[entries.rows[group[nonlinear]]] = True
         entries = Entries.joined(expanded)

@@ -60,7 +60,8 @@ def quadratic_form(posterior: Posterior, free: Ints, terms: Terms) -> Quadratic 
     return merged.slots[failed] if len(failed) else Quadratic(free, products, left, right)
 
 
-def _numbered(keys: Ints) -> tuple[Ints, Ints]:
+def numbered(keys: Ints) -> tuple[Ints, Ints]:
+    """The distinct keys, and which of them each is."""
     if len(keys) and keys.max() - keys.min() < 4 * len(keys):  # quicker than sorting
         present = np.bincount(keys - keys.min()) > 0
         return np.flatnonzero(present) + keys.min(), (np.cumsum(present) - 1)[keys - keys.min()]
@@ -87,12 +88,12 @@ def _precision_entries(graph: Graph, form: Quadratic) -> tuple[Ints, Ints, Float
         > 20 * MAX_ENTRIES
     ):
         return None
-    weights, weight_of = _numbered(form.products.symbols)
+    weights, weight_of = numbered(form.products.symbols)
     sides, labels = [], []
     for side in (form.left, form.right)[: 1 if form.left is form.right else 2]:
-        symbols, symbol_of = _numbered(side.symbols)
-        kinds, kind_of = _numbered(symbol_of * len(weights) + weight_of[side.rows])
-        columns, column_of = _numbered(kind_of * len(form.free) + position[side.slots])
+        symbols, symbol_of = numbered(side.symbols)
+        kinds, kind_of = numbered(symbol_of * len(weights) + weight_of[side.rows])
+        columns, column_of = numbered(kind_of * len(form.free) + position[side.slots])
         sides.append(coo_array((side.numbers, (side.rows, column_of)), shape=(count, len(columns))).tocsr())
         kind, coordinate = np.divmod(columns, len(form.free))
         labels.append((coordinate, symbols[kinds[kind] // len(weights)], weights[kinds[kind] % len(weights)]))

@@ -1,0 +1,147 @@
+"""The rule that gives effects and their hyperparameters to sparse factors."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from schemas.errors import InvalidInput, LimitExceeded
+from services.bugs.graph.graph import Graph, Mask, groups
+from services.bugs.graph.walks import joined
+from services.bugs.operations.arithmetic import DIVIDE, MULTIPLY
+from services.bugs.operations.reductions import DOT
+from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, movable
+from services.bugs.sampling.latent.forms import NoStructure
+from services.bugs.sampling.latent.levels import Block
+from services.bugs.sampling.latent.roles import Roles, effects_among, precision_of, written_slots
+from services.bugs.sampling.latent.structure import Structure
+from services.bugs.sampling.pilot import Start
+from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.sampler import Context, Sampler, new_context
+from services.compiled.frames import Floats, Ints
+from services.geometry.pattern import Pattern
+from services.samplers.ellipse import MOST_DIMENSIONS
+from services.samplers.step import Clock, Step
+from services.geometry.laplace import Fitter, fitted_in_turn
+from services.warmup.latent import latent_step
+
+# A factor's work, in gradients, past which several small ones are better; and past which plain NUTS is.
+SPLIT_ABOVE, GIVE_UP_ABOVE, ALWAYS_CHEAP = 12, 400, 2e5
+COLDEST = 1e-8  # a temperature at which the prior decides where a chain goes
+
+
+def _has_levels(posterior: Posterior, effects: Ints, written: Ints) -> bool:
+    """Whether some effects have an unknown scale, in their prior or as their multiplier."""
+    graph = posterior.graph
+    scaled = posterior.free_of(lambda family: len(precision_of(family)) and family.free.size > 1)
+    if posterior.among(scaled, effects).any() and (len(scaled) > SMALL_FAMILY or len(posterior.network.nodes_of(scaled)) > 1):
+        return True
+    if len(effects) <= SMALL_FAMILY:
+        return False
+    roles = Roles.of(graph, written, written, effects)
+    products = written[roles.linear[written] & graph.made_by(written, MULTIPLY, DIVIDE, DOT)]
+    first = graph.first_operand[products]
+    ends = graph.operands[np.concatenate([first, first + graph.operand_count[products] - 1])]
+    return bool((~graph.whole[posterior.parents(ends[~roles.moving[ends]])]).any())
+
+
+def _variables(posterior: Posterior, effects: Ints) -> list[Ints]:
+    """Positions among the effects, for each variable."""
+    network, numbers = posterior.network, dict[str, int]()
+    variable_of = np.array([numbers.setdefault(each.variable.name, len(numbers)) for each in network.families])
+    return groups(variable_of[network.families_of(effects)])
+
+
+def _split(whole: Structure, limit: float) -> list[Ints]:
+    """Crossed groupings are taken in turn, each with the coefficients and all that nests with it.
+
+    See Papaspiliopoulos, Roberts and Zanella (2020).
+    """
+    rows, columns = whole.links
+
+    def is_cheap(places: Ints) -> bool:
+        number = np.full(len(whole.effects), -1)
+        number[places] = np.arange(len(places))
+        kept = (number[rows] >= 0) & (number[columns] >= 0)
+        pattern = Pattern.of(len(places), number[rows[kept]], number[columns[kept]])
+        return pattern is not None and pattern.work <= limit
+
+    variables = sorted(_variables(whole.posterior, whole.effects), key=len)
+    blocks, left = [], set(range(len(variables)))
+    while left:
+        chosen = [max(left)]
+        for number in range(len(variables)):
+            if number not in chosen and is_cheap(joined(variables[each] for each in (*chosen, number))):
+                chosen.append(number)
+        blocks.append(whole.effects[joined(variables[each] for each in chosen)])
+        left -= set(chosen)
+    return blocks
+
+
+def _structures(whole: Structure, written: Ints) -> list[Structure]:
+    posterior, limit = whole.posterior, ALWAYS_CHEAP + SPLIT_ABOVE * whole.row_work
+    if (whole.pattern and whole.pattern.work <= limit) or len(parts := _split(whole, limit)) == 1:
+        return [whole]
+    above = [posterior.among(whole.hypers, posterior.parents(posterior.terms_with(each).slots)) for each in parts]
+    above[0] |= ~np.any(above, axis=0)
+    return [Structure(posterior, whole.hypers[own], part, written) for own, part in zip(above, parts, strict=True)]
+
+
+def _blocks(posterior: Posterior, unclaimed: Mask) -> list[Block]:
+    smooth = movable(posterior)
+    smooth = smooth[unclaimed[smooth] & ~posterior.among(smooth, posterior.rough)]
+    if len(smooth) < 3:
+        return []
+    written = written_slots(posterior)
+    effects = effects_among(posterior, smooth, written)
+    hypers, has_levels = smooth[~posterior.among(smooth, effects)], _has_levels(posterior, effects, written)
+    is_large = len(effects) > MOST_DIMENSIONS or len(posterior.terms) > ALWAYS_CHEAP
+    if not (len(effects) and (has_levels or is_large)) or len(hypers) > MOST_DIMENSIONS + 2 * len(effects):
+        return []
+    whole = Structure(posterior, hypers, effects, written)
+    if whole.is_exact and not has_levels:  # exact draws do better
+        return []
+    found = _structures(whole, written)
+    if not all(each.pattern and each.pattern.work <= ALWAYS_CHEAP + GIVE_UP_ABOVE * each.row_work for each in found):
+        return []
+    return [Block(each, each.pattern) for each in found if each.pattern]
+
+
+def _trial(blocks: Sequence[Block], graph: Graph, start: Start, temperature: float) -> tuple[Floats, list[Fitter]]:
+    """A scratch chain's values, and its fits. Raises `NoStructure` if rounding would spoil the factors."""
+    seed = np.random.SeedSequence(0)
+    scratch = new_context(graph, seed, Clock(burn_in=0))
+    start(scratch, seed)
+    scratch.values[graph.place[graph.temperature]] = temperature
+    fits = fitted_in_turn([each.factor(scratch) for each in blocks], scratch.rng)
+    if not all(each.keeps_its_digits() for each in fits):
+        raise NoStructure
+    return scratch.values, fits
+
+
+def latent_samplers(posterior: Posterior, unclaimed: Mask, start: Start) -> list[Sampler]:
+    """If a trial shows one mode, all chains share its fit. If not, each makes its own where it stands."""
+    graph, shared = posterior.graph, None
+    try:
+        if not (blocks := _blocks(posterior, unclaimed)):
+            return []
+        free = np.unique(joined(each.free for each in blocks))
+        with suppress(InvalidInput):  # only `init` gives a start
+            values, fits = _trial(blocks, graph, start, 1.0)
+            if graph.temperature in posterior.order:
+                _trial(blocks, graph, start, COLDEST)
+            elif len(free) == len(posterior.free) and all(each.has_one_mode() for each in fits):
+                shared = values[graph.place[free]], [each.laplace for each in fits]
+    except (NoStructure, LimitExceeded):
+        return []
+
+    def step(context: Context) -> Step:
+        factors = [each.factor(context) for each in blocks]
+        if shared:
+            context.values[graph.place[free]] = shared[0]
+        with np.errstate(all="ignore"):
+            laplaces = shared[1] if shared else [each.laplace for each in fitted_in_turn(factors, context.rng)]
+            return latent_step(factors, laplaces, context.rng, context.clock)
+
+    return [Sampler(free, step, standardized=free, has_one_mode=bool(shared))]

@@ -1,0 +1,81 @@
+"""A block of effects and its hyperparameters, as a hierarchy."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from services.bugs.graph.graph import NONE, Graph, Mask, expanded
+from services.bugs.graph.walks import NOTHING, ancestors, dependents, joined, marked, positions_in
+from services.bugs.sampling.latent.design import Design
+from services.bugs.sampling.latent.forms import NoStructure, forms_of
+from services.bugs.sampling.latent.gauge import Gauge, Point
+from services.bugs.sampling.latent.normal_part import normal_part
+from services.bugs.sampling.latent.roles import Roles
+from services.bugs.sampling.latent.stages import Differentiate, Evaluate, Finish, Prepare, Stages, Transfer
+from services.bugs.sampling.latent.stand_in import Nodes, StandIn
+from services.bugs.sampling.posterior import Posterior
+from services.bugs.sampling.sampler import Context
+from services.bugs.tape.tape import Sums, Tape
+from services.compiled.frames import Floats, Ints, in_turn, unshared
+from services.geometry.hierarchy import SHIFT, Cells, Hierarchy, Levels
+from services.geometry.pattern import Pattern
+from services.samplers.target import Target
+
+
+def _operands_of(graph: Graph, slots: Ints) -> Mask:
+    computed = slots[graph.place[slots] == NONE]
+    return marked(graph, graph.operands[expanded(graph.first_operand[computed], graph.operand_count[computed])[1]])
+
+
+def _part(sums: Sums, which: Mask) -> Sums:
+    return Sums.of_all(sums.weights[which], sums.slots[which])
+
+
+class Structure:
+    """Raises `NoStructure` if the effects' predictors cannot be written down at a fair cost."""
+
+    def __init__(self, posterior: Posterior, hypers: Ints, effects: Ints, written: Ints) -> None:
+        self.posterior, self.hypers, self.effects, graph = posterior, hypers, effects, posterior.graph
+        terms = posterior.terms_with(joined([hypers, effects]))
+        self.is_alone = bool(posterior.among(posterior.parents(terms.slots), joined([hypers, effects])).all())
+        sums = posterior.factored(Sums.of_all(terms.weights, terms.slots))
+        roles = Roles.of(graph, joined([sums.slots, terms.slots]), written, effects)
+        self.upper, self.lower = (_part(sums, roles.moving[sums.slots] == lower) for lower in (False, True))
+        self._cut(roles)
+        terms = terms[roles.moving[terms.slots]]
+        self.known, self.weights, is_exact = normal_part(posterior, terms, effects, roles)
+        nodes = None if is_exact.all() else Nodes(posterior, terms[~is_exact], hypers, roles)
+        others = nodes.linear[~posterior.among(nodes.linear, self.predictors)] if nodes else NOTHING
+        rows = joined([self.predictors, others])
+        self.forms = forms_of(graph, rows, effects, roles.moving)
+        self.design = Design(self.forms)
+        self.stand_in = nodes and StandIn(posterior, nodes, hypers, rows, self.forms, self.design)
+        self.learnt = self.stand_in.cells if self.stand_in else Cells(NOTHING, NOTHING, NOTHING)
+        rows, columns = (joined([getattr(each, name) for each in (self.known, self.learnt)]) for name in ("rows", "columns"))
+        self.links = rows[columns != SHIFT], columns[columns != SHIFT]
+        """The pairs of effects that H joins."""
+        self.matrix, self.design_work = self.design.compiled(len(self.predictors))
+
+    def _cut(self, roles: Roles) -> None:
+        """Finds where the rest of the density meets the predictors, and where it meets the hyperparameters."""
+        graph, roots = self.posterior.graph, self.lower.slots
+        ends = np.flatnonzero(roles.predictor & (graph.place[: len(roles.predictor)] == NONE))
+        order = ancestors(graph, roots, given=ends)
+        read = _operands_of(graph, order[roles.moving[order]]) | marked(graph, roots)
+        self.predictors = ends[read[ends]]
+        fixed = order[~roles.moving[order]]
+        self.inputs = np.sort(fixed[read[fixed] & dependents(graph, fixed, self.hypers)[fixed]])
+
+    @property
+    def is_exact(self) -> bool:
+        return self.stand_in is None
+
+    @cached_property
+    def pattern(self) -> Pattern | None:
+        return Pattern.of(len(self.effects), *self.links)
+
+    @property
+    def row_work(self) -> float:
+        """Roughly that of a gradient in the effects."""
+        return self.design_work + 3.0 * len(self.lower.slots) + 3.0 * len(self.predictors)
