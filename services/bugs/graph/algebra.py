@@ -8,11 +8,12 @@ import numpy as np
 from services.bugs.graph.graph import Graph, distinct_numbers, distinct_rows, expanded, groups
 from services.bugs.graph.values import Operand, Value, apply, apply_to_rows, concatenate, stack
 from services.bugs.graph.walks import ancestors
-from services.bugs.operations import arithmetic, design, matrices, reductions, special, transcendental
+from services.bugs.operations import arithmetic, matrices, reductions, special, transcendental
 from services.bugs.operations.base import Operation
 from services.compiled.frames import Floats, Ints
 
 SPARSE, FEWEST_SPARSE = 0.2, 8  # the share of products that are not zero; rows and columns
+ROWS_PER_VECTOR = 1024  # with fewer, a batch for each of several vectors costs more than their slots
 
 
 def _elementwise(operation: Operation) -> Callable[..., Value]:
@@ -80,7 +81,7 @@ def _design_products(graph: Graph, matrix: Floats, vector: Ints) -> Ints:
 
 
 def _by_design(left: Floats, right: Value) -> Value | None:
-    """None unless one vector serves all of several rows, or each of a few serves a whole block of them."""
+    """None unless one vector serves all of several rows, or each of several serves very many."""
     graph, width, lead = right.graph, left.shape[-1], np.broadcast_shapes(left.shape, right.shape)[:-1]
     if not (left.size > width and math.prod(lead)):
         return None
@@ -88,10 +89,10 @@ def _by_design(left: Floats, right: Value) -> Value | None:
     if (vectors == vectors[0]).all():
         slots = _design_products(graph, matrix, vectors[0])
         return Value(graph, slots.reshape(left.shape[:-1])).broadcast(*lead)
-    if min(len(matrix), math.prod(lead) // 2) < design.BLOCK:
+    if min(len(matrix), math.prod(lead) // 2) < ROWS_PER_VECTOR:
         return None
     vectors, which = distinct_rows(vectors)
-    if math.prod(lead) < design.BLOCK * len(vectors):
+    if math.prod(lead) < ROWS_PER_VECTOR * len(vectors):
         return None
     row_of, vector_of = (
         np.broadcast_to(each.reshape(shape[:-1]), lead).reshape(-1)
