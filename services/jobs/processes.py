@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
 
 from schemas.settings import MIB, Settings
+from services.compiled.heap import KEPT_BYTES
 from services.compiled.location import cache_root
 from services.jobs import logs
 
@@ -21,7 +22,7 @@ ONE_BLAS_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 # Otherwise glibc hands each array back to the kernel, and faulting the next one in rivals filling it.
-REUSED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * MIB), "MALLOC_TRIM_THRESHOLD_": str(64 * MIB)}
+REUSED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * MIB), "MALLOC_TRIM_THRESHOLD_": str(KEPT_BYTES)}
 
 
 class Child:

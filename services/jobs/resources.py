@@ -31,15 +31,15 @@ class OwnedResources:
     used: dict[str, Dataset] = field(default_factory=dict)
 
     def dataset(self, dataset_id: str) -> Dataset:
-        if dataset_id not in self.used:
+        if (dataset := self.used.get(dataset_id)) is None:
             content = None
             if dataset_id.isalnum():  # PostgreSQL raises on a NUL
                 with self.database.reading() as connection:
                     content = jobs.dataset_content(connection, self.owner, dataset_id, self.job_id)
             if content is None:
                 raise InvalidInput(f"there is no dataset {quoted(dataset_id)}", "/dataset")
-            self.used[dataset_id] = decode(content)
-        return self.used[dataset_id]
+            dataset = self.used[dataset_id] = decode(content)
+        return dataset
 
     def fit(self, job_id: str) -> Fit:
         with self.database.reading() as connection:

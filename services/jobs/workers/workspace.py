@@ -25,8 +25,12 @@ class JobWorkspace(OwnedResources):
         self.threads = settings.threads
         self._lease = lease
         self._reporter = reporter
+        self._under_way = False
 
     def report(self, progress: float) -> None:
+        if not self._under_way:  # the model has taken what it needs from the datasets, which may be large
+            self._under_way = True
+            self.used.clear()
         self._reporter.report(progress, "running")
 
     def summarizing(self, progress: float) -> None:

@@ -17,6 +17,7 @@ from services.bugs.sampling.starting.dealing import Dealer
 from services.bugs.sampling.starting.repair import Repair
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Ints, Routine
+from services.compiled.heap import release_freed_memory
 
 # How far an unconstrained coordinate may start from its typical value. A large predictor in an
 # exponent needs one of the small ones.
@@ -46,6 +47,7 @@ class Starter:
         self.density = Tape(posterior.graph, Sums.of_all(posterior.terms.weights, posterior.terms.slots))
         self.dealer = Dealer(posterior)
         self._draws: dict[bytes, Tape] = {}
+        release_freed_memory()  # what building the network and this tape left in the heap
 
     @cached_property
     def repair(self) -> Repair:
