@@ -242,6 +242,14 @@ class Graph:
         return np.where(pending, self.operands[self.first_operand[slots]], slots) if pending.any() else slots
 
 
+def as_slice(which: Mask | Ints) -> Mask | Ints | slice:
+    """A mask that marks one stretch as a slice, which gives views and not copies."""
+    if which.dtype != np.bool_ or not (count := np.count_nonzero(which)):
+        return which
+    start = int(which.argmax())
+    return slice(start, start + count) if np.count_nonzero(which[start : start + count]) == count else which
+
+
 def groups(keys: NDArray[Any]) -> list[Ints]:
     """The positions of each distinct key, in ascending order of key."""
     if not len(keys) or (keys == keys[0]).all():

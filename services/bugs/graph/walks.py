@@ -87,7 +87,8 @@ def ancestors(
     if total < 0:
         path = path[:-total]
         raise Cycle(path[np.argmax(path == path[-1]) : -1])
-    return found[:total].copy()
+    found.resize(total, refcheck=False)  # in place, where a copy would double the peak
+    return found
 
 
 def free_ancestors(graph: Graph, roots: Ints, through: Mask | None = None) -> Ints:

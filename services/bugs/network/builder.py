@@ -24,7 +24,7 @@ from services.bugs.network.variables import Variable
 from services.compiled.frames import Floats, Ints
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Piece:
     """Instances of one relation whose left-hand sides have the same shape."""
 
@@ -53,6 +53,8 @@ class Builder:
         self.computed_outcomes: dict[Variable, Reference] = {}
         """Variables that are computed from the data and also have a distribution, with where."""
         self._scopes: dict[Loop, Scope] = {}
+        self._measured: dict[Piece, Value] = {}
+        """Right-hand sides that were built to learn their shape, and need not be built again."""
         self._nodes = 0
         laws = [(each, distribution_of(each)) for each in relations if each.stochastic]
         self._summed = self._added_up([each for each, law in laws if isinstance(law, Sum)])
@@ -136,6 +138,8 @@ class Builder:
         if not piece.relation.target.indices and self._is_scalar(piece.relation):
             return ()
         right = right_side(self.evaluator, piece.relation, piece.scope[np.arange(1)])
+        if piece.scope.count == 1 and isinstance(right, Value):
+            self._measured[piece] = right
         sizes = list(right.shape if isinstance(right, Law) else right.shape[1:])
         if rank is None:
             return tuple(sizes) or (1,) * len(piece.indices)
@@ -236,7 +240,8 @@ class Builder:
                     self._define(part, all_elements[rows])
             return
         for instances, right in in_even_parts(
-            piece.scope, lambda part: right_side(self.evaluator, relation, part)
+            piece.scope,
+            lambda part: self._measured.pop(piece, None) or right_side(self.evaluator, relation, part),
         ):
             elements = all_elements[instances]
             shape = right.shape if isinstance(right, Law) else right.shape[1:]

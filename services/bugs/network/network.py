@@ -190,7 +190,9 @@ def _built(builder: Builder) -> Network:
         family.first_node, first_node = first_node, first_node + len(family)
     warnings = [_check_random_index(graph, random) for random in builder.evaluator.random_indices]
     warnings += [_check_computed_outcome(builder, *each) for each in builder.computed_outcomes.items()]
-    terms = Terms.joined([piece for family in families for piece in terms_of(family)])
+    pieces = [piece for family in families for piece in terms_of(family) if len(piece)]
+    # The constants go last, so that the rest can be had without a copy.
+    terms = Terms.joined(sorted(pieces, key=lambda piece: int(piece.slots[0]) == graph.one))
     distinct = {warning.message: warning for warning in warnings if warning}
     return Network(graph, builder.variables, families, terms, list(distinct.values()))
 

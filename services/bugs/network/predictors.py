@@ -50,7 +50,7 @@ class Column:
         unknown = [each for each in factors if each[1].numbers is None and each[1].shape == (1,)]
         if not unknown or len(known) + len(unknown) < len(factors):
             return None
-        numbers = _multiplied(known, factors[0][1].like([1.0])).low
+        numbers = _multiplied(known, factors[0][1].like(np.ones(1))).low
         # A column of zeros must not make its coefficient look informed.
         usable = numbers.any() and np.isfinite(numbers).all()
         return Column(-1.0 if symbol == "-" else 1.0, numbers, unknown) if usable else None
@@ -61,7 +61,7 @@ def are_a_design(columns: Sequence[Column]) -> bool:
 
 
 def design_product(columns: Sequence[Column]) -> Value:
-    one, count = columns[0].unknown[0][1].like([1.0]), max(len(each.numbers) for each in columns)
+    one, count = columns[0].unknown[0][1].like(np.ones(1)), max(len(each.numbers) for each in columns)
     one.graph.check_room(operands=count * len(columns))
     matrix = np.empty((len(columns), count))
     for cells, column in zip(matrix, columns, strict=True):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from schemas.errors import InvalidInput
 from services.bugs.distributions.base import DEFINITE, Parameter, Product, Univariate
 from services.bugs.graph.algebra import floor, is_continuous, log_determinant, magnitude, supported, total
-from services.bugs.graph.graph import Mask
+from services.bugs.graph.graph import Mask, as_slice
 from services.bugs.graph.values import Value, apply, split_constants, times
 from services.bugs.graph.walks import free_ancestors
 from services.bugs.network.families import Family
@@ -30,9 +30,8 @@ class Terms:
     parts: NDArray[np.int8]
 
     def __getitem__(self, which: Mask | Ints) -> "Terms":
-        if which.dtype == np.bool_ and which.all():
-            return self
-        return Terms(self.slots[which], self.weights[which], self.nodes[which], self.parts[which])
+        chosen = as_slice(which)
+        return Terms(self.slots[chosen], self.weights[chosen], self.nodes[chosen], self.parts[chosen])
 
     def __len__(self) -> int:
         return len(self.slots)

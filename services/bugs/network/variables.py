@@ -14,6 +14,15 @@ from services.compiled.frames import Floats, Ints
 INFINITIES = ("Inf", "-Inf", "Infinity", "-Infinity")  # JSON has no number for them
 
 
+def _data_slots(graph: Graph, numbers: Floats) -> Ints:
+    """Outcomes that are counts or categories need one slot for each value, not for each observation."""
+    if len(numbers) and numbers.max() < (low := numbers.min()) + len(numbers) / 2:
+        steps = (numbers - low).astype(np.int64)
+        if (low + steps == numbers).all():
+            return graph.constants(low + np.arange(steps.max() + 1))[steps]
+    return graph.constants(numbers)
+
+
 @dataclass(eq=False)
 class Variable:
     """Its arrays are flat, in row-major order."""
@@ -46,7 +55,7 @@ class Variable:
     def observe(self, graph: Graph, numbers: Floats) -> None:
         self.in_data = True
         self.observed = ~np.isnan(numbers.reshape(-1))
-        self.slots[self.observed] = graph.constants(numbers.reshape(-1)[self.observed])
+        self.slots[self.observed] = _data_slots(graph, numbers.reshape(-1)[self.observed])
 
     def names(self, elements: Ints) -> list[str]:
         if not self.shape:

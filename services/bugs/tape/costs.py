@@ -4,6 +4,7 @@ The unit is about a nanosecond on a recent x86 core. Only ratios matter.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from services.bugs.graph.graph import Batch, Graph
 from services.bugs.operations import arithmetic, series, special, transcendental, trellis
@@ -46,7 +47,12 @@ def _cost_of_a_slot(batch: Batch) -> float:
 
 def cost_of(graph: Graph, slots: Ints) -> float:
     """Of computing each once, from operands that are at hand."""
-    counts = np.bincount(graph.batch[slots])
+    return cost_of_batches(graph, graph.batch[slots])
+
+
+def cost_of_batches(graph: Graph, numbers: NDArray[np.int32]) -> float:
+    """The same, given each slot's batch."""
+    counts = np.bincount(numbers)
     return float(
         sum(counts[number] * _cost_of_a_slot(graph.batches[number]) for number in np.flatnonzero(counts))
     )

@@ -34,6 +34,11 @@ def _followers(graph: Graph, computed: Ints) -> Mask:
     return followers
 
 
+def _split_by_batch(graph: Graph, slots: Ints) -> list[Ints]:
+    batches = graph.batch[slots]
+    return np.split(slots, np.flatnonzero(batches[1:] != batches[:-1]) + 1)
+
+
 def _loops(graph: Graph, computed: Ints, pieces: Ints, followers: Mask) -> Iterator[tuple[Ints, bool]]:
     """Sets of whole pieces, each after those that it needs, and whether it needs itself."""
     piece_of, count = np.full(graph.size, NONE), int(pieces.max()) + 1
@@ -63,10 +68,15 @@ def schedule(graph: Graph, computed: Ints, varies: Mask) -> Iterator[Ints | Recu
         return graph.batch[slots].astype(np.int64) + len(graph.batches) * varies[slots]
 
     def leading(slots: Ints) -> Ints:
-        return np.sort(slots[~followers[slots]])
+        rows = slots[~followers[slots]]
+        rows.sort()
+        return rows
 
     def by_batch(slots: Ints) -> list[Ints]:
-        return [slots[piece] for piece in groups(keys(slots))]
+        """For slots in ascending order, as their batches then are too."""
+        moves = varies[slots]
+        parts = [slots[~moves], slots[moves]] if moves.any() and not moves.all() else [slots]
+        return [piece for part in parts if len(part) for piece in _split_by_batch(graph, part)]
 
     if depths_if_tangled(graph, computed, followers) is None:
         yield from by_batch(leading(computed))

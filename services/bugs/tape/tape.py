@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from services.bugs.graph.graph import NONE, Graph
+from services.bugs.graph.graph import NONE, Graph, as_slice
 from services.bugs.graph.walks import NOTHING, ancestors, dependents, marked
 from services.bugs.tape import instructions as moves
 from services.bugs.tape.assembler import COLUMNS, OUTSIDE, STATE, Assembler
-from services.bugs.tape.costs import DISPATCH, cost_of
+from services.bugs.tape.costs import DISPATCH, cost_of_batches
 from services.compiled.frames import Floats, Ints, Routine, unshared
 from services.compiled.rng import Rng, seeded
 from services.samplers.target import Target
@@ -39,7 +39,7 @@ class Sums:
     def merged(self) -> "Sums":
         """Repeated slots have their weights added, which turns data into sufficient statistics."""
         keys = self.targets * 2**32 + self.slots
-        if not len(keys):
+        if (keys[1:] > keys[:-1]).all() and self.weights.all():
             return self
         order = np.argsort(keys, kind="stable")
         keys = keys[order]
@@ -78,12 +78,15 @@ class Tape:
         if any(graph.batches[number].operation.square_result for number in _batches(graph, given)):
             raise ValueError("one instruction writes all the results of a row, so none can be a leaf")
         order = ancestors(graph, np.concatenate([sums.slots, redrawn]), opened, given=given)
-        assembler = Assembler(graph, dependents(graph, order, varying), gradient)
+        self.is_constant = not len(order) and not len(given)
+        moving = dependents(graph, order, varying) if len(varying) else marked(graph, NOTHING)
+        assembler = Assembler(graph, moving, gradient)
         is_leaf = (graph.place[order] != NONE) & ~opened[order]
-        held = np.sort(order[is_leaf & ~assembler.varies[order]])
+        leaves, order = order[is_leaf], order[~is_leaf]
+        held = np.sort(leaves[~moving[leaves]])
         assembler.prelude += assembler.transfer(held, assembler.place(held, False), to_state=False)
         assembler.prelude += assembler.transfer(varying, assembler.place(varying, True), to_state=False)
-        assembler.compute(order[~is_leaf])
+        assembler.compute(order)
 
         fixed, self.count = graph.is_constant(sums.slots), sums.count
         constants = np.bincount(
@@ -97,7 +100,8 @@ class Tape:
             first=assembler.outside(constants.astype(float)),
         )
         assembler.body.append(start)
-        assembler.add_up(self._outputs, sums.targets[~fixed], sums.weights[~fixed], sums.slots[~fixed])
+        rest = as_slice(~fixed)
+        assembler.add_up(self._outputs, sums.targets[rest], sums.weights[rest], sums.slots[rest])
 
         written, offset = (redrawn, assembler.side_by_side(redrawn)) if len(redrawn) else (varying, 0)
         clear = [assembler.row(moves.clear_adjoints, count=assembler.above)] if gradient else []
@@ -110,10 +114,10 @@ class Tape:
         self._tables = {
             name: np.array(rows, np.int64).reshape(-1, moves.WORDS) for name, rows in stages.items()
         }
-        leading = order[~is_leaf]
-        body = cost_of(graph, leading[assembler.varies[leading]]) + len(sums.slots) / 2
+        batches, in_body = graph.batch[order], moving[order]
+        body = cost_of_batches(graph, batches[in_body]) + len(sums.slots) / 2
         costs = {
-            "pull": cost_of(graph, leading[~assembler.varies[leading]]) + len(held),
+            "pull": cost_of_batches(graph, batches[~in_body]) + len(held),
             "evaluate": body,
             "differentiate": body,
         }
@@ -123,7 +127,6 @@ class Tape:
         self._shared, self._constants, self._gradient = assembler.shared, assembler.constants, gradient
         self._below, self._size = assembler.below, assembler.below + assembler.above
         self.varying = varying
-        self.is_constant = not len(order) and not len(given)
 
     def bind(self, state: Floats, rng: Rng, work: Floats | None = None) -> "BoundTape":
         """`work` is a counter, to which each run adds its cost."""

@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from services.bugs.graph.algebra import equal
-from services.bugs.graph.graph import NONE, Batch, Graph, Mask, groups
+from services.bugs.graph.graph import NONE, Batch, Graph, Mask, as_slice, groups
 from services.bugs.graph.values import Value, split_constants, times
 from services.bugs.operations.arithmetic import ADD, DIVIDE, IFELSE, MULTIPLY, SUBTRACT
 from services.bugs.operations.base import Operation
@@ -43,8 +43,7 @@ class Entries:
         )
 
     def __getitem__(self, which: Mask | Ints | slice) -> "Entries":
-        if isinstance(which, np.ndarray) and which.dtype == np.bool_ and which.all():
-            return self
+        which = which if isinstance(which, slice) else as_slice(which)
         return Entries(self.rows[which], self.slots[which], self.numbers[which], self.symbols[which])
 
     def __len__(self) -> int:

@@ -42,15 +42,21 @@ def _choices(posterior: Posterior) -> Ints:
 def _located_data(posterior: Posterior, family: Family) -> tuple[Floats, bool]:
     """Observations whose location is one of these nodes plus something; and whether they are a mixture."""
     graph, found, mixed = posterior.graph, [np.empty(0)], False
+    located = [
+        seen
+        for seen in posterior.network.families
+        if seen.observed and isinstance(seen.distribution, Symmetric) and seen.parameters[0].numbers is None
+    ]
+    if not located:
+        return found[0], mixed
     moving, values = posterior.changing_with(family.free), family.value.slots
-    for seen in posterior.network.families:
-        if seen.observed and isinstance(seen.distribution, Symmetric) and seen.parameters[0].numbers is None:
-            rows = np.arange(0, len(seen), 1 + len(seen) // MOST_OBSERVATIONS)
-            means = Entries.of(graph, seen.parameters_by_row[0].slots[rows])
-            entries, _ = linearize(graph, means, moving, lambda slots: np.isin(slots, values))
-            plain = (entries.numbers == 1) & graph.whole[entries.symbols]
-            found.append(seen.value.low[rows[np.unique(entries.rows[plain])]])
-            mixed |= bool((entries.symbols[plain] != graph.one).any())
+    for seen in located:
+        rows = np.arange(0, len(seen), 1 + len(seen) // MOST_OBSERVATIONS)
+        means = Entries.of(graph, seen.parameters_by_row[0].slots[rows])
+        entries, _ = linearize(graph, means, moving, lambda slots: np.isin(slots, values))
+        plain = (entries.numbers == 1) & graph.whole[entries.symbols]
+        found.append(seen.value.low[rows[np.unique(entries.rows[plain])]])
+        mixed |= bool((entries.symbols[plain] != graph.one).any())
     return np.concatenate(found), mixed
 
 
