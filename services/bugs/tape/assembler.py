@@ -33,7 +33,7 @@ Row = list[int]
 
 
 def _is_consecutive(offsets: Ints) -> bool:
-    return len(offsets) == 1 or bool((np.diff(offsets) == 1).all())
+    return len(offsets) == 1 or bool((offsets[1:] - offsets[:-1] == 1).all())
 
 
 def _runs(continues: Mask) -> tuple[Ints, Ints]:
@@ -100,10 +100,13 @@ class Assembler:
         if varying and self.gradient:
             self.reverse += [self.row(loop, **fields) for loop in reverse]
 
-    def side_by_side(self, slots: Ints) -> int:
-        """The offset of a vector of these slots' values, gathered if need be."""
+    def side_by_side(self, slots: Ints, adjoints: bool = True) -> int:
+        """The offset of a vector of these slots' values, gathered if need be.
+
+        `adjoints` says whether something may be passed back to it even if it is constant.
+        """
         if self.graph.is_constant(slots).all():
-            return self.constant(self.graph.value[slots])
+            return (self.constant if adjoints else self.outside)(self.graph.value[slots])
         offsets = self.locate(slots)
         if _is_consecutive(offsets):
             return int(offsets[0])
@@ -131,11 +134,6 @@ class Assembler:
         varying = np.ravel(self.varies[rows].any(axis=0)).tolist() if operation.elementwise else [True]
         return [loop for loop, wanted in zip(operation.reverse, varying, strict=False) if loop and wanted]
 
-    def _operand(self, slots: Ints) -> int:
-        """As `side_by_side`, for an instruction that passes nothing back to constants."""
-        fixed = self.graph.is_constant(slots).all()
-        return self.outside(self.graph.value[slots]) if fixed else self.side_by_side(slots)
-
     def _place_results(self, leading: Ints) -> tuple[Batch, Ints, int]:
         """With the operands: a row for each slot, or one for all of a design's."""
         batch = self.graph.batches[self.graph.batch[leading[0]]]
@@ -154,7 +152,8 @@ class Assembler:
         forward, reverse = operation.forward, self._slopes(operation, rows)
         if operation.elementwise:
             fields = {
-                name: self._operand(column) for name, column in zip(OPERAND_FIELDS, rows.T, strict=False)
+                name: self.side_by_side(column, adjoints=False)
+                for name, column in zip(OPERAND_FIELDS, rows.T, strict=False)
             }
         elif batch.columns is not None and _is_consecutive(leading):
             fields = self._design(batch.columns, rows[0])
@@ -292,7 +291,8 @@ class Assembler:
     def transfer(self, slots: Ints, offset: int, to_state: bool) -> list[Row]:
         """Copy between the chain's state and a stretch of the tape's memory, skipping slots not free."""
         places, rows = self.graph.place[slots], []
-        for start, end in np.flatnonzero(np.diff(places != NONE, prepend=False, append=False)).reshape(-1, 2):
+        free = np.concatenate([[False], places != NONE, [False]])
+        for start, end in (free[1:] != free[:-1]).nonzero()[0].reshape(-1, 2).tolist():
             here, index = offset + start, self.address(places[start:end])
             ends = {"out": STATE, "first": here} if to_state else {"out": here, "first": STATE}
             move = moves.scatter if to_state else moves.gather

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from graphlib import TopologicalSorter
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -36,7 +37,8 @@ def _followers(graph: Graph, computed: Ints) -> Mask:
 
 def _split_by_batch(graph: Graph, slots: Ints) -> list[Ints]:
     batches = graph.batch[slots]
-    return np.split(slots, np.flatnonzero(batches[1:] != batches[:-1]) + 1)
+    starts = ((batches[1:] != batches[:-1]).nonzero()[0] + 1).tolist()
+    return [slots[start:end] for start, end in pairwise([0, *starts, len(slots)])]
 
 
 def _loops(graph: Graph, computed: Ints, pieces: Ints, followers: Mask) -> Iterator[tuple[Ints, bool]]:

@@ -49,9 +49,10 @@ class Sums:
         return Sums(self.count, kept >> 32, weights[weights != 0], kept & (2**32 - 1))
 
 
-def _batches(graph: Graph, slots: Ints) -> Ints:
+def _has_several_results(graph: Graph, slots: Ints) -> bool:
     numbers = graph.batch[slots]
-    return np.flatnonzero(np.bincount(numbers[numbers >= 0]))
+    used = np.flatnonzero(np.bincount(numbers[numbers >= 0]))
+    return any(graph.batches[number].operation.square_result for number in used)
 
 
 class Tape:
@@ -75,7 +76,7 @@ class Tape:
     ) -> None:
         sums, varying, opened = sums.merged(), varying.reshape(-1), marked(graph, redrawn)
         given = varying[graph.place[varying] == NONE]
-        if any(graph.batches[number].operation.square_result for number in _batches(graph, given)):
+        if len(given) and _has_several_results(graph, given):
             raise ValueError("one instruction writes all the results of a row, so none can be a leaf")
         order = ancestors(graph, np.concatenate([sums.slots, redrawn]), opened, given=given)
         self.is_constant = not len(order) and not len(given)
