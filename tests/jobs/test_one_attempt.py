@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import weakref
 
 import numpy as np
 import pytest
@@ -10,15 +11,18 @@ from sqlalchemy import event
 from schemas.errors import LimitExceeded
 from schemas.settings import Settings
 from services.bugs.model import BugsModel
+from services.datasets.dataset import Dataset
 from services.inference.examples import load_examples
 from services.inference.reuse import Models, sharing
 from services.jobs.admission import Submission, admit
 from services.jobs.api.stored import StoredJob
+from services.jobs.resources import store_dataset
 from services.jobs.startup import open_database
 from services.jobs.workers.execution import execute
 from services.jobs.workers.messages import Outcome
 from services.jobs.workers.reporting import Reporter
 from services.jobs.workers.settlement import settle
+from services.jobs.workers.workspace import JobWorkspace
 from storage import jobs, leases
 from tests.integration.specs import QUICK, program
 
@@ -87,3 +91,14 @@ def test_an_error_of_the_database_that_cannot_pass_fails_the_job(database, setti
     with database.writing() as connection:
         connection.exec_driver_sql("DROP TABLE checkpoints")
     assert execute(database, settings, lease, Reporter(None)).error.code == "internal"
+
+
+def test_a_job_lets_go_of_its_datasets_once_under_way_and_can_read_them_again(database, settings):
+    name = store_dataset(database, "", None, Dataset({"y": np.arange(3.0)}))
+    spec = program("m ~ dnorm(0, 1); for (i in 1:3) { y[i] ~ dnorm(m, 1) }", dataset=name)
+    workspace = JobWorkspace(database, settings, claimed(database, settings, spec), Reporter(None))
+    first = weakref.ref(workspace.dataset(name))
+    assert workspace.dataset(name) is first()
+    workspace.report(0)
+    assert first() is None
+    assert workspace.dataset(name).columns["y"].tolist() == [0, 1, 2]

@@ -77,6 +77,12 @@ class Graph:
         # Set by a chain: the likelihood's power, and how starting values are drawn (see `Starter`).
         self.temperature, self.spread, self.modesty = self.free(self._allocate(3, batch=CONTROL))
 
+    @property
+    def nbytes(self) -> int:
+        """Of its slots and their operands."""
+        per_slot = sum(getattr(self, name).itemsize for name in _COLUMNS)
+        return int(self.size * per_slot + self.operand_total * self.operands.itemsize)
+
     def check_room(self, slots: float = 0, operands: float = 0) -> None:
         if (
             self.size + slots > SLOTS_PER_NODE * self.max_nodes + 1000

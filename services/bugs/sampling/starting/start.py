@@ -47,7 +47,7 @@ class Starter:
         self.density = Tape(posterior.graph, Sums.of_all(posterior.terms.weights, posterior.terms.slots))
         self.dealer = Dealer(posterior)
         self._draws: dict[bytes, Tape] = {}
-        release_freed_memory()  # what building the network and this tape left in the heap
+        release_freed_memory(posterior.graph.nbytes)
 
     @cached_property
     def repair(self) -> Repair:
