@@ -49,6 +49,15 @@ def assert_mean(values, mean, variance):
     assert abs((values - mean).sum()) < 4.5 * np.sqrt(np.broadcast_to(variance, values.shape).sum())
 
 
+@pytest.mark.parametrize("mean", ["inprod(X[i, ], b)", "b[1] * X[i, 1] + b[2] * X[i, 2]"])
+def test_a_design_matrix_is_replaced_by_the_new_one(service, mean):
+    relations = f"for (i in 1:N) {{ y[i] ~ dnorm({mean}, 1) }} for (k in 1:2) {{ b[k] ~ dnorm(0, 1.0E-6) }}"
+    job, new = fit(service, relations, {"N": 24, "X": np.c_[X**0, X], "y": Y}), [[1, 4], [1, 20], [0, 3]]
+    fitted, (_, draws) = service.draws(job), predict(service, job, {"X": new})
+    for row, (first, second) in enumerate(new, 1):
+        assert_normal(draws[f"y[{row}]"], first * fitted["b[1]"] + second * fitted["b[2]"], 1)
+
+
 @pytest.mark.parametrize(
     ("before", "line"),
     [

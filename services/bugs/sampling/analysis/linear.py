@@ -36,11 +36,7 @@ class Entries:
 
     @staticmethod
     def joined(parts: "list[Entries]") -> "Entries":
-        return (
-            parts[0]
-            if len(parts) == 1
-            else Entries(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
-        )
+        return _drained(list(parts))
 
     def __getitem__(self, which: Mask | Ints | slice) -> "Entries":
         which = which if isinstance(which, slice) else as_slice(which)
@@ -118,6 +114,15 @@ def _expand(graph: Graph, entries: Entries, moving: Mask) -> tuple[Entries, Mask
     return Entries(entries.rows[rows], operands[rows, columns], numbers, symbols), failed
 
 
+def _drained(parts: list[Entries]) -> Entries:
+    """Joins them and empties the list, a field at a time, so that they are never all held twice."""
+    if len(parts) == 1:
+        return parts.pop()
+    fields = list(zip(*(vars(each).values() for each in parts), strict=True))
+    parts.clear()
+    return Entries(*(np.concatenate(fields.pop(0)) for _ in range(len(fields))))
+
+
 def _extent(graph: Graph, moving: Mask) -> int:
     return int(graph.operand_count[: len(moving)] @ moving) // 2
 
@@ -146,6 +151,7 @@ def linearize(
             further, nonlinear = _expand(graph, entries[group], moving)
             expanded.append(further)
             failed[entries.rows[group[nonlinear]]] = True
-        entries = Entries.joined(expanded)
+        del further
+        entries = _drained(expanded)
     failed[entries.rows] = True
-    return Entries.joined(finished), np.flatnonzero(failed)
+    return _drained(finished), np.flatnonzero(failed)
