@@ -77,6 +77,12 @@ class Graph:
         # Set by a chain: the likelihood's power, and how starting values are drawn (see `Starter`).
         self.temperature, self.spread, self.modesty = self.free(self._allocate(3, batch=CONTROL))
 
+    @property
+    def nbytes(self) -> int:
+        """Of its slots and their operands."""
+        per_slot = sum(getattr(self, name).itemsize for name in _COLUMNS)
+        return int(self.size * per_slot + self.operand_total * self.operands.itemsize)
+
     def check_room(self, slots: float = 0, operands: float = 0) -> None:
         if (
             self.size + slots > SLOTS_PER_NODE * self.max_nodes + 1000
@@ -240,6 +246,14 @@ class Graph:
         """Each placeholder replaced by what it stands for."""
         pending = self.batch[slots] == PLACEHOLDER
         return np.where(pending, self.operands[self.first_operand[slots]], slots) if pending.any() else slots
+
+
+def as_slice(which: Mask | Ints) -> Mask | Ints | slice:
+    """A mask that marks one stretch as a slice, which gives views and not copies."""
+    if which.dtype != np.bool_ or not (count := np.count_nonzero(which)):
+        return which
+    start = int(which.argmax())
+    return slice(start, start + count) if np.count_nonzero(which[start : start + count]) == count else which
 
 
 def groups(keys: NDArray[Any]) -> list[Ints]:

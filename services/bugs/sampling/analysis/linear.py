@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from services.bugs.graph.algebra import equal
-from services.bugs.graph.graph import NONE, Batch, Graph, Mask, groups
+from services.bugs.graph.graph import NONE, Batch, Graph, Mask, as_slice, groups
 from services.bugs.graph.values import Value, split_constants, times
 from services.bugs.operations.arithmetic import ADD, DIVIDE, IFELSE, MULTIPLY, SUBTRACT
 from services.bugs.operations.base import Operation
@@ -36,15 +36,10 @@ class Entries:
 
     @staticmethod
     def joined(parts: "list[Entries]") -> "Entries":
-        return (
-            parts[0]
-            if len(parts) == 1
-            else Entries(*map(np.concatenate, zip(*(vars(each).values() for each in parts), strict=True)))
-        )
+        return _drained(list(parts))
 
     def __getitem__(self, which: Mask | Ints | slice) -> "Entries":
-        if isinstance(which, np.ndarray) and which.dtype == np.bool_ and which.all():
-            return self
+        which = which if isinstance(which, slice) else as_slice(which)
         return Entries(self.rows[which], self.slots[which], self.numbers[which], self.symbols[which])
 
     def __len__(self) -> int:
@@ -130,6 +125,15 @@ def _expand(graph: Graph, entries: Entries, moving: Mask, offsets: bool) -> tupl
     return Entries(entries.rows[rows], operands[rows, columns], numbers, symbols), failed
 
 
+def _drained(parts: list[Entries]) -> Entries:
+    """Joins them and empties the list, a field at a time, so that they are never all held twice."""
+    if len(parts) == 1:
+        return parts.pop()
+    fields = list(zip(*(vars(each).values() for each in parts), strict=True))
+    parts.clear()
+    return Entries(*(np.concatenate(fields.pop(0)) for _ in range(len(fields))))
+
+
 def _extent(graph: Graph, moving: Mask) -> int:
     return int(graph.operand_count[: len(moving)] @ moving) // 2
 
@@ -169,6 +173,7 @@ def linearize(
             further, nonlinear = _expand(graph, entries[group], moving, offsets)
             expanded.append(further)
             failed[entries.rows[group[nonlinear]]] = True
-        entries = Entries.joined(expanded)
+        del further
+        entries = _drained(expanded)
     failed[entries.rows] = True
-    return Entries.joined(finished), np.flatnonzero(failed)
+    return _drained(finished), np.flatnonzero(failed)
