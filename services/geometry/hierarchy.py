@@ -49,11 +49,14 @@ class Hierarchy:
 class Gauge(Protocol):
     """It spoils the position of its chain's target."""
 
+    is_bent: bool
+    """Whether some predictor is not linear in the effects."""
+
     def measure(self, positions: Floats) -> Floats:
         """The stand-in's weights, averaged over positions. For one position, those of a Newton step."""
 
     def is_concave(self, position: Floats) -> bool:
-        """Whether the density seems so in the effects, far and wide about a position."""
+        """Whether the density seems so in the predictors, far and wide about a position."""
 
 
 @dataclass(frozen=True)

@@ -56,7 +56,9 @@ class Ellipse(Routine):
 
     def run(self) -> float:
         rng, size, df = self.rng, self.size, _degrees_of_freedom(self)
-        recall_density(self)
+        if not (self.exclusive and same(self.position, self.last_position, self.dimension)):
+            self.last_density = call(self.density)
+            copy(self.position, self.last_position, self.dimension)
         for i in range(size):
             self.here[i] = self.position[i] - self.centre[i]
         solve_lower(self.factor, self.here, size)
@@ -80,13 +82,6 @@ class Ellipse(Routine):
             angle = low + (high - low) * uniform(rng)
         copy(self.last_position, self.position, size)
         return 0.0
-
-
-@compiled
-def recall_density(self: Ellipse) -> None:
-    if not (self.exclusive and same(self.position, self.last_position, self.dimension)):
-        self.last_density = call(self.density)
-        copy(self.position, self.last_position, self.dimension)
 
 
 @compiled
@@ -192,12 +187,19 @@ def _learn(self: Alternate) -> None:
         self.fitted = 1
 
 
-def new_ellipse(target: Target, size: int, rng: Rng, leaps: bool) -> Ellipse:
-    """Its centre and factor are still to be set."""
+def with_ellipses(
+    dearer: Routine, target: Target, size: int, rng: Rng, clock: Clock, least_jump: float, leaps: bool = False
+) -> tuple[Routine, Callable[[], float]]:
+    """`dearer` is a whole step for the target's first `size` coordinates, with its pull and push.
+
+    Slices are trusted if their mean jump is above `least_jump`. Also gives their share of the sweeps.
+    With `leaps`, for a density that is dear to evaluate, those take the slices' place as far as they are
+    accepted, and the dearer sampler then has half as many sweeps.
+    """
     centre, here, other, trial = unshared((4, size))
     last_position = unshared(target.dimension)
     last_position[:] = np.nan
-    return Ellipse(
+    ellipse = Ellipse(
         rng=rng,
         size=size,
         dimension=target.dimension,
@@ -213,18 +215,6 @@ def new_ellipse(target: Target, size: int, rng: Rng, leaps: bool) -> Ellipse:
         other=other,
         trial=trial,
     )
-
-
-def with_ellipses(
-    dearer: Routine, target: Target, size: int, rng: Rng, clock: Clock, least_jump: float, leaps: bool = False
-) -> tuple[Routine, Callable[[], float]]:
-    """`dearer` is a whole step for the target's first `size` coordinates, with its pull and push.
-
-    Slices are trusted if their mean jump is above `least_jump`. Also gives their share of the sweeps.
-    With `leaps`, for a density that is dear to evaluate, those take the slices' place as far as they are
-    accepted, and the dearer sampler then has half as many sweeps.
-    """
-    ellipse = new_ellipse(target, size, rng, leaps)
     routine = Alternate(
         clock=clock,
         ellipse=ellipse,

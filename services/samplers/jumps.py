@@ -16,70 +16,11 @@ from services.compiled.lowering import call, shifted
 from services.compiled.rng import Rng, categorical, exponential, gamma, normal, uniform
 from services.compiled.vectors import copy, dot
 from services.samplers.matrices import multiply, solve_lower
+from services.samplers.mixture import Mixture, standardize, weigh
 from services.samplers.step import Clock, tuning
 from services.samplers.target import Target
 
 PROPOSALS = 4  # in each sweep: a shift and a fresh draw, twice
-
-
-def degrees_of_freedom(size: int) -> float:
-    return 4.0 + size
-
-
-class Mixture(Frame):
-    """Over the coordinates `places` of `position`."""
-
-    count: int
-    size: int
-    degrees: float
-    places: Ints
-    position: Floats
-    weights: Floats
-    centres: Floats
-    factors: Floats  # lower triangular
-    log_volumes: Floats
-    shares: Floats  # r_k at the last position given to `_weigh`
-    standard: Floats
-
-
-def mixture(target: Target, places: Ints, weights: Floats, centres: Floats, factors: Floats) -> Mixture:
-    return Mixture(
-        count=len(weights),
-        size=len(places),
-        degrees=degrees_of_freedom(len(places)),
-        places=places,
-        position=target.position,
-        weights=weights / weights.sum(),
-        centres=np.ascontiguousarray(centres),
-        factors=np.ascontiguousarray(factors),
-        log_volumes=np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1),
-        shares=unshared(len(weights)),
-        standard=unshared(len(places)),
-    )
-
-
-@compiled
-def _standardize(q: Mixture, k: int) -> None:
-    for i in range(q.size):
-        q.standard[i] = q.position[q.places[i]] - q.centres[k * q.size + i]
-    solve_lower(shifted(q.factors, k * q.size * q.size), q.standard, q.size)
-
-
-@compiled
-def _weigh(q: Mixture) -> float:
-    """Sets `shares`, and returns log q up to a constant."""
-    highest, total = -math.inf, 0.0
-    for k in range(q.count):
-        _standardize(q, k)
-        distance = math.log1p(dot(q.standard, q.standard, q.size) / q.degrees)
-        q.shares[k] = -q.log_volumes[k] - (q.degrees + q.size) / 2 * distance
-        highest = max(highest, q.shares[k])
-    for k in range(q.count):
-        q.shares[k] = q.weights[k] * math.exp(q.shares[k] - highest)
-        total += q.shares[k]
-    for k in range(q.count):
-        q.shares[k] /= total
-    return highest + math.log(total)
 
 
 class Jump(Routine):
@@ -97,7 +38,7 @@ class Jump(Routine):
 
     def run(self) -> float:
         rng, q, size = self.rng, self.q, self.q.size
-        current = call(self.density) - _weigh(q)
+        current = call(self.density) - weigh(q)
         first = label = categorical(rng, q.shares, q.count, 1.0)
         for turn in range(PROPOSALS):
             chosen = categorical(rng, q.weights, q.count, 1.0)
@@ -106,14 +47,14 @@ class Jump(Routine):
                 for i in range(size):
                     q.standard[i] = spread * normal(rng)
             elif chosen != label:
-                _standardize(q, label)
+                standardize(q, label)
             else:
                 continue
             multiply(shifted(q.factors, chosen * size * size), q.standard, self.offsets, size)
             for i in range(size):
                 self.previous[i] = q.position[q.places[i]]
                 q.position[q.places[i]] = q.centres[chosen * size + i] + self.offsets[i]
-            proposed = call(self.density) - _weigh(q)
+            proposed = call(self.density) - weigh(q)
             if current - exponential(rng) < proposed < math.inf:
                 current, label = proposed, chosen
             else:
@@ -140,7 +81,7 @@ class Tally(Routine):
     def run(self) -> float:
         if not tuning(self.clock):
             call(self.pull)
-            _weigh(self.q)
+            weigh(self.q)
             nearest = 0
             for k in range(self.q.count):
                 nearest = k if self.q.shares[k] > self.q.shares[nearest] else nearest
@@ -186,7 +127,7 @@ class Local(Routine):
     def run(self) -> float:
         q = self.q
         call(self.pull)
-        _weigh(q)
+        weigh(q)
         label = categorical(self.rng, q.shares, q.count, 1.0)
         share = q.shares[label]
         call(self.save)
@@ -194,7 +135,7 @@ class Local(Routine):
         call(self.versions[label])
         self.clock.backward[0] = 0
         call(self.pull)
-        _weigh(q)
+        weigh(q)
         if not uniform(self.rng) * share < q.shares[label]:
             call(self.restore)
         return 0.0

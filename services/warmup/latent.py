@@ -1,4 +1,4 @@
-"""Starts a chain on a sparse factor, refits its coordinates in burn-in, and shares out its moves."""
+"""Puts together the sweep of a chain on sparse factors, and disperses its start."""
 
 import math
 from collections.abc import Sequence
@@ -11,112 +11,83 @@ import numpy as np
 from services.compiled.callback import callback
 from services.compiled.frames import Floats, Routine, unshared
 from services.compiled.rng import Rng
-from services.geometry.laplace import Laplace, disperse
+from services.geometry.laplace import Laplace
 from services.geometry.sparse_factor import SparseFactor
-from services.samplers.adaptation import DENSE_UP_TO, Tuner, moments, restart
-from services.samplers.ellipse import RECOIL, new_ellipse
+from services.samplers.adaptation import DENSE_UP_TO, Tuner
 from services.samplers.latent import BothWays, LatentSweep
+from services.samplers.leap import Leap
 from services.samplers.metric import Metric, adaptive_metric
-from services.samplers.nuts import discounted, new_nuts, nuts_settings
+from services.samplers.mixture import Mixture, mixture
+from services.samplers.nuts import Nuts, discounted, new_nuts, nuts_settings
 from services.samplers.rotation import LONGEST_TURN, Rotation
 from services.samplers.step import Clock, Step
 from services.samplers.trajectory import new_trajectory
+from services.warmup.retuning import SHORTEST_PERIOD, STAGES, Retuning
+from services.warmup.survey import MOST_LEAPING, Recipe
 
 METHOD = "latent_gaussian"
-STAGES = (0.07, 0.25, 0.7)  # their ends, as shares of burn-in
-WINDOW, STRIDE, WINDOW_CELLS = 16, 3, 200_000  # draws for the stand-in, which are part of each checkpoint
-MOST_LEAPING = 24  # hyperparameters
-MOST_LEAPS, LEAST_ACCEPTANCE = 4, 0.25
-NUTS_SHARE = 0.1  # of the work, where the moves in turn are the better
-SHORTEST_PERIOD, LONGEST_PERIOD = 4, 64
-ROTATION_ACCEPTANCE, NUTS_ACCEPTANCE, MAX_DEPTH = 0.85, 0.8, 10
-PRIOR_DRAWS = 10  # what the last covariance is worth, beside new draws
+# The draws that a stage keeps are part of each checkpoint.
+TRACE, WINDOW, STRIDE, WINDOW_CELLS = 400, 16, 3, 200_000
+ROTATION_ACCEPTANCE, NUTS_ACCEPTANCE, MAX_DEPTH = 0.8, 0.85, 10
 
 
-def _shares(sweep: LatentSweep, gradient: float, factor: float) -> tuple[int, int]:
-    """The period and the leaps that give most effective draws for their work, given that of the parts."""
-    steps = sweep.steps / sweep.trajectories if sweep.trajectories else 7
-    together = (steps + 1) * (gradient + 3 * factor)
-    rotation = (LONGEST_TURN / sweep.rotation.tuner.scale + 0.5) * gradient
-    acceptance = sweep.acceptance / sweep.tries if sweep.tries else 1.0
-
-    def work(leaps: int) -> float:
-        return rotation + leaps * (gradient / 2 + factor) * bool(sweep.ellipse.size)
-
-    def efficiency(leaps: int) -> float:
-        """Later leaps gain less, since z has not moved. Each sweep has to be worth storing, too."""
-        moved = math.sqrt(acceptance) * (1 - (1 - math.sqrt(acceptance)) ** leaps)
-        return (moved / (2 - moved)) ** 1.5 / work(leaps)
-
-    leaps = max(range(1, MOST_LEAPS + 1), key=efficiency)
-    if acceptance < LEAST_ACCEPTANCE or efficiency(leaps) * together < 0.6:
-        return 1, 1
-    return int(np.clip(together / work(leaps) / NUTS_SHARE, SHORTEST_PERIOD, LONGEST_PERIOD)), leaps
-
-
-class _Tuning:
-    """It keeps nothing of its own, so that a checkpoint has all."""
-
-    def __init__(self, factor: SparseFactor, sweep: LatentSweep, ends: Sequence[int]) -> None:
-        self._factor, self._sweep, self._ends = factor, sweep, ends
-
-    def shape(self, centre: Floats, factor: Floats) -> None:
-        ellipse, metric = self._sweep.ellipse, self._sweep.nuts.trajectory.metric
-        ellipse.centre[:] = centre
-        ellipse.factor[:] = metric.factor[:] = factor.reshape(-1)
-        metric.transposed[:] = factor.T.reshape(-1)
-
-    def _reshape(self) -> None:
-        draws, ellipse = self._sweep.hypers, self._sweep.ellipse
-        last, total = ellipse.factor.reshape(draws.size, -1), draws.count + PRIOR_DRAWS * draws.size
-        covariance = (draws.products.reshape(last.shape) + PRIOR_DRAWS * draws.size * last @ last.T) / total
-        centre = ellipse.centre + (draws.mean - ellipse.centre) * draws.count / total
-        self.shape(centre, np.linalg.cholesky(covariance))
-
-    def __call__(self) -> None:
-        factor, sweep = self._factor, self._sweep
-        stage = self._ends.index(sweep.stage_end)
-        sweep.stage_end = [*self._ends, 0][stage + 1]
-        if gauge := factor.levels.gauge:
-            weights = gauge().measure(sweep.window.reshape(sweep.window_length, -1))
-            if np.isfinite(weights).all():
-                factor.weights += (weights - factor.weights) * 2 / (2 + stage)
-                sweep.ellipse.last_position[0] = np.nan
-                restart(sweep.rotation.tuner)
-        if factor.hierarchy.hypers > MOST_LEAPING:
+def _disperse(factor: SparseFactor, laplace: Laplace, generator: np.random.Generator) -> None:
+    """Moves the chain to a draw twice as wide as the approximation, or as near that as is sane."""
+    target, count, factor.weights = factor.target, factor.hierarchy.hypers, laplace.weights
+    target.pull()
+    target.position[:count], target.position[count:] = laplace.centre, 0
+    lowest = target.density() - 10 - 4 * count - target.dimension
+    noise = generator.standard_normal(target.dimension)
+    for spread in 2.0 ** -np.arange(-1, 20):
+        target.position[:count] = laplace.centre + spread * laplace.offset(noise[:count])
+        target.position[count:] = min(spread, 1) * noise[count:]
+        if -math.inf < lowest < target.density() < math.inf:
+            target.push()
             return
-        sweep.period, sweep.leaps = _shares(sweep, factor.levels.target.work, factor.work)
-        if sweep.stage_end:  # until the last stage, both ways of moving are kept in use and in tune
-            sweep.period = max(sweep.period, SHORTEST_PERIOD)
-        sweep.tries = sweep.trajectories = sweep.steps = 0
-        sweep.acceptance = 0.0
-        if sweep.ellipse.size:
-            self._reshape()
 
 
-def _metric(
-    laplace: Laplace, size: int, clock: Clock, tuner: Tuner, position: Floats, gradient: Floats
-) -> tuple[Metric, list[Routine]]:
+def _nuts(factor: SparseFactor, laplace: Laplace, rng: Rng, clock: Clock) -> Nuts:
     """Few hyperparameters share the leaps' fit. Many are left to NUTS's own learning."""
-    count, scales = len(laplace.centre), np.ones(size)
+    target, count, tuner = factor.target, factor.hierarchy.hypers, Tuner(target=NUTS_ACCEPTANCE, scale=0.4)
+    (position, gradient), scales = unshared((2, target.dimension)), np.ones(target.dimension)
+    learners: list[Routine] = []
     if count <= MOST_LEAPING:
-        factor, transposed = unshared((2, count * count))
-        return Metric(size=size, block=count, dense=1, scales=scales, factor=factor, transposed=transposed), []
-    scales[:count] = np.linalg.norm(laplace.factor.reshape(count, -1), axis=1)
-    return adaptive_metric(scales, count * (count <= DENSE_UP_TO), count, clock, tuner, position, gradient)
+        lower, upper = unshared((2, count * count))
+        metric = Metric(size=len(scales), block=count, dense=1, scales=scales, factor=lower, transposed=upper)
+    else:
+        scales[:count], block = np.linalg.norm(laplace.factor.reshape(count, -1), axis=1), count <= DENSE_UP_TO
+        metric, learners = adaptive_metric(scales, count * block, count, clock, tuner, position, gradient)
+    trajectory = new_trajectory(target, rng, metric, tuner, position, gradient, MAX_DEPTH, len(scales) - count)
+    # The sweep itself says when the density that NUTS has kept is stale.
+    return new_nuts(replace(target, exclusive=True), clock, trajectory, learners, MAX_DEPTH, cautious=True)
 
 
-def _block_step(factor: SparseFactor, laplace: Laplace, rng: Rng, clock: Clock) -> Step:
-    target, count, size = factor.target, factor.hierarchy.hypers, factor.hierarchy.pattern.size
-    few, tuner = count <= MOST_LEAPING, Tuner(target=NUTS_ACCEPTANCE, scale=0.5)
-    position, gradient = unshared((2, target.dimension))
-    metric, learners = _metric(laplace, target.dimension, clock, tuner, position, gradient)
-    trajectory = new_trajectory(target, rng, metric, tuner, position, gradient, MAX_DEPTH, rotated=size)
-    # The sweep itself says when a density that they have kept is stale.
-    lasting = replace(target, exclusive=True)
-    nuts = new_nuts(lasting, clock, trajectory, learners, MAX_DEPTH, cautious=True)
-    ellipse = new_ellipse(lasting, count * few, rng, leaps=True)
-    ellipse.leaps[0].recoil = RECOIL
+def _rotation(factor: SparseFactor, q: Mixture, height: Floats, rng: Rng) -> Rotation:
+    target = factor.target
+    start, standard, momentum = unshared((3, target.dimension))
+    return Rotation(
+        rng=rng,
+        tuner=Tuner(target=ROTATION_ACCEPTANCE, scale=0.8),
+        hypers=q.size,
+        size=target.dimension,
+        centre=q.centres[0],
+        factor=q.factors[0],
+        position=target.position,
+        gradient=target.gradient,
+        density=target.density,
+        held_gradient=factor.given_hypers.density_and_gradient,
+        joint_gradient=target.density_and_gradient,
+        height=height,
+        start=start,
+        standard=standard,
+        momentum=momentum,
+    )
+
+
+def _block_step(factor: SparseFactor, recipe: Recipe, rng: Rng, clock: Clock) -> Step:
+    target, count, height = factor.target, factor.hierarchy.hypers, unshared(1)
+    leaping, height[0] = recipe.centres.shape[1], np.nan
+    q = mixture(target, np.arange(leaping), recipe.weights, recipe.centres, recipe.factors, 6.0 + 3 * leaping)
     length = int(np.clip(WINDOW_CELLS // target.dimension, 4, WINDOW))
     stride = max(1, min(STRIDE, int(STAGES[0] * clock.burn_in) // length))
     ends = [end for share in STAGES if (end := int(share * clock.burn_in)) >= length * stride]
@@ -126,56 +97,48 @@ def _block_step(factor: SparseFactor, laplace: Laplace, rng: Rng, clock: Clock) 
         standardize=factor.transform.inverse,
         push=target.push,
         keep=factor.keep,
-        rotation=Rotation(
-            rng=rng,
-            tuner=Tuner(target=ROTATION_ACCEPTANCE, scale=0.8),
-            size=size,
-            position=target.position[count:],
-            gradient=target.gradient[count:],
-            density=target.density,
-            density_and_gradient=factor.given_hypers.density_and_gradient,
-            ellipse=ellipse,
-            start=unshared(size),
-            momentum=unshared(size),
-        ),
-        ellipse=ellipse,
-        nuts=nuts,
-        period=2 * SHORTEST_PERIOD if few else 1,
-        leaps=1,
+        height=height,
+        rotation=_rotation(factor, q, height, rng),
+        leap=Leap(rng=rng, q=q, fit=q.numbers, density=target.density, height=height, start=unshared(leaping)),
+        nuts=_nuts(factor, recipe.laplace, rng, clock),
+        period=2 * SHORTEST_PERIOD if leaping == count else 1,
+        leaps=bool(leaping),
         retune=Routine(),
         stage_end=ends[0] if ends else 0,
-        hypers=moments(count * few, dense=True),
         inner=factor.levels.target.position,
-        window_length=length,
+        trace_length=TRACE,
+        trace=unshared(TRACE * leaping * bool(ends)),
+        window_length=length * bool(factor.levels.gauge),
         stride=stride,
-        window=unshared(length * target.dimension * bool(ends)),
+        window=unshared(length * target.dimension * bool(ends and factor.levels.gauge)),
     )
-    tuning = _Tuning(factor, sweep, ends)
-    sweep.retune = callback(tuning)
-    if few:
-        tuning.shape(laplace.centre, laplace.factor)
+    retuning = Retuning(factor, sweep, ends)
+    sweep.retune = callback(retuning)
+    if leaping:
+        retuning.share_fit()
 
     def settings() -> dict[str, Any]:
         return {
-            "effects": size,
+            "effects": factor.hierarchy.pattern.size,
             "hyperparameters": count,
             "factor_entries": len(factor.hierarchy.pattern.keys),
             "integrated_out": not factor.levels.gauge,
-            "share_left_to_nuts": 1 / sweep.period,
+            "joint_rotations": sweep.rotation.joint,
+            "rotation_step": min(sweep.rotation.tuner.scale, LONGEST_TURN),
             "leaps": sweep.leaps * (sweep.period > 1),
             "leap_acceptance": sweep.acceptance / max(sweep.tries, 1),
-            "rotation_step": min(sweep.rotation.tuner.scale, LONGEST_TURN),
-        } | {name: value for name, value in nuts_settings(nuts).items() if name != "metric"}
+            "share_left_to_nuts": 1 / sweep.period,
+        } | {name: value for name, value in nuts_settings(sweep.nuts).items() if name != "metric"}
 
-    return Step(sweep, METHOD, target.names, settings, True, partial(discounted, nuts))
+    return Step(sweep, METHOD, target.names, settings, True, partial(discounted, sweep.nuts))
 
 
-def latent_step(factors: Sequence[SparseFactor], laplaces: Sequence[Laplace], rng: Rng, clock: Clock) -> Step:
+def latent_step(factors: Sequence[SparseFactor], recipes: Sequence[Recipe], rng: Rng, clock: Clock) -> Step:
     """For blocks that take turns. It moves the chain to a dispersed draw from their approximations."""
     generator, steps = np.random.default_rng(rng.words.view(np.uint64)), []
-    for factor, laplace in zip(factors, laplaces, strict=True):
-        disperse(factor, laplace, generator)
-        steps.append(_block_step(factor, laplace, rng, clock))
+    for factor, recipe in zip(factors, recipes, strict=True):
+        _disperse(factor, recipe.laplace, generator)
+        steps.append(_block_step(factor, recipe, rng, clock))
     if len(steps) == 1:
         return steps[0]
 

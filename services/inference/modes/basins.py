@@ -16,7 +16,8 @@ from services.models.base import ModelState
 from services.samplers.chain import Chain, Recorder
 from services.samplers.chunks import Pulse, advance_in_chunks
 from services.samplers.climb import is_noise, tabulate
-from services.samplers.jumps import Copy, degrees_of_freedom
+from services.samplers.jumps import Copy
+from services.samplers.mixture import degrees_of_freedom
 from services.samplers.target import Target
 
 APART = 3.0  # times the sum of two basins' widths: a normal valley of e^-4.5, which samplers still cross

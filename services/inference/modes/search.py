@@ -13,7 +13,8 @@ from services.inference.modes.summits import Climber, Summit
 from services.inference.modes.symmetry import Symmetries
 from services.models.base import ModelState
 from services.samplers.chunks import Pulse
-from services.samplers.jumps import Mixture, jump_routine, mixture
+from services.samplers.jumps import jump_routine
+from services.samplers.mixture import Mixture, mixture
 from services.samplers.target import Target
 
 MOST_COORDINATES = 20_000

@@ -25,6 +25,7 @@ from services.samplers.ellipse import MOST_DIMENSIONS
 from services.samplers.step import Clock, Step
 from services.geometry.laplace import Fitter, fitted_in_turn
 from services.warmup.latent import latent_step
+from services.warmup.survey import Recipe, has_one_mode, recipe_of
 
 # A factor's work, in gradients, past which several small ones are better; and past which plain NUTS is.
 SPLIT_ABOVE, GIVE_UP_ABOVE, ALWAYS_CHEAP = 12, 400, 2e5
@@ -108,16 +109,17 @@ def _blocks(posterior: Posterior, unclaimed: Mask) -> list[Block]:
     return [Block(each, each.pattern) for each in found if each.pattern]
 
 
-def _trial(blocks: Sequence[Block], graph: Graph, start: Start, temperature: float) -> tuple[Floats, list[Fitter]]:
+def _trial(blocks: Sequence[Block], graph: Graph, start: Start, temperature: float) -> tuple[Floats, list[Fitter], list[Recipe]]:
     """A scratch chain's values, and its fits. Raises `NoStructure` if rounding would spoil the factors."""
     seed = np.random.SeedSequence(0)
     scratch = new_context(graph, seed, Clock(burn_in=0))
     start(scratch, seed)
     scratch.values[graph.place[graph.temperature]] = temperature
     fits = fitted_in_turn([each.factor(scratch) for each in blocks], scratch.rng)
-    if not all(each.keeps_its_digits() for each in fits):
+    recipes = [recipe_of(each) for each in fits]
+    if not all(each.is_sound for each in recipes):
         raise NoStructure
-    return scratch.values, fits
+    return scratch.values, fits, recipes
 
 
 def latent_samplers(posterior: Posterior, unclaimed: Mask, start: Start) -> list[Sampler]:
@@ -128,11 +130,11 @@ def latent_samplers(posterior: Posterior, unclaimed: Mask, start: Start) -> list
             return []
         free = np.unique(joined(each.free for each in blocks))
         with suppress(InvalidInput):  # only `init` gives a start
-            values, fits = _trial(blocks, graph, start, 1.0)
+            values, fits, recipes = _trial(blocks, graph, start, 1.0)
             if graph.temperature in posterior.order:
                 _trial(blocks, graph, start, COLDEST)
-            elif len(free) == len(posterior.free) and all(each.has_one_mode() for each in fits):
-                shared = values[graph.place[free]], [each.laplace for each in fits]
+            elif len(free) == len(posterior.free) and all(map(has_one_mode, fits)):
+                shared = values[graph.place[free]], recipes
     except (NoStructure, LimitExceeded):
         return []
 
@@ -141,7 +143,7 @@ def latent_samplers(posterior: Posterior, unclaimed: Mask, start: Start) -> list
         if shared:
             context.values[graph.place[free]] = shared[0]
         with np.errstate(all="ignore"):
-            laplaces = shared[1] if shared else [each.laplace for each in fitted_in_turn(factors, context.rng)]
-            return latent_step(factors, laplaces, context.rng, context.clock)
+            recipes = shared[1] if shared else [recipe_of(each) for each in fitted_in_turn(factors, context.rng)]
+            return latent_step(factors, recipes, context.rng, context.clock)
 
     return [Sampler(free, step, standardized=free, has_one_mode=bool(shared))]

@@ -32,6 +32,7 @@ class Gauge:
         self._tape, self._bent = context.bound(nodes.tape), nodes.bent and context.bound(nodes.bent)
         self._evaluate, self._differentiate = self._tape.routine("evaluate"), self._tape.routine("differentiate")
         self._bend = self._bent and self._bent.routine("evaluate")
+        self.is_bent = nodes.bending is not None
         self._curvature, self._steps = nodes.curvature, np.full(self._count, FIRST_STEP)
         self._pull = in_turn(*(each.routine("pull") for each in (self._tape, self._bent) if each))
 
@@ -131,14 +132,13 @@ class Gauge:
         return np.concatenate(found)
 
     def is_concave(self, position: Floats) -> bool:
-        if self._nodes.bending:
-            return False
         self._pull()
         point, generator = self._read(position), np.random.default_rng(0)
-        steps = self._sized(point, self._steps)[1]
+        steps, centre = self._sized(point, self._steps)[1], self._visit(point)[0]
         for distance in SURVEYED:
-            moved = replace(point, linear=point.linear + distance * steps * generator.standard_normal(len(steps)))
-            bends = self._bends(self._visit(moved)[0], steps)
+            self._tape.position[: self._count] = moved = centre + distance * steps * generator.standard_normal(len(steps))
+            self._evaluate()
+            bends = self._bends(moved, steps)
             if self._curvature.has_negative(bends, steps, self._tape.outputs):
                 return False
         return True

@@ -1,0 +1,88 @@
+"""What a chain on a sparse factor learns in burn-in: a better stand-in and mixture, and how to move."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import softmax
+
+from services.compiled.frames import Floats
+from services.geometry.sparse_factor import SparseFactor
+from services.samplers.adaptation import restart
+from services.samplers.latent import LatentSweep
+from services.samplers.mixture import Mixture, refit
+from services.samplers.rotation import LONGEST_TURN, MOST_KICKS
+
+STAGES = (0.06, 0.25, 0.6)  # their ends, as shares of burn-in
+NUTS_SHARE, SHORTEST_PERIOD, LONGEST_PERIOD = 0.08, 6, 64  # of the work; in sweeps
+NUTS_STEPS = 3  # for each kick of a rotation
+SURE_LEAPS, RECOIL = 0.7, 0.3  # an acceptance, above which one leap a sweep is enough, and may recoil
+JOINT_YIELD = 0.7  # effective draws from a joint rotation
+PRIOR_DRAWS, PRIOR_LABELS = 10, 200  # what the last fit is worth: for each coordinate, and for the weights
+
+
+def _refit(q: Mixture, draws: Floats) -> None:
+    """One step of EM for the weights and the first component. The others hold places seldom reached."""
+    standard = np.linalg.solve(q.factors, (draws - q.centres[:, None]).transpose(0, 2, 1))
+    distances = np.log1p(np.square(standard).sum(axis=1) / q.degrees)
+    logs = (np.log(q.weights) - q.log_volumes)[:, None] - (q.degrees + q.size) / 2 * distances
+    shares, centres, factors = softmax(logs, axis=0), q.centres.copy(), q.factors.copy()
+    own, prior = shares[0] + shares[1], PRIOR_DRAWS * q.size  # the second is a wider copy of the first
+    centres[:2] = (own @ draws + prior / 4 * centres[0]) / (own.sum() + prior / 4)
+    products = (own * (draws - centres[0]).T) @ (draws - centres[0]) + prior * factors[0] @ factors[0].T
+    factors[0] = np.linalg.cholesky(products / (own.sum() + prior))
+    refit(q, shares.sum(axis=1) + PRIOR_LABELS * q.weights, centres, factors)
+
+
+def _yield_of(draws: Floats) -> float:
+    """Effective draws from each, for the slowest coordinate."""
+    centred = draws - draws.mean(axis=0)
+    lagged = sum((centred[lag:] * centred[:-lag]).sum(axis=0) for lag in (1, 2, 3))
+    correlations = np.nan_to_num(lagged / np.square(centred).sum(axis=0), nan=3.0)
+    return 1 / (1 + 3 * max(correlations.max() - 2 / np.sqrt(len(draws)), 0))
+
+
+class Retuning:
+    """It keeps nothing of its own, so that a checkpoint has all."""
+
+    def __init__(self, factor: SparseFactor, sweep: LatentSweep, ends: Sequence[int]) -> None:
+        self._factor, self._sweep, self._ends = factor, sweep, ends
+
+    def share_fit(self) -> None:
+        """NUTS takes the first component's covariance as its metric."""
+        metric, factor = self._sweep.nuts.trajectory.metric, self._sweep.leap.q.factors[0]
+        metric.factor[:], metric.transposed[:] = factor.reshape(-1), factor.T.reshape(-1)
+
+    def _choose_moves(self, draws: Floats, may_join: bool) -> None:
+        sweep, gradient, factor = self._sweep, self._factor.levels.target.work, self._factor.work
+        rotation, kicks = sweep.rotation, LONGEST_TURN / sweep.rotation.tuner.scale
+        is_sure, whole = sweep.acceptance >= SURE_LEAPS * sweep.tries, gradient + 3 * factor
+        leap = (gradient / 2 + factor) * bool(draws.size)
+        apart, joint = (kicks + 0.5) * gradient + leap * sweep.leaps, max(kicks, 2) * whole + 2 * leap
+        if may_join and draws.size and _yield_of(draws) * joint < JOINT_YIELD * apart:
+            rotation.joint, rotation.tuner.scale = 1, min(rotation.tuner.scale, 1.0)
+        sweep.leaps = bool(draws.size) * (1 if is_sure or rotation.joint else 2)
+        sweep.leap.recoil = RECOIL * is_sure
+        share = NUTS_STEPS * max(kicks, 2) * whole / (joint if rotation.joint else apart)
+        sweep.period = int(np.clip(share / NUTS_SHARE, SHORTEST_PERIOD, LONGEST_PERIOD))
+        if may_join and kicks > MOST_KICKS:
+            sweep.period = 1
+
+    def __call__(self) -> None:
+        factor, sweep, q = self._factor, self._sweep, self._sweep.leap.q
+        stage = self._ends.index(end := sweep.stage_end)
+        sweep.stage_end = [*self._ends, 0][stage + 1]
+        if gauge := factor.levels.gauge:
+            weights = gauge().measure(sweep.window.reshape(sweep.window_length, -1))
+            if np.isfinite(weights).all():
+                factor.weights += (weights - factor.weights) * 2 / (2 + stage)
+                sweep.height[0] = np.nan
+                restart(sweep.rotation.tuner)
+        if q.size < factor.hierarchy.hypers:
+            return
+        length = min(end - [end // 4, *self._ends][stage], sweep.trace_length)
+        draws = sweep.trace.reshape(sweep.trace_length, q.size)[:length]
+        self._choose_moves(draws, may_join=stage > 0)
+        sweep.tries, sweep.acceptance = 0, 0.0
+        if q.size:
+            _refit(q, draws)
+            self.share_fit()

@@ -1,0 +1,145 @@
+"""What the marginal of the hyperparameters shows beyond its summit: long tails, shelves and other modes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from services.compiled.frames import Floats
+from services.geometry.laplace import SETTLED, Fitter, Laplace
+from services.geometry.sparse_factor import RIDGE
+
+MOST_LEAPING = 24  # hyperparameters
+NEGLIGIBLE = 10.0  # a fall in log density
+FIRST_STRIDE, GROWTH, MOST_STRIDES = 2.4, 1.25, 30  # along a profile, in sds
+MOST_COMPONENTS = 32
+USELESS = 3.0  # a misfit
+SEARCH_WORK, MOST_STARTS = 3e7, 24  # about nanoseconds
+SEARCHED_WELL = 40  # coordinates, up to which the general search for modes is the more thorough
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that a chain on a sparse factor begins from."""
+
+    laplace: Laplace
+    weights: Floats
+    centres: Floats
+    factors: Floats
+    """A mixture to leap by. Its first component is Laplace's own."""
+    is_sound: bool
+    """False if the stand-in is of no use, or the posterior reaches where rounding hides an effect's spread."""
+
+
+@dataclass(frozen=True)
+class _Station:
+    point: Floats
+    fall: float
+    distance: float
+    stride: Floats
+    length: float
+    has_digits: bool
+
+
+def _profile(fitter: Fitter, way: Floats, rest: Floats) -> Iterator[_Station]:
+    """Follows the ridge along which one coordinate grows. `rest` is the others' covariance given that one."""
+    laplace, marginal = fitter.laplace, fitter.marginal
+    last, distance, length = laplace.centre, 0.0, FIRST_STRIDE
+    for _ in range(MOST_STRIDES):
+        point = last + length * way
+        height = fitter.height_at(point)
+        for _ in range(2 * (len(point) > 1 and height > -math.inf)):
+            marginal.density_and_gradient()
+            step = rest @ marginal.gradient
+            if not (promised := step @ marginal.gradient) > SETTLED:
+                break
+            step *= min(1, length / math.sqrt(promised))
+            if (better := fitter.height_at(point + step)) <= height:
+                break
+            point, height = point + step, better
+        fall, distance = laplace.height - fitter.height_at(point), distance + length
+        yield _Station(point, fall, distance, point - last, length, fitter.factor.resolution > 100 * RIDGE)
+        if not fall < NEGLIGIBLE:
+            return
+        last, way, length = point, (point - last) / length, length * GROWTH
+
+
+def recipe_of(fitter: Fitter) -> Recipe:
+    """Wherever a profile is heavier than a normal's, the mixture gets a component."""
+    laplace, count = fitter.laplace, fitter.count
+    fitter.factor.target.pull()
+    is_sound = laplace.height > -math.inf and fitter.misfit(laplace.centre) < USELESS
+    is_sound = is_sound and fitter.factor.resolution > 100 * RIDGE
+    if not 0 < count <= MOST_LEAPING:
+        return Recipe(laplace, np.ones(1), np.empty((1, 0)), np.empty((1, 0, 0)), is_sound)
+    covariance, tails = laplace.factor @ laplace.factor.T, []
+    for way in (each / math.sqrt(each[k]) for k, each in enumerate(covariance * is_sound) if each[k]):
+        rest = covariance - np.outer(way, way) * (1 - 1e-9)
+        for stations in (list(_profile(fitter, sign * way, rest)) for sign in (1, -1)):
+            # The last fall may be rounding's own work.
+            falls = [0.0, *(each.fall for each in stations)]
+            is_sound &= all(
+                each.has_digits or min(each.fall, 2 * before) > NEGLIGIBLE or each.fall == math.inf
+                for before, each in zip(falls, stations, strict=False)
+            )
+            for each in stations:
+                mass = math.exp(min(-each.fall, 20)) - 1.5 * math.exp(-(each.distance**2) / 2)
+                if (mass := mass * each.length * 0.6) > 1e-4:
+                    tails.append((mass, each.point, rest + 0.4 * np.outer(each.stride, each.stride)))
+    wide = (0.02, laplace.centre, 9 * covariance)
+    tails = sorted(tails, key=lambda each: -each[0])[:MOST_COMPONENTS]
+    weights, centres, covariances = map(np.array, zip((1.0, laplace.centre, covariance), wide, *tails, strict=True))
+    weights[0] = max(weights[0], weights.sum() / 8)
+    covariances += 1e-10 * covariances * np.eye(count)
+    return Recipe(laplace, weights / weights.sum(), centres, np.linalg.cholesky(covariances), is_sound)
+
+
+def _is_elsewhere(fitter: Fitter, end: Floats, height: float) -> bool:
+    """Whether a climb of the marginal has ended on another summit of some weight."""
+    laplace = fitter.laplace
+    if not -1.5 * NEGLIGIBLE < height - laplace.height < 2 * SETTLED:
+        return height > laplace.height
+    if (abs(end - laplace.centre) < np.linalg.norm(laplace.factor.reshape(len(end), -1), axis=1) / 2).all():
+        return False
+    line = [fitter.height_at(laplace.centre + share * (end - laplace.centre)) for share in (0.2, 0.5, 0.8)]
+    return min(line) < height - 2 * SETTLED
+
+
+def _returns_from_afar(fitter: Fitter) -> bool:
+    """Whether fits from reflected and scrambled effects come back to the same ones."""
+    factor, laplace, generator = fitter.factor, fitter.laplace, np.random.default_rng(0)
+    inner, count = factor.levels.target, fitter.count
+    inner.pull()
+    home, is_same = inner.position.copy(), True
+    for effects in (-home[count:], generator.permutation(home[count:])):
+        inner.position[:] = np.concatenate([home[:count], effects])
+        inner.push()
+        fitter.fit()
+        is_light, factor.weights = fitter.laplace.height < laplace.height - len(home), laplace.weights
+        factor.target.pull()
+        is_same &= is_light or np.square(factor.target.position[count:]).mean() < 1
+    inner.position[:], fitter.laplace = home, laplace
+    inner.push()
+    return bool(is_same)
+
+
+def has_one_mode(fitter: Fitter) -> bool:
+    """Given the hyperparameters, and in those too. The chain must be at the fit's centre."""
+    laplace, factor, count = fitter.laplace, fitter.factor, fitter.count
+    factor.target.pull()
+    if gauge := factor.levels.gauge and factor.levels.gauge():
+        if not gauge.is_concave(factor.levels.target.position.copy()):
+            return False
+        if gauge.is_bent and not (factor.target.dimension > SEARCHED_WELL and _returns_from_afar(fitter)):
+            return False
+    generator, work = np.random.default_rng(0), factor.levels.target.work + 3 * factor.work
+    starts = int(np.clip(SEARCH_WORK / (20 * work), 2 + 2 * (count > 1), MOST_STARTS))
+    for turn in range(min(starts, 2 * count**2 + 2) if count else 0):
+        # Opposite pairs, far out: a scale may be tiny or huge, and any other sign may be reversed.
+        if turn % 2 == 0:
+            way = generator.choice([-1.0, 1.0], count) * generator.uniform(0.5, 1.5, count)
+        reach = np.where(fitter.is_bounded, 4.0, 2 * abs(laplace.centre) + 4 * abs(laplace.offset(way)))
+        if _is_elsewhere(fitter, *fitter.ascend(laplace.centre + (-1) ** turn * reach * way)[::-1]):
+            return False
+    return True
