@@ -93,7 +93,8 @@ class Plan:
 
     def _moves(self, scheme: str, tempered: bool, summed: bool) -> list[Sampler]:
         return self._once(
-            ("moves", scheme, tempered, summed), lambda: moves(self.posterior(tempered, summed), scheme, self._start)
+            ("moves", scheme, tempered, summed),
+            lambda: moves(self.posterior(tempered, summed), scheme, self._start),
         )
 
     def _ending(self, tempered: bool, summed: bool) -> list[Sampler]:

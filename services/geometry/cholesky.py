@@ -155,7 +155,10 @@ def solve_forward(self: Factor, vector: Floats) -> None:
             for item in range(self.row_starts[column], self.row_starts[column + 1]):
                 value -= entries[self.row_entries[item]] * vector[self.row_columns[item]]
             vector[column] = value * entries[self.starts[column]]
-        block, below = shifted(entries, self.block_starts[panel]), shifted(self.below, self.below_starts[panel])
+        block, below = (
+            shifted(entries, self.block_starts[panel]),
+            shifted(self.below, self.below_starts[panel]),
+        )
         fill(sums, 0.0, height)
         for k in range(end - first):
             add_scaled(shifted(block, k * height), vector[first + k], sums, height)
@@ -173,7 +176,9 @@ def _gather_below(self: Factor, panel: int, vector: Floats) -> None:
 def _column_times(self: Factor, panel: int, column: int, vector: Floats) -> float:
     """Off the diagonal, once the vector's entries below the panel are in `work`."""
     first, _, height = _shape(self, panel)
-    value = dot(shifted(self.entries, self.block_starts[panel] + (column - first) * height), self.work, height)
+    value = dot(
+        shifted(self.entries, self.block_starts[panel] + (column - first) * height), self.work, height
+    )
     for entry in range(self.starts[column] + 1, self.starts[column + 1]):
         value += self.entries[entry] * vector[self.rows[entry]]
     return value

@@ -25,9 +25,13 @@ def colours_of(rows: Ints, columns: Ints, height: int, width: int) -> Ints:
     """A number for each column, such that no row has entries in two columns of one number."""
     if np.bincount(rows).max(initial=0) <= 1:
         return np.zeros(width, np.int64)
-    pattern, colours = coo_array((np.ones(len(rows)), (rows, columns)), shape=(height, width)), np.full(width, -1)
+    pattern, colours = (
+        coo_array((np.ones(len(rows)), (rows, columns)), shape=(height, width)),
+        np.full(width, -1),
+    )
     by_column, by_row = (
-        (each.indptr.astype(np.int64), each.indices.astype(np.int64)) for each in (pattern.tocsc(), pattern.tocsr())
+        (each.indptr.astype(np.int64), each.indices.astype(np.int64))
+        for each in (pattern.tocsc(), pattern.tocsr())
     )
     _greedy(np.argsort(-np.diff(by_column[0]), kind="stable"), by_column, by_row, colours)
     return colours

@@ -17,6 +17,10 @@ from services.samplers.target import Target
 SHIFT = -1  # in place of a column of H: the entry is g's
 
 
+class Unsuited(Exception):
+    """A sparse factor would cost more than it saves, or lose digits that the model needs."""
+
+
 @dataclass(frozen=True)
 class Cells:
     """Where some weights go. Rows and columns are numbered as the pattern's matrix was given."""

@@ -54,7 +54,9 @@ class Fitter:
     def __init__(self, factor: SparseFactor, rng: Rng) -> None:
         self.factor, self.count = factor, factor.hierarchy.hypers
         names, size = ("position", "gradient", "lower", "upper"), factor.hierarchy.pattern.size
-        self.marginal = replace(factor.target, **{name: getattr(factor.target, name)[: self.count] for name in names})
+        self.marginal = replace(
+            factor.target, **{name: getattr(factor.target, name)[: self.count] for name in names}
+        )
         self._climb, self._held = climb_routine(self.marginal, rng), np.zeros(size)
         self.is_bounded = self._climb.bounded > 0
         noise = np.random.default_rng(0).standard_normal((PAIRS, size))
@@ -68,7 +70,9 @@ class Fitter:
     def misfit(self, hypers: Floats) -> float:
         """The fall in log density from the centre to a draw, over what it would be for a normal."""
         fall = self.height_at(hypers, 0.0) - np.mean([self.height_at(hypers, each) for each in self._noise])
-        return float(np.nan_to_num((fall + 5) / (np.square(self._noise).sum(axis=1).mean() / 2 + 5), nan=np.inf))
+        return float(
+            np.nan_to_num((fall + 5) / (np.square(self._noise).sum(axis=1).mean() / 2 + 5), nan=np.inf)
+        )
 
     def _inner_at(self, hypers: Floats, standard: Floats | float) -> Floats:
         position = self.factor.target.position
@@ -82,7 +86,9 @@ class Fitter:
     def _spread(self, point: Floats) -> Floats:
         """Offsets of draws from the approximation, drawn in if they are absurd about this point."""
         hypers = point[: self.count]
-        offsets = np.array([self._inner_at(hypers, each) for each in self._noise]) - self._inner_at(hypers, 0.0)
+        offsets = np.array([self._inner_at(hypers, each) for each in self._noise]) - self._inner_at(
+            hypers, 0.0
+        )
         lowest = self._mean_height(point[None]) - 10 - len(point)
         for _ in range(30):
             if self._mean_height(point + offsets) > lowest:
@@ -153,7 +159,9 @@ class Fitter:
         height = self._alternate(point, gauge, averaged=bool(gauge and gauge.is_bent))
         if gauge and not gauge.is_bent and height > -math.inf and self.misfit(point[:count]) > UNTYPICAL:
             height = self._alternate(point, gauge, averaged=True)
-        covariance = self._covariance_factor(point[:count]) if height > -math.inf else _sized(np.full(count, 0.1))
+        covariance = (
+            self._covariance_factor(point[:count]) if height > -math.inf else _sized(np.full(count, 0.1))
+        )
         self.laplace = Laplace(factor.weights, point[:count].copy(), covariance, height)
         if self.height_at(point[:count], 0.0) > -math.inf:
             factor.target.push()

@@ -194,7 +194,10 @@ class Pattern:
         block_starts = len(rows) + np.concatenate([[0], np.cumsum(heights * widths)])
         places = np.append(np.cumsum(is_inside) - 1, block_starts[-1])
         places[:-1][~is_inside] = (
-            block_starts[panels] + (outside - edges[panels]) * heights[panels] + label_of - below_starts[panels]
+            block_starts[panels]
+            + (outside - edges[panels]) * heights[panels]
+            + label_of
+            - below_starts[panels]
         )
         targets = np.empty((heights * (heights + 1) // 2).sum(), np.int64)
         _find_targets(below_starts, labels % size, np.append(self.keys, size * size), places, targets)

@@ -253,7 +253,9 @@ class SparseFactor:
             symbol_count=hierarchy.symbol_count,
             exclusive=inner.exclusive,
             factor=new_factor(hierarchy.pattern, cache[hypers + 1 : -size]),
-            known=Weights(starts=known.starts, positions=known.positions, values=hierarchy.weights[known.order]),
+            known=Weights(
+                starts=known.starts, positions=known.positions, values=hierarchy.weights[known.order]
+            ),
             learnt=Weights(starts=self._learnt.starts, positions=self._learnt.positions, values=weights),
             weights=weights,
             base=base,
@@ -277,7 +279,11 @@ class SparseFactor:
         )
         standard = ToStandard(whitening=it)
         self.transform = Transform(
-            position, gradient, Colour(whitening=it), Whiten(whitening=it), in_turn(standard, ToHypers(whitening=it))
+            position,
+            gradient,
+            Colour(whitening=it),
+            Whiten(whitening=it),
+            in_turn(standard, ToHypers(whitening=it)),
         )
         self.target = through(inner, self.transform)
         self.given_hypers = through(inner, replace(self.transform, pull_back=standard))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from services.compiled.frames import Floats, Routine, in_turn
+from services.compiled.frames import Floats, Ints, Routine, in_turn
 from services.samplers.target import Target
 
 
@@ -37,3 +37,21 @@ def through(target: Target, transform: Transform) -> Target:
         push=in_turn(transform.forward, target.push),
         exclusive=target.exclusive and not transform.learn,
     )
+
+
+class Transfer(Routine):
+    """Between some places in an array of values and a position."""
+
+    count: int
+    places: Ints
+    values: Floats
+    position: Floats
+    outward: int
+
+    def run(self) -> float:
+        for i in range(self.count):
+            if self.outward:
+                self.values[self.places[i]] = self.position[i]
+            else:
+                self.position[i] = self.values[self.places[i]]
+        return 0.0

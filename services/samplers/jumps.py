@@ -8,14 +8,11 @@ p(x) r_k(x) invariant, so a poor q costs speed and never correctness.
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
-from services.compiled.frames import Floats, Frame, Ints, Routine, Saved, unshared
-from services.compiled.jit import compiled
+from services.compiled.frames import Floats, Ints, Routine, Saved, unshared
 from services.compiled.lowering import call, shifted
 from services.compiled.rng import Rng, categorical, exponential, gamma, normal, uniform
-from services.compiled.vectors import copy, dot
-from services.samplers.matrices import multiply, solve_lower
+from services.compiled.vectors import copy
+from services.samplers.matrices import multiply
 from services.samplers.mixture import Mixture, standardize, weigh
 from services.samplers.step import Clock, tuning
 from services.samplers.target import Target

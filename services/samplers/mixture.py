@@ -33,7 +33,9 @@ class Mixture(Frame):
     standard: Floats
 
 
-def mixture(target: Target, places: Ints, weights: Floats, centres: Floats, factors: Floats, degrees: float = 0) -> Mixture:
+def mixture(
+    target: Target, places: Ints, weights: Floats, centres: Floats, factors: Floats, degrees: float = 0
+) -> Mixture:
     count, size = len(weights), len(places)
     numbers = np.zeros(count * (2 + size + size * size))
     parts = np.split(numbers, np.cumsum([count, count, count * size]))

@@ -218,7 +218,9 @@ def new_nuts(
         cautious=cautious,
         caution=caution,
         may_give_way=may_give_way,
-        slices=slices_along(trajectory.metric, axes, target, trajectory.rng, clock) if has_slices else Routine(),
+        slices=slices_along(trajectory.metric, axes, target, trajectory.rng, clock)
+        if has_slices
+        else Routine(),
     )
 
 

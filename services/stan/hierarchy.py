@@ -6,10 +6,17 @@ A find only chooses coordinates. The posterior is the same in any, so a wrong on
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from services.compiled.frames import Ints
+from services.compiled.frames import Floats, Ints, Routine, unshared
+from services.compiled.lowering import shifted
+from services.compiled.vectors import total
+from services.geometry.effects import Prior
+from services.geometry.transform import Transfer
+from services.samplers.target import Target
+from services.samplers.transforms import constrained
 from services.stan.data import Data
 from services.stan.parameters import Parameters
 from services.stan.source import joined
@@ -69,3 +76,70 @@ def centred_effects(data: Data, parameters: Parameters) -> list[Effects]:
             break
     moved = {place for each in found for place in each.places.tolist()}
     return [each for each in found if each.mean_place not in moved]
+
+
+class NormalPrior(Routine):
+    """Its `parents` are a scale's coordinate, and then the mean if that is unknown."""
+
+    count: int
+    power: float
+    upper: float
+    parents: Floats
+    moments: Floats
+    slopes: Floats
+    gradient: Floats
+
+
+class Moments(NormalPrior):
+    def run(self) -> float:
+        precision = constrained(self.parents[0], 0.0, self.upper) ** (-2 * self.power)
+        for j in range(self.count):
+            self.moments[j], self.moments[self.count + j] = self.parents[1], precision
+        return 0.0
+
+
+class ParentSlopes(NormalPrior):
+    def run(self) -> float:
+        share = 1 - constrained(self.parents[0], 0.0, self.upper) / self.upper
+        by_precision = total(shifted(self.slopes, self.count), self.count)
+        self.gradient[0] = -2 * self.power * self.moments[self.count] * share * by_precision
+        self.gradient[1] = total(self.slopes, self.count)
+        return 0.0
+
+
+class Score(Routine):
+    count: int
+    moments: Floats
+    position: Floats
+    gradient: Floats
+
+    def run(self) -> float:
+        for j in range(self.count):
+            self.gradient[j] = self.moments[self.count + j] * (self.moments[j] - self.position[j])
+        return 0.0
+
+
+def prior_of(effects: Effects, target: Target) -> Prior:
+    count, (parents, slopes) = len(effects.places), unshared((2, 2))
+    (moments, moment_slopes), (position, gradient) = unshared((2, 2 * count)), unshared((2, count))
+    parents[1], upper = effects.mean, target.upper[effects.scale_place]
+    shared: dict[str, Any] = {"count": count, "power": effects.power, "upper": upper, "parents": parents}
+    shared |= {"moments": moments, "slopes": moment_slopes, "gradient": slopes}
+    return Prior(
+        places=effects.places,
+        tails="normal",
+        pull=Routine(),
+        parents=np.array([effects.scale_place, effects.mean_place][: 1 + (effects.mean_place >= 0)]),
+        parent_position=parents,
+        parent_gradient=slopes,
+        moments=moments,
+        moment_slopes=moment_slopes,
+        evaluate=Moments(**shared),
+        differentiate=ParentSlopes(**shared),
+        position=position,
+        gradient=gradient,
+        score=Score(count=count, moments=moments, position=position, gradient=gradient),
+        pull_score=Transfer(
+            count=count, places=effects.places, values=target.position, position=position, outward=0
+        ),
+    )

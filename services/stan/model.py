@@ -1,6 +1,7 @@
 """A Stan program and its data, as a model like any other."""
 
 import math
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ from services.samplers.step import Clock
 from services.stan.columns import find
 from services.stan.data import Data
 from services.stan.library import Rejected
+from services.stan.moves import Factored, factored
 from services.stan.posterior import LOG_DENSITY, LOG_LIKELIHOOD, NO_PRIOR, OUTPUT_BLOCKS, Posterior
 from services.stan.source import CODE_POINTER, Source
 from services.stan.state import StanState
@@ -48,6 +50,8 @@ class StanModel(Model):
         self._unused_starts: set[str] = set()
         self._known_start: Floats | None = None
         self._no_start: InvalidInput | None = None
+        self._found: list[Factored | None] | None = None
+        self._lock = threading.Lock()
         try:
             self._known_start = self._usable_start(np.random.default_rng(0), {})
         except InvalidInput as fault:
@@ -155,7 +159,21 @@ class StanModel(Model):
                 position = self._usable_start(np.random.default_rng(0), used)
         if position is None:
             position = np.zeros(self.posterior.program.dimension)
-        return StanState(self.posterior, position, seed, clock, lambda: list(self._warnings()))
+        return StanState(
+            self.posterior, position, seed, clock, lambda: list(self._warnings()), self._factored
+        )
+
+    def _factored(self) -> Factored | None:
+        with self._lock:
+            if self._found is None:
+                start, seed = self._known_start, np.random.SeedSequence(0)
+                state = start is not None and StanState(
+                    self.posterior, start, seed, Clock(burn_in=0), list, lambda: None
+                )
+                self._found = [
+                    factored(state.target(), self.posterior.parameters, state.rng) if state else None
+                ]
+            return self._found[0]
 
     def _warnings(self) -> Iterator[JobWarning]:
         source = self.data.source

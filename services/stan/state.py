@@ -16,9 +16,10 @@ from services.samplers.jumps import Copy
 from services.samplers.step import Clock, Step
 from services.samplers.target import Target
 from services.stan.library import Program, Rejected, address, idle_rng
+from services.stan.moves import Factored, plain_step
 from services.stan.posterior import LOG_DENSITY, LOG_LIKELIHOOD, NO_PRIOR, Posterior
 from services.stan.routines import Density, Difference, Gradient, Handle, Row, Store, Total, Values
-from services.stan.sampler import auto_step
+from services.warmup.trial import step_from
 
 
 def _handle(program: Program) -> Handle:
@@ -55,8 +56,10 @@ class StanState(ModelState):
         seed: np.random.SeedSequence,
         clock: Clock,
         notes: Callable[[], list[JobWarning]],
+        factored: Callable[[], Factored | None],
     ) -> None:
-        """`notes` gives the warnings about the model as a whole."""
+        """`notes` gives the warnings about the model as a whole, and `factored` its sparse factor."""
+        self._factored = factored
         self._posterior, self._start, self._notes = posterior, position, notes
         self.rng, self.clock = seeded(seed), clock
         self.frame = Values(position=unshared(len(position)))
@@ -66,13 +69,18 @@ class StanState(ModelState):
         self._reading: tuple[Row, Program] | None = None
 
     def own_steps(self, proposal: Any) -> list[Step]:
-        target = self.target()
-        return [auto_step(target, self._posterior.effects, self.rng, self.clock)] if target.dimension else []
+        return self._steps(max_depth=10)
 
     def pilot_steps(self) -> list[Step]:
         """Full trajectories from a worthless summit can cost more than the whole job."""
-        depth = self.clock.burn_in.bit_length()
-        return [auto_step(self.target(), self._posterior.effects, self.rng, self.clock, depth)]
+        return self._steps(self.clock.burn_in.bit_length())
+
+    def _steps(self, max_depth: int) -> list[Step]:
+        if not (target := self.target()).dimension:
+            return []
+        if factored := self._factored():
+            return [step_from(factored[1], [factored[0].factor(target)], self.rng, self.clock)]
+        return [plain_step(target, self._posterior.effects, self.rng, self.clock, max_depth)]
 
     def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
         if not {"prior", "likelihood"} <= set(parts):

@@ -55,9 +55,14 @@ def _nuts(factor: SparseFactor, laplace: Laplace, rng: Rng, clock: Clock) -> Nut
         lower, upper = unshared((2, count * count))
         metric = Metric(size=len(scales), block=count, dense=1, scales=scales, factor=lower, transposed=upper)
     else:
-        scales[:count], block = np.linalg.norm(laplace.factor.reshape(count, -1), axis=1), count <= DENSE_UP_TO
+        scales[:count], block = (
+            np.linalg.norm(laplace.factor.reshape(count, -1), axis=1),
+            count <= DENSE_UP_TO,
+        )
         metric, learners = adaptive_metric(scales, count * block, count, clock, tuner, position, gradient)
-    trajectory = new_trajectory(target, rng, metric, tuner, position, gradient, MAX_DEPTH, len(scales) - count)
+    trajectory = new_trajectory(
+        target, rng, metric, tuner, position, gradient, MAX_DEPTH, len(scales) - count
+    )
     # The sweep itself says when the density that NUTS has kept is stale.
     return new_nuts(replace(target, exclusive=True), clock, trajectory, learners, MAX_DEPTH, cautious=True)
 
@@ -99,7 +104,9 @@ def _block_step(factor: SparseFactor, recipe: Recipe, rng: Rng, clock: Clock) ->
         keep=factor.keep,
         height=height,
         rotation=_rotation(factor, q, height, rng),
-        leap=Leap(rng=rng, q=q, fit=q.numbers, density=target.density, height=height, start=unshared(leaping)),
+        leap=Leap(
+            rng=rng, q=q, fit=q.numbers, density=target.density, height=height, start=unshared(leaping)
+        ),
         nuts=_nuts(factor, recipe.laplace, rng, clock),
         period=2 * SHORTEST_PERIOD if leaping == count else 1,
         leaps=bool(leaping),

@@ -16,7 +16,7 @@ STAGES = (0.06, 0.25, 0.6)  # their ends, as shares of burn-in
 NUTS_SHARE, SHORTEST_PERIOD, LONGEST_PERIOD = 0.08, 6, 64  # of the work; in sweeps
 NUTS_STEPS = 3  # for each kick of a rotation
 SURE_LEAPS, RECOIL = 0.7, 0.3  # an acceptance, above which one leap a sweep is enough, and may recoil
-JOINT_YIELD = 0.7  # effective draws from a joint rotation
+JOINT_YIELD, LEAST_YIELD = 0.7, 0.3  # effective draws from a joint rotation: as a rule, and at the least
 PRIOR_DRAWS, PRIOR_LABELS = 10, 200  # what the last fit is worth: for each coordinate, and for the weights
 
 
@@ -58,13 +58,14 @@ class Retuning:
         is_sure, whole = sweep.acceptance >= SURE_LEAPS * sweep.tries, gradient + 3 * factor
         leap = (gradient / 2 + factor) * bool(draws.size)
         apart, joint = (kicks + 0.5) * gradient + leap * sweep.leaps, max(kicks, 2) * whole + 2 * leap
+        is_slow = rotation.joint and _yield_of(draws) < LEAST_YIELD
         if may_join and draws.size and _yield_of(draws) * joint < JOINT_YIELD * apart:
             rotation.joint, rotation.tuner.scale = 1, min(rotation.tuner.scale, 1.0)
         sweep.leaps = bool(draws.size) * (1 if is_sure or rotation.joint else 2)
         sweep.leap.recoil = RECOIL * is_sure
         share = NUTS_STEPS * max(kicks, 2) * whole / (joint if rotation.joint else apart)
         sweep.period = int(np.clip(share / NUTS_SHARE, SHORTEST_PERIOD, LONGEST_PERIOD))
-        if may_join and kicks > MOST_KICKS:
+        if is_slow or (may_join and kicks > MOST_KICKS):
             sweep.period = 1
 
     def __call__(self) -> None:

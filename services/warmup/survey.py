@@ -15,6 +15,7 @@ NEGLIGIBLE = 10.0  # a fall in log density
 FIRST_STRIDE, GROWTH, MOST_STRIDES = 2.4, 1.25, 30  # along a profile, in sds
 MOST_COMPONENTS = 32
 USELESS = 3.0  # a misfit
+FAR, LEAST_PULL = 8.0, 0.15  # sds; and a share of the force there
 SEARCH_WORK, MOST_STARTS = 3e7, 24  # about nanoseconds
 SEARCHED_WELL = 40  # coordinates, up to which the general search for modes is the more thorough
 
@@ -80,7 +81,7 @@ def recipe_of(fitter: Fitter) -> Recipe:
             # The last fall may be rounding's own work.
             falls = [0.0, *(each.fall for each in stations)]
             is_sound &= all(
-                each.has_digits or min(each.fall, 2 * before) > NEGLIGIBLE or each.fall == math.inf
+                each.has_digits or min(each.fall, 2 * before) > NEGLIGIBLE
                 for before, each in zip(falls, stations, strict=False)
             )
             for each in stations:
@@ -89,7 +90,9 @@ def recipe_of(fitter: Fitter) -> Recipe:
                     tails.append((mass, each.point, rest + 0.4 * np.outer(each.stride, each.stride)))
     wide = (0.02, laplace.centre, 9 * covariance)
     tails = sorted(tails, key=lambda each: -each[0])[:MOST_COMPONENTS]
-    weights, centres, covariances = map(np.array, zip((1.0, laplace.centre, covariance), wide, *tails, strict=True))
+    weights, centres, covariances = map(
+        np.array, zip((1.0, laplace.centre, covariance), wide, *tails, strict=True)
+    )
     weights[0] = max(weights[0], weights.sum() / 8)
     covariances += 1e-10 * covariances * np.eye(count)
     return Recipe(laplace, weights / weights.sum(), centres, np.linalg.cholesky(covariances), is_sound)
@@ -124,15 +127,10 @@ def _returns_from_afar(fitter: Fitter) -> bool:
     return bool(is_same)
 
 
-def has_one_mode(fitter: Fitter) -> bool:
-    """Given the hyperparameters, and in those too. The chain must be at the fit's centre."""
+def has_one_summit(fitter: Fitter) -> bool:
+    """In the hyperparameters' marginal."""
     laplace, factor, count = fitter.laplace, fitter.factor, fitter.count
     factor.target.pull()
-    if gauge := factor.levels.gauge and factor.levels.gauge():
-        if not gauge.is_concave(factor.levels.target.position.copy()):
-            return False
-        if gauge.is_bent and not (factor.target.dimension > SEARCHED_WELL and _returns_from_afar(fitter)):
-            return False
     generator, work = np.random.default_rng(0), factor.levels.target.work + 3 * factor.work
     starts = int(np.clip(SEARCH_WORK / (20 * work), 2 + 2 * (count > 1), MOST_STARTS))
     for turn in range(min(starts, 2 * count**2 + 2) if count else 0):
@@ -141,5 +139,29 @@ def has_one_mode(fitter: Fitter) -> bool:
             way = generator.choice([-1.0, 1.0], count) * generator.uniform(0.5, 1.5, count)
         reach = np.where(fitter.is_bounded, 4.0, 2 * abs(laplace.centre) + 4 * abs(laplace.offset(way)))
         if _is_elsewhere(fitter, *fitter.ascend(laplace.centre + (-1) ** turn * reach * way)[::-1]):
+            return False
+    return True
+
+
+def has_one_mode_in_effects(fitter: Fitter) -> bool:
+    """Given the hyperparameters. The chain must be at the fit's centre."""
+    factor = fitter.factor
+    if not factor.levels.gauge:
+        return True
+    factor.target.pull()
+    if not (gauge := factor.levels.gauge()).is_concave(factor.levels.target.position.copy()):
+        return False
+    return not gauge.is_bent or (factor.target.dimension > SEARCHED_WELL and _returns_from_afar(fitter))
+
+
+def has_light_tails(fitter: Fitter) -> bool:
+    """Whether every effect is pulled back from far out with some of a normal's force."""
+    factor, count = fitter.factor.given_hypers, fitter.count
+    factor.pull()
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], factor.dimension - count)
+    for standard in (FAR * signs, -FAR * signs):
+        fitter.height_at(fitter.laplace.centre, standard)
+        factor.density_and_gradient()
+        if np.quantile(-factor.gradient[count:] / standard, 0.02) < LEAST_PULL:
             return False
     return True

@@ -16,9 +16,9 @@ from services.bugs.sampling.discrete.switches import switch_samplers
 from services.bugs.sampling.exact.conjugate import conjugate_samplers
 from services.bugs.sampling.exact.forward import forward_samplers
 from services.bugs.sampling.exact.gaussian import gaussian_samplers
+from services.bugs.sampling.latent.blocks import latent_samplers
 from services.bugs.sampling.marginal.marginal import Marginal
 from services.bugs.sampling.marginal.restoring import drawing_back, on_the_side
-from services.bugs.sampling.latent.blocks import latent_samplers
 from services.bugs.sampling.pilot import Start
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Sampler

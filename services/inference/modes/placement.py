@@ -44,7 +44,9 @@ def _differ(one: Basin, other: Basin, coordinates: Mask) -> bool:
 
 
 class Placement:
-    def __init__(self, model: Model, seed: int, inits: Sequence[Mapping[str, Any]], is_auto: bool, pulse: Pulse) -> None:
+    def __init__(
+        self, model: Model, seed: int, inits: Sequence[Mapping[str, Any]], is_auto: bool, pulse: Pulse
+    ) -> None:
         """`inits` has an entry for each chain."""
         self._inits, self.survey, self.is_pinned = inits, Survey(), False
         self.tallies: WeakKeyDictionary[ModelState, Tally] = WeakKeyDictionary()
@@ -140,7 +142,9 @@ _known: WeakKeyDictionary[Model, dict[str, Placement]] = WeakKeyDictionary()
 _lock = threading.Lock()
 
 
-def placement(model: Model, seed: int, inits: Sequence[Mapping[str, Any]], is_auto: bool, pulse: Pulse) -> Placement:
+def placement(
+    model: Model, seed: int, inits: Sequence[Mapping[str, Any]], is_auto: bool, pulse: Pulse
+) -> Placement:
     """Every chain of a job shares one."""
     with _lock:
         known = _known.setdefault(model, {})

@@ -15,7 +15,13 @@ from services.compiled.frames import machine_code, routine_classes
 from services.diagnostics.summary import summarize
 from services.draws import ArrayDraws, Quantity
 
-ROUTINE_PACKAGES = ("services.models", "services.samplers", "services.geometry", "services.bugs", "services.stan")
+ROUTINE_PACKAGES = (
+    "services.models",
+    "services.samplers",
+    "services.geometry",
+    "services.bugs",
+    "services.stan",
+)
 ERRAND_MODULES = ("services.jobs.api.datasets", "services.jobs.api.extension")
 
 

@@ -107,7 +107,9 @@ def _expand(graph: Graph, entries: Entries, moving: Mask, offsets: bool) -> tupl
     if batch.operation.square_result or len(entries) * batch.width > most:
         return entries[:0], np.ones(len(entries), np.bool_)
     if batch.columns is not None:
-        return _through_design(graph, batch, entries, None if offsets else moving), np.zeros(len(entries), np.bool_)
+        return _through_design(graph, batch, entries, None if offsets else moving), np.zeros(
+            len(entries), np.bool_
+        )
     operands = graph.rows(entries.slots, batch.width)
     is_moving = moving[operands]
     rule = _slopes(graph, batch.operation, operands, is_moving)

@@ -11,13 +11,13 @@ from services.bugs.graph.walks import NOTHING
 from services.bugs.network.terms import Terms
 from services.bugs.operations.arithmetic import EQUAL, MULTIPLY, SQUARE
 from services.bugs.sampling.analysis.linear import MAX_ENTRIES, Entries, linearize
-from services.bugs.sampling.analysis.sparse_cholesky import Pattern
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.tape.tape import Sums
 from services.compiled.frames import Floats, Ints
+from services.geometry.pattern import Pattern
 
 # A factor beyond these costs more than NUTS would.
-MAX_FACTOR_ENTRIES, MAX_OPERATIONS, OPERATIONS_PER_TERM = 5_000_000, 2e7, 500
+MAX_WORK, WORK_PER_TERM = 5e6, 150  # about nanoseconds
 
 
 @dataclass(frozen=True)
@@ -128,15 +128,8 @@ def sparse_precision(graph: Graph, form: Quadratic) -> Precision | None:
     if entries is None:
         return None
     i, j, numbers, symbols = entries
-    # Nodes with the fewest neighbours go first, so that a hierarchy or a series does not fill in.
-    pairs = np.unique(np.maximum(i, j) * size + np.minimum(i, j))
-    order = np.argsort(np.bincount(np.concatenate(np.divmod(pairs, size)), minlength=size), kind="stable")
-    rank = np.argsort(order)
-    rows, columns = np.maximum(rank[i], rank[j]), np.minimum(rank[i], rank[j])
-    pattern = Pattern.of(size, rows, columns, min(MAX_FACTOR_ENTRIES + 4 * len(pairs), size * size))
-    affordable = MAX_OPERATIONS + OPERATIONS_PER_TERM * len(form.products)
-    if pattern is None or (pattern.operations > affordable and (symbols != graph.one).any()):
+    pattern, affordable = Pattern.of(size, i, j), MAX_WORK + WORK_PER_TERM * len(form.products)
+    if pattern is None or (pattern.work > affordable and (symbols != graph.one).any()):
         return None
-    return Precision(
-        form.free[order], pattern, Sums(len(pattern.keys), pattern.positions(rows, columns), numbers, symbols)
-    )
+    sums = Sums(pattern.layout.length, pattern.positions(i, j), numbers, symbols)
+    return Precision(form.free[pattern.order], pattern, sums)

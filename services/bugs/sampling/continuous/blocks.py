@@ -7,17 +7,14 @@ import numpy as np
 
 from services.bugs.graph.graph import Mask
 from services.bugs.graph.walks import SHARED, joined, owners
-from services.bugs.sampling.continuous.effects import independent_layers
-from services.bugs.sampling.continuous.fields import correlated_effects
+from services.bugs.sampling.continuous.effects import StandardizedTarget, independent_layers, stacked
 from services.bugs.sampling.continuous.slicing import fixed_sums
-from services.bugs.sampling.continuous.standardization import StandardizedTarget, stacked
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
-from services.compiled.frames import Ints, in_turn
+from services.compiled.frames import Ints
 from services.samplers.adaptation import DENSE_UP_TO
-from services.samplers.ellipse import MOST_DIMENSIONS, with_ellipses
-from services.samplers.nuts import nuts_step
 from services.samplers.step import Step
+from services.warmup.gradient import gradient_step
 
 SMALL_FAMILY = 8
 LEAST_JUMP = 0.72  # of an elliptical slice: two then give nearly an effective draw, as NUTS does
@@ -87,11 +84,7 @@ def nuts_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
     free = coupled(posterior, _with_companions(posterior, np.flatnonzero(unclaimed)))
     if not unclaimed[free].any():
         return []
-    fields = correlated_effects(posterior, free)
-    for field in fields:
-        free = free if field.is_cheap else free[~posterior.among(free, field.parents)]
-    fields = [field for field in fields if posterior.among(field.free, free).all()]
-    layers = stacked(posterior, [*independent_layers(posterior, free, fields), *fields])
+    layers = stacked(posterior, independent_layers(posterior, free))
     free, block = small_families_first(posterior, free)
     target = StandardizedTarget(posterior, free, layers)
 
@@ -108,18 +101,8 @@ def nuts_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
 
     def step(context: Context) -> Step:
         density, learn = target.bind(context)
-        nuts = nuts_step(density, context.rng, context.clock, **options)
-        if len(free) > MOST_DIMENSIONS:
-            return replace(nuts, routine=in_turn(*learn, nuts.routine))
         density = replace(density, exclusive=alone and not learn)
-        routine, share = with_ellipses(
-            nuts.routine, density, len(free), context.rng, context.clock, LEAST_JUMP
-        )
-        return replace(
-            nuts,
-            routine=in_turn(*learn, routine),
-            settings=lambda: nuts.settings() | {"share_left_to_ellipses": share()},
-        )
+        return gradient_step(density, learn, context.rng, context.clock, LEAST_JUMP, leaps=False, **options)
 
     together = [each.free for each in layers if posterior.among(each.scales, free).all()]
     return [Sampler(free, step, joined(together))]

@@ -5,11 +5,9 @@ Given its effects a scale near zero can hardly move, and given the scale neither
 
 import numpy as np
 
-from services.bugs.graph.walks import NOTHING, joined
+from services.bugs.graph.walks import joined
 from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, movable
-from services.bugs.sampling.continuous.effects import IndependentEffects, independent_layers
-from services.bugs.sampling.continuous.fields import correlated_effects
-from services.bugs.sampling.continuous.standardization import Effects, StandardizedTarget, stacked
+from services.bugs.sampling.continuous.effects import Effects, StandardizedTarget, independent_layers, stacked
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
 from services.compiled.frames import Ints, in_turn
@@ -42,16 +40,14 @@ def _sampler(posterior: Posterior, layers: list[Effects], scales: Ints) -> Sampl
             sweep = with_ellipses(sweep, density, len(scales), context.rng, context.clock, LEAST_JUMP)[0]
         return Step(in_turn(*learn, sweep), "rescaling_slice", density.names, tuned=True)
 
-    plain = all(isinstance(each, IndependentEffects) for each in layers)
-    return Sampler(coordinates, step, rescaled=scales if plain else NOTHING)
+    return Sampler(coordinates, step, rescaled=scales)
 
 
 def rescaling_samplers(posterior: Posterior, others: list[Sampler]) -> list[Sampler]:
     free = movable(posterior)
     scalars = free[posterior.among(free, posterior.free_of(lambda family: not family.distribution.rank))]
     rest = free[~posterior.among(free, joined(sampler.standardized for sampler in others))]
-    fields = correlated_effects(posterior, rest)
-    candidates = [*fields, *independent_layers(posterior, rest, fields)]
+    candidates = independent_layers(posterior, rest)
     scales = {each: found for each in candidates if len(found := _scales(posterior, each, scalars))}
     together = (
         stacked(posterior, list(scales))

@@ -9,7 +9,6 @@ import numpy as np
 
 from services.bugs.graph.graph import Mask
 from services.bugs.sampling.analysis.precision import Quadratic, quadratic_form, sparse_precision
-from services.bugs.sampling.analysis.sparse_cholesky import Factor, factorize, solve_backward, solve_forward
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
 from services.bugs.tape.tape import Tape
@@ -17,6 +16,7 @@ from services.compiled.frames import Floats, Ints, Routine
 from services.compiled.lowering import call
 from services.compiled.rng import normal
 from services.compiled.vectors import total
+from services.geometry.cholesky import Factor, factorize, new_factor, solve_backward, solve_forward
 from services.samplers.step import Step, tuning
 
 
@@ -69,7 +69,7 @@ def _sampler(posterior: Posterior, form: Quadratic) -> Sampler | None:
     names, places = posterior.network.short_names(free), graph.place[free].astype(np.int64)
 
     def step(context: Context) -> Step:
-        matrix, slopes, factor = context.bound(precision), context.bound(density), pattern.factor()
+        matrix, slopes, factor = context.bound(precision), context.bound(density), new_factor(pattern)
         refactor = Refactor(
             factor=factor, refresh=matrix.routine("pull", "evaluate"), precision=matrix.outputs
         )

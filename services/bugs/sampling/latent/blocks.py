@@ -1,31 +1,29 @@
 """The rule that gives effects and their hyperparameters to sparse factors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from schemas.errors import InvalidInput, LimitExceeded
-from services.bugs.graph.graph import Graph, Mask, groups
+from services.bugs.graph.graph import Mask, groups
 from services.bugs.graph.walks import joined
 from services.bugs.operations.arithmetic import DIVIDE, MULTIPLY
 from services.bugs.operations.reductions import DOT
 from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, movable
-from services.bugs.sampling.latent.forms import NoStructure
+from services.bugs.sampling.continuous.effects import has_heavy_tails
 from services.bugs.sampling.latent.levels import Block
 from services.bugs.sampling.latent.roles import Roles, effects_among, precision_of, written_slots
 from services.bugs.sampling.latent.structure import Structure
 from services.bugs.sampling.pilot import Start
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler, new_context
-from services.compiled.frames import Floats, Ints
+from services.compiled.frames import Ints
+from services.geometry.hierarchy import Unsuited
 from services.geometry.pattern import Pattern
 from services.samplers.ellipse import MOST_DIMENSIONS
 from services.samplers.step import Clock, Step
-from services.geometry.laplace import Fitter, fitted_in_turn
-from services.warmup.latent import latent_step
-from services.warmup.survey import Recipe, has_one_mode, recipe_of
+from services.warmup.trial import Trial, step_from
 
 # A factor's work, in gradients, past which several small ones are better; and past which plain NUTS is.
 SPLIT_ABOVE, GIVE_UP_ABOVE, ALWAYS_CHEAP = 12, 400, 2e5
@@ -36,7 +34,9 @@ def _has_levels(posterior: Posterior, effects: Ints, written: Ints) -> bool:
     """Whether some effects have an unknown scale, in their prior or as their multiplier."""
     graph = posterior.graph
     scaled = posterior.free_of(lambda family: len(precision_of(family)) and family.free.size > 1)
-    if posterior.among(scaled, effects).any() and (len(scaled) > SMALL_FAMILY or len(posterior.network.nodes_of(scaled)) > 1):
+    if posterior.among(scaled, effects).any() and (
+        len(scaled) > SMALL_FAMILY or len(posterior.network.nodes_of(scaled)) > 1
+    ):
         return True
     if len(effects) <= SMALL_FAMILY:
         return False
@@ -50,7 +50,9 @@ def _has_levels(posterior: Posterior, effects: Ints, written: Ints) -> bool:
 def _variables(posterior: Posterior, effects: Ints) -> list[Ints]:
     """Positions among the effects, for each variable."""
     network, numbers = posterior.network, dict[str, int]()
-    variable_of = np.array([numbers.setdefault(each.variable.name, len(numbers)) for each in network.families])
+    variable_of = np.array(
+        [numbers.setdefault(each.variable.name, len(numbers)) for each in network.families]
+    )
     return groups(variable_of[network.families_of(effects)])
 
 
@@ -84,9 +86,13 @@ def _structures(whole: Structure, written: Ints) -> list[Structure]:
     posterior, limit = whole.posterior, ALWAYS_CHEAP + SPLIT_ABOVE * whole.row_work
     if (whole.pattern and whole.pattern.work <= limit) or len(parts := _split(whole, limit)) == 1:
         return [whole]
-    above = [posterior.among(whole.hypers, posterior.parents(posterior.terms_with(each).slots)) for each in parts]
+    above = [
+        posterior.among(whole.hypers, posterior.parents(posterior.terms_with(each).slots)) for each in parts
+    ]
     above[0] |= ~np.any(above, axis=0)
-    return [Structure(posterior, whole.hypers[own], part, written) for own, part in zip(above, parts, strict=True)]
+    return [
+        Structure(posterior, whole.hypers[own], part, written) for own, part in zip(above, parts, strict=True)
+    ]
 
 
 def _blocks(posterior: Posterior, unclaimed: Mask) -> list[Block]:
@@ -104,46 +110,43 @@ def _blocks(posterior: Posterior, unclaimed: Mask) -> list[Block]:
     if whole.is_exact and not has_levels:  # exact draws do better
         return []
     found = _structures(whole, written)
-    if not all(each.pattern and each.pattern.work <= ALWAYS_CHEAP + GIVE_UP_ABOVE * each.row_work for each in found):
+    if not all(
+        each.pattern and each.pattern.work <= ALWAYS_CHEAP + GIVE_UP_ABOVE * each.row_work for each in found
+    ):
         return []
     return [Block(each, each.pattern) for each in found if each.pattern]
 
 
-def _trial(blocks: Sequence[Block], graph: Graph, start: Start, temperature: float) -> tuple[Floats, list[Fitter], list[Recipe]]:
-    """A scratch chain's values, and its fits. Raises `NoStructure` if rounding would spoil the factors."""
-    seed = np.random.SeedSequence(0)
+def _trial(
+    posterior: Posterior, blocks: Sequence[Block], start: Start, temperature: float, is_whole: bool
+) -> Trial:
+    graph, seed = posterior.graph, np.random.SeedSequence(0)
     scratch = new_context(graph, seed, Clock(burn_in=0))
     start(scratch, seed)
     scratch.values[graph.place[graph.temperature]] = temperature
-    fits = fitted_in_turn([each.factor(scratch) for each in blocks], scratch.rng)
-    recipes = [recipe_of(each) for each in fits]
-    if not all(each.is_sound for each in recipes):
-        raise NoStructure
-    return scratch.values, fits, recipes
+    heavy = posterior.free_of(lambda family: has_heavy_tails(family) and len(precision_of(family)))
+    return Trial.of([each.factor(scratch) for each in blocks], scratch.rng, is_whole, bool(len(heavy)))
 
 
 def latent_samplers(posterior: Posterior, unclaimed: Mask, start: Start) -> list[Sampler]:
-    """If a trial shows one mode, all chains share its fit. If not, each makes its own where it stands."""
-    graph, shared = posterior.graph, None
+    trial, is_tempered = None, posterior.graph.temperature in posterior.order
     try:
         if not (blocks := _blocks(posterior, unclaimed)):
             return []
         free = np.unique(joined(each.free for each in blocks))
         with suppress(InvalidInput):  # only `init` gives a start
-            values, fits, recipes = _trial(blocks, graph, start, 1.0)
-            if graph.temperature in posterior.order:
-                _trial(blocks, graph, start, COLDEST)
-            elif len(free) == len(posterior.free) and all(map(has_one_mode, fits)):
-                shared = values[graph.place[free]], recipes
-    except (NoStructure, LimitExceeded):
+            for temperature in (1.0, COLDEST)[: 1 + is_tempered]:
+                trial = _trial(
+                    posterior,
+                    blocks,
+                    start,
+                    temperature,
+                    len(free) == len(posterior.free) and not is_tempered,
+                )
+    except (Unsuited, LimitExceeded):
         return []
 
     def step(context: Context) -> Step:
-        factors = [each.factor(context) for each in blocks]
-        if shared:
-            context.values[graph.place[free]] = shared[0]
-        with np.errstate(all="ignore"):
-            recipes = shared[1] if shared else [recipe_of(each) for each in fitted_in_turn(factors, context.rng)]
-            return latent_step(factors, recipes, context.rng, context.clock)
+        return step_from(trial, [each.factor(context) for each in blocks], context.rng, context.clock)
 
-    return [Sampler(free, step, standardized=free, has_one_mode=bool(shared))]
+    return [Sampler(free, step, standardized=free, has_one_mode=bool(trial and trial.has_one_mode))]

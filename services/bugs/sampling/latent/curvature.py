@@ -69,7 +69,9 @@ class Curvature:
         if not self.is_crossed:
             return abs(bends) if reflect else np.maximum(bends, 0)
         values, vectors, units = self._eigen(bends)
-        roots = units[:, :, None] * vectors * np.sqrt(abs(values) if reflect else np.maximum(values, 0))[:, None]
+        roots = (
+            units[:, :, None] * vectors * np.sqrt(abs(values) if reflect else np.maximum(values, 0))[:, None]
+        )
         return (roots @ roots.transpose(0, 2, 1)).transpose(1, 2, 0)
 
     def has_negative(self, bends: Floats, steps: Floats, heights: Floats) -> bool:
@@ -85,6 +87,8 @@ class Curvature:
     def summed(self, bends: Floats, nodes: Mask) -> csr_array:
         """Over these nodes, as a matrix over the predictors."""
         members = self._reach.members
-        rows, columns = np.broadcast_arrays(members[:, None], members) if self.is_crossed else (members, members)
+        rows, columns = (
+            np.broadcast_arrays(members[:, None], members) if self.is_crossed else (members, members)
+        )
         kept = nodes & (rows < self._count) & (columns < self._count)
         return coo_array((bends[kept], (rows[kept], columns[kept])), shape=(self._count,) * 2).tocsr()

@@ -38,7 +38,9 @@ def multiply(self: Matrix, vector: Floats, result: Floats) -> None:
         out, count = shifted(result, start), min(BLOCK, self.rows - start)
         fill(out, 0.0, count)
         for k in range(self.dense_count):
-            add_scaled(shifted(self.dense, k * self.stride + start), vector[self.dense_columns[k]], out, count)
+            add_scaled(
+                shifted(self.dense, k * self.stride + start), vector[self.dense_columns[k]], out, count
+            )
         for k in range(self.layers):
             columns = shifted(self.layer_columns, k * self.rows + start)
             if k < self.plain_layers:

@@ -12,13 +12,10 @@ from services.bugs.operations.reductions import DOT, SUM
 from services.bugs.sampling.analysis.linear import Entries, linearize
 from services.bugs.sampling.analysis.precision import numbered
 from services.compiled.frames import Ints
+from services.geometry.hierarchy import Unsuited
 
 CHUNK = 2**16  # rows, so that a large matrix is never held as a list of entries
 FEW_SYMBOLS = 32
-
-
-class NoStructure(Exception):
-    """The structure would cost more to use than it saves."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,9 @@ def _over_fewer_symbols(graph: Graph, entries: Entries) -> Entries:
     def is_final(slots: Ints) -> Mask:
         first = graph.first_operand[slots]
         ends = graph.operands[first], graph.operands[first + graph.operand_count[slots] - 1]
-        scaled = graph.made_by(slots, MULTIPLY, DOT) & (graph.is_constant(ends[0]) | graph.is_constant(ends[1]))
+        scaled = graph.made_by(slots, MULTIPLY, DOT) & (
+            graph.is_constant(ends[0]) | graph.is_constant(ends[1])
+        )
         return ~(scaled | graph.made_by(slots, ADD, SUBTRACT, SUM, DESIGN)) | (graph.place[slots] != NONE)
 
     unknown = ~graph.is_constant(np.arange(graph.size))
@@ -61,7 +60,7 @@ def forms_of(graph: Graph, slots: Ints, effects: Ints, moving: Mask) -> Forms:
         rows = Entries.of(graph, slots[start : start + CHUNK])
         entries, failed = linearize(graph, rows, moving, lambda each: position[each] > 0, offsets=True)
         if len(failed) or not np.isfinite(entries.numbers).all():
-            raise NoStructure
+            raise Unsuited
         entries = _over_fewer_symbols(graph, entries)
         symbols, symbol_of = numbered(entries.symbols)
         keys, columns = numbered(symbol_of * width + position[entries.slots])

@@ -30,7 +30,10 @@ class Gauge:
         nodes = stand_in.nodes
         self._stand_in, self._nodes, self._read, self._count = stand_in, nodes, read, len(nodes.reach.inputs)
         self._tape, self._bent = context.bound(nodes.tape), nodes.bent and context.bound(nodes.bent)
-        self._evaluate, self._differentiate = self._tape.routine("evaluate"), self._tape.routine("differentiate")
+        self._evaluate, self._differentiate = (
+            self._tape.routine("evaluate"),
+            self._tape.routine("differentiate"),
+        )
         self._bend = self._bent and self._bent.routine("evaluate")
         self.is_bent = nodes.bending is not None
         self._curvature, self._steps = nodes.curvature, np.full(self._count, FIRST_STEP)
@@ -53,7 +56,9 @@ class Gauge:
                 self._predictors(linear + steps * (bending.colours == colour), point.hypers)
                 for colour in range(len(bending.members))
             ]
-            slopes = np.nan_to_num((moved - predictors) / np.append(steps, np.inf)[bending.members], posinf=0, neginf=0)
+            slopes = np.nan_to_num(
+                (moved - predictors) / np.append(steps, np.inf)[bending.members], posinf=0, neginf=0
+            )
         self._tape.position[: self._count], self._tape.position[self._count :] = predictors, point.hypers
         self._evaluate()
         return predictors, slopes
@@ -62,7 +67,9 @@ class Gauge:
         """By group, over the linear predictors, in units of the group's precision. After `_visit`."""
         nodes, found = self._nodes, []
         for group, precision in enumerate(point.precisions):
-            self._tape.seeds[:] = (nodes.group_of == group) / precision if len(point.precisions) > 1 else 1 / precision
+            self._tape.seeds[:] = (
+                (nodes.group_of == group) / precision if len(point.precisions) > 1 else 1 / precision
+            )
             self._differentiate()
             gradient = self._tape.gradient[: self._count].copy()
             if nodes.bending and slopes is not None:
@@ -93,7 +100,11 @@ class Gauge:
             nudged = position.copy()
             nudged[place] += (step := 1e-5 * (1 + abs(position[place])))
             moved = replace(self._read(nudged), linear=point.linear)
-            found.append(np.nan_to_num((self._gradients(moved, self._visit(moved)[1]) - plain) / step, posinf=0, neginf=0))
+            found.append(
+                np.nan_to_num(
+                    (self._gradients(moved, self._visit(moved)[1]) - plain) / step, posinf=0, neginf=0
+                )
+            )
         return found
 
     def _averages(self, positions: Floats) -> tuple[Floats, Floats, Floats, Floats | None]:
@@ -103,7 +114,9 @@ class Gauge:
             bends, slopes = self._sized(first, self._steps)[0], self._visit(first)[1]
             return first.linear, self._gradients(first, slopes), bends / first.precisions[groups], slopes
         # Steps as long as the posterior is wide see a kink's curvature too.
-        spread = np.std([self._visit(self._read(each))[0] for each in positions[:: len(positions) // 4]], axis=0)
+        spread = np.std(
+            [self._visit(self._read(each))[0] for each in positions[:: len(positions) // 4]], axis=0
+        )
         spread += 1e-9 * spread.mean() + 1e-100
         self._sized(first, spread / 10, spread)
         every, sums, bent = 1 + len(positions) * self._curvature.evaluations // EVALUATIONS, [0.0] * 3, []
@@ -136,7 +149,9 @@ class Gauge:
         point, generator = self._read(position), np.random.default_rng(0)
         steps, centre = self._sized(point, self._steps)[1], self._visit(point)[0]
         for distance in SURVEYED:
-            self._tape.position[: self._count] = moved = centre + distance * steps * generator.standard_normal(len(steps))
+            self._tape.position[: self._count] = moved = (
+                centre + distance * steps * generator.standard_normal(len(steps))
+            )
             self._evaluate()
             bends = self._bends(moved, steps)
             if self._curvature.has_negative(bends, steps, self._tape.outputs):

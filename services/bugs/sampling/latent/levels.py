@@ -6,7 +6,7 @@ import numpy as np
 
 from services.bugs.graph.walks import NOTHING, joined, positions_in
 from services.bugs.sampling.latent.gauge import Gauge, Point
-from services.bugs.sampling.latent.stages import Differentiate, Evaluate, Finish, Prepare, Stages, Transfer
+from services.bugs.sampling.latent.stages import Differentiate, Evaluate, Finish, Prepare, Stages
 from services.bugs.sampling.latent.structure import Structure
 from services.bugs.sampling.sampler import Context
 from services.bugs.tape.tape import Sums, Tape
@@ -14,6 +14,7 @@ from services.compiled.frames import Floats, in_turn, unshared
 from services.geometry.hierarchy import Hierarchy, Levels
 from services.geometry.pattern import Pattern
 from services.geometry.sparse_factor import SparseFactor
+from services.geometry.transform import Transfer
 from services.samplers.target import Target
 
 
@@ -22,26 +23,39 @@ class Block:
         posterior, graph, forms = found.posterior, found.posterior.graph, found.forms
         self._found, effects = found, found.effects[pattern.order]
         self.free = joined([found.hypers, effects])
-        self._names, self._walled = tuple(posterior.network.short_names(self.free)), posterior.is_walled(self.free)
+        self._names, self._walled = (
+            tuple(posterior.network.short_names(self.free)),
+            posterior.is_walled(self.free),
+        )
         self._limits = posterior.limits[graph.place[self.free]].T.copy()
         precisions = found.stand_in.nodes.precisions if found.stand_in else NOTHING
         first = joined([np.array([graph.one]), found.inputs])
         used = joined([forms.symbols, found.known.symbols, found.learnt.symbols, precisions])
         symbols = joined([first, np.setdiff1d(used, first)])
-        known, learnt = (replace(each, symbols=positions_in(symbols, each.symbols)) for each in (found.known, found.learnt))
+        known, learnt = (
+            replace(each, symbols=positions_in(symbols, each.symbols)) for each in (found.known, found.learnt)
+        )
         self.hierarchy = Hierarchy(len(found.hypers), pattern, len(symbols), known, found.weights, learnt)
-        self._precisions, self._column_symbols = (positions_in(symbols, each) for each in (precisions, forms.symbols))
+        self._precisions, self._column_symbols = (
+            positions_in(symbols, each) for each in (precisions, forms.symbols)
+        )
         self._column_effects = np.append(np.argsort(pattern.order), -1)[forms.effects]
         targets = joined([found.upper.targets, np.arange(1, len(symbols))])
         weights = np.concatenate([found.upper.weights, np.ones(len(symbols) - 1)])
         sums = Sums(len(symbols), targets, weights, joined([found.upper.slots, symbols[1:]]))
         self._upper = Tape(graph, sums, found.hypers, gradient=True)
-        self._lower = Tape(graph, found.lower, joined([effects, found.predictors, found.inputs]), gradient=True)
+        self._lower = Tape(
+            graph, found.lower, joined([effects, found.predictors, found.inputs]), gradient=True
+        )
         self.work = found.design_work + self._lower.costs["evaluate"] + self._lower.costs["differentiate"]
         """Of a gradient in the effects."""
 
     def factor(self, context: Context) -> SparseFactor:
-        found, count, upper, lower = self._found, self.hierarchy.hypers, *map(context.bound, (self._upper, self._lower))
+        found, count, upper, lower = (
+            self._found,
+            self.hierarchy.hypers,
+            *map(context.bound, (self._upper, self._lower)),
+        )
         position, gradient = unshared((2, len(self.free)))
         symbols, symbol_slopes = unshared((2, self.hierarchy.symbol_count))
         columns, column_slopes = unshared((2, found.design.width + 1))
@@ -81,7 +95,9 @@ class Block:
             position=position,
             gradient=gradient,
             density=evaluate,
-            density_and_gradient=in_turn(evaluate, Differentiate(stages=stages, tape=lower.routine("differentiate"))),
+            density_and_gradient=in_turn(
+                evaluate, Differentiate(stages=stages, tape=lower.routine("differentiate"))
+            ),
             pull=in_turn(upper.routine("pull"), lower.routine("pull"), inward),
             push=outward,
             exclusive=found.is_alone,
@@ -94,7 +110,9 @@ class Block:
             position[:] = point
             prepare()
             values = np.append(point[count:], 1.0)[self._column_effects] * symbols[self._column_symbols]
-            return Point(found.design.times(values)[found.stand_in.rows], point[:count], symbols[self._precisions])
+            return Point(
+                found.design.times(values)[found.stand_in.rows], point[:count], symbols[self._precisions]
+            )
 
         finish = Finish(stages=stages, tape=upper.routine("differentiate"))
         levels = Levels(target, symbols, symbol_slopes, prepare, finish, self._upper.costs["evaluate"])

@@ -9,11 +9,11 @@ from services.bugs.network.terms import Terms
 from services.bugs.operations.arithmetic import MULTIPLY, SQUARE
 from services.bugs.sampling.analysis.linear import MAX_ENTRIES, Entries, linearize
 from services.bugs.sampling.analysis.precision import numbered
-from services.bugs.sampling.latent.forms import Forms, NoStructure, forms_of
+from services.bugs.sampling.latent.forms import Forms, forms_of
 from services.bugs.sampling.latent.roles import Roles
 from services.bugs.sampling.posterior import Posterior
 from services.compiled.frames import Floats, Ints
-from services.geometry.hierarchy import SHIFT, Cells
+from services.geometry.hierarchy import SHIFT, Cells, Unsuited
 
 
 def cells_of(graph: Graph, forms: Forms, left: Ints, right: Ints, scales: Ints) -> tuple[Cells, Ints, Floats]:
@@ -30,7 +30,11 @@ def cells_of(graph: Graph, forms: Forms, left: Ints, right: Ints, scales: Ints) 
     pairs = times(graph, pairs >> 32, pairs & (2**32 - 1))
     symbols = times(graph, products[triples // max(len(pairs), 1)], pairs[triples % max(len(pairs), 1)])
     is_shift = columns[kept] == NONE
-    return Cells(rows[kept], np.where(is_shift, SHIFT, columns[kept]), symbols[triple_of]), kept, 1 - 2.0 * is_shift
+    return (
+        Cells(rows[kept], np.where(is_shift, SHIFT, columns[kept]), symbols[triple_of]),
+        kept,
+        1 - 2.0 * is_shift,
+    )
 
 
 def _factors(graph: Graph, slots: Ints) -> tuple[Ints, Ints]:
@@ -55,7 +59,9 @@ def _products(posterior: Posterior, terms: Terms, roles: Roles) -> tuple[Entries
     return products[is_normal[terms_tried.nodes[products.rows]]], is_normal[terms.nodes]
 
 
-def normal_part(posterior: Posterior, terms: Terms, effects: Ints, roles: Roles) -> tuple[Cells, Floats, Mask]:
+def normal_part(
+    posterior: Posterior, terms: Terms, effects: Ints, roles: Roles
+) -> tuple[Cells, Floats, Mask]:
     """The cells and their weights, and which of the terms they stand for."""
     graph, (products, is_exact) = posterior.graph, _products(posterior, terms, roles)
     is_linear, (left, right) = roles.linear[products.slots], _factors(graph, products.slots)
@@ -68,14 +74,18 @@ def normal_part(posterior: Posterior, terms: Terms, effects: Ints, roles: Roles)
     scales, scale_of = numbered(products.symbols)
     labels, label_of = numbered(scale_of[one.coords[0]] * width + one.coords[1])
     if min(np.diff(other.indptr)[one.coords[0]].sum(), len(labels) * width) > MAX_ENTRIES:
-        raise NoStructure
+        raise Unsuited
     numbers = -one.data * products.numbers[one.coords[0]]
-    half = (coo_array((numbers, (label_of, one.coords[0])), shape=(len(labels), len(products))) @ other).tocoo()
+    half = (
+        coo_array((numbers, (label_of, one.coords[0])), shape=(len(labels), len(products))) @ other
+    ).tocoo()
     (scale, first), second = np.divmod(labels[half.coords[0]], width), half.coords[1]
     both = np.concatenate([first, second]), np.concatenate([second, first])
     cells, kept, signs = cells_of(graph, forms, *both, np.tile(scales[scale], 2))
     (columns, column_of), (symbols, symbol_of) = numbered(cells.columns), numbered(cells.symbols)
-    keys, key_of = np.unique((symbol_of * len(columns) + column_of) * len(effects) + cells.rows, return_inverse=True)
+    keys, key_of = np.unique(
+        (symbol_of * len(columns) + column_of) * len(effects) + cells.rows, return_inverse=True
+    )
     (symbol, column), rows = np.divmod(keys // len(effects), max(len(columns), 1)), keys % len(effects)
     weights = np.bincount(key_of, np.tile(half.data, 2)[kept] * signs, len(keys)).astype(float)
     return Cells(rows, columns[column], symbols[symbol]), weights, is_exact

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 from services.bugs.graph.graph import Graph, Mask
 from services.bugs.graph.walks import Links, links_of
 from services.bugs.sampling.analysis.precision import numbered
-from services.bugs.sampling.latent.forms import NoStructure
 from services.compiled.frames import Ints
 from services.compiled.jit import kernel
 from services.geometry.colouring import colours_of
+from services.geometry.hierarchy import Unsuited
 
 WORK_PER_SLOT, ALLOWANCE = 30, 2_000_000  # outputs that share deep expressions each walk them again
 MOST_CELLS = 30_000_000
@@ -19,7 +19,13 @@ MOST_CELLS = 30_000_000
 
 @kernel
 def _walk(
-    links: Links, outputs: Ints, roots: Ints, moving: Mask, is_input: Mask, work: int, found: NDArray[np.int32]
+    links: Links,
+    outputs: Ints,
+    roots: Ints,
+    moving: Mask,
+    is_input: Mask,
+    work: int,
+    found: NDArray[np.int32],
 ) -> int:
     """`outputs` ascend. Returns how many pairs of an output and an input were found, or -1 if too many."""
     first, counts, operands, _, _ = links
@@ -56,14 +62,14 @@ class Reach:
         order, work = np.argsort(outputs, kind="stable"), ALLOWANCE + WORK_PER_SLOT * int(moving.sum())
         found = np.empty((min(work, MOST_CELLS), 2), np.int32)
         if (total := _walk(links_of(graph), outputs[order], roots[order], moving, is_input, work, found)) < 0:
-            raise NoStructure
+            raise Unsuited
         users, (inputs, used) = found[:total, 0].astype(np.int64), numbered(found[:total, 1].astype(np.int64))
         count = int(outputs.max(initial=-1)) + 1
         if np.square(np.bincount(users), dtype=float).sum() > 10 * work:
-            raise NoStructure
+            raise Unsuited
         colours = colours_of(users, used, count, len(inputs))
         if (colours.max(initial=0) + 1) * count > MOST_CELLS:
-            raise NoStructure
+            raise Unsuited
         members = np.full((colours.max(initial=0) + 1, count), len(inputs), np.int32)
         members[colours[used], users] = used
         return Reach(inputs, colours, members)

@@ -61,7 +61,9 @@ class Evaluate(Stage):
         it, effects = self.stages, shifted(self.stages.position, self.stages.hypers)
         for column in range(it.width):
             place = it.column_effects[column]
-            it.columns[column] = it.symbols[it.column_symbols[column]] * (effects[place] if place >= 0 else 1.0)
+            it.columns[column] = it.symbols[it.column_symbols[column]] * (
+                effects[place] if place >= 0 else 1.0
+            )
         copy(effects, it.lower_position, it.size)
         multiply(it.matrix, it.columns, shifted(it.lower_position, it.size))
         copy(shifted(it.symbols, 1), shifted(it.lower_position, it.size + it.matrix.rows), it.inputs)
@@ -79,27 +81,13 @@ class Differentiate(Stage):
         fill(it.column_slopes, 0.0, it.width + 1)
         add_transposed(it.matrix, shifted(it.lower_gradient, it.size), it.column_slopes)
         for column in range(it.width):
-            place, symbol, slope = it.column_effects[column], it.column_symbols[column], it.column_slopes[column]
+            place, symbol, slope = (
+                it.column_effects[column],
+                it.column_symbols[column],
+                it.column_slopes[column],
+            )
             if place >= 0:
                 slopes[place] += slope * it.symbols[symbol]
             if symbol:
                 it.symbol_slopes[symbol] += slope * (effects[place] if place >= 0 else 1.0)
-        return 0.0
-
-
-class Transfer(Routine):
-    """Between the chain's values and a position."""
-
-    count: int
-    places: Ints
-    values: Floats
-    position: Floats
-    outward: int
-
-    def run(self) -> float:
-        for i in range(self.count):
-            if self.outward:
-                self.values[self.places[i]] = self.position[i]
-            else:
-                self.position[i] = self.values[self.places[i]]
         return 0.0

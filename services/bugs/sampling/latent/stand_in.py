@@ -5,9 +5,6 @@ precision if it has one. A hyperparameter that the nodes read directly shifts b 
 that is bent, as in item response, is linearised about its mean (Gauss-Newton).
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
@@ -16,14 +13,13 @@ from services.bugs.graph.values import times
 from services.bugs.graph.walks import ancestors, joined, positions_in
 from services.bugs.network.terms import Terms
 from services.bugs.sampling.analysis.precision import numbered
-from services.bugs.sampling.latent.curvature import MOST_CROSSED, Curvature
+from services.bugs.sampling.latent.curvature import Curvature
 from services.bugs.sampling.latent.design import Design
 from services.bugs.sampling.latent.forms import Forms
 from services.bugs.sampling.latent.normal_part import cells_of
 from services.bugs.sampling.latent.reach import Reach
 from services.bugs.sampling.latent.roles import Roles
 from services.bugs.sampling.posterior import Posterior
-from services.bugs.sampling.sampler import Context
 from services.bugs.tape.tape import Sums, Tape
 from services.compiled.frames import Floats, Ints
 from services.geometry.hierarchy import SHIFT, Cells
@@ -58,7 +54,9 @@ class Nodes:
         )
         self.linear = self.bending.inputs if self.bending else predictors
         self.precisions, self.group_of = numbered(_precisions(posterior, nodes, roles))
-        self.tape = Tape(graph, Sums(len(nodes), node_of, terms.weights, terms.slots), joined([predictors, hypers]), True)
+        self.tape = Tape(
+            graph, Sums(len(nodes), node_of, terms.weights, terms.slots), joined([predictors, hypers]), True
+        )
         self.bent = self.bending and Tape(graph, Sums.of_each(predictors), joined([self.linear, hypers]))
         read = posterior.among(hypers, ancestors(graph, terms.slots, given=self.linear))
         self.direct = np.flatnonzero(read)[: MOST_DIRECT * (read.sum() <= MOST_DIRECT)]
@@ -81,13 +79,20 @@ class StandIn:
             weights = self.over_linear(curvature.summed(bends, nodes.group_of == group), slopes)
             left, right = self._pattern(weights)
             own, kept, signs = cells_of(graph, forms, left, right, np.full(len(left), precision))
-            shifted = np.flatnonzero((forms.effects != NONE) & (np.bincount(left, minlength=design.width) > 0))
+            shifted = np.flatnonzero(
+                (forms.effects != NONE) & (np.bincount(left, minlength=design.width) > 0)
+            )
             self._picks.append((left[kept], right[kept], signs, shifted))
             symbols = times(graph, np.full(len(shifted), precision), forms.symbols[shifted])
-            shifts = [symbols, *(times(graph, symbols, np.full(len(shifted), each)) for each in hypers[nodes.direct])]
+            shifts = [
+                symbols,
+                *(times(graph, symbols, np.full(len(shifted), each)) for each in hypers[nodes.direct]),
+            ]
             effects = np.tile(forms.effects[shifted], len(shifts))
             cells += [own, Cells(effects, np.full(len(effects), SHIFT), joined(shifts))]
-        self.cells = Cells(*(joined(getattr(each, name) for each in cells) for name in ("rows", "columns", "symbols")))
+        self.cells = Cells(
+            *(joined(getattr(each, name) for each in cells) for name in ("rows", "columns", "symbols"))
+        )
 
     def over_linear(self, weights: csr_array, slopes: Floats | None) -> csr_array:
         """From a W over the predictors, given the slopes by colour of any that are bent."""
@@ -101,7 +106,9 @@ class StandIn:
 
     def _gram(self, weights: csr_array) -> tuple[Floats, coo_array]:
         cells, shape = weights.tocoo(), (self._height, self._height)
-        return self.design.gram(csr_array((cells.data, tuple(self.rows[each] for each in cells.coords)), shape))
+        return self.design.gram(
+            csr_array((cells.data, tuple(self.rows[each] for each in cells.coords)), shape)
+        )
 
     def _pattern(self, weights: csr_array) -> tuple[Ints, Ints]:
         rows, block = self._gram(weights)

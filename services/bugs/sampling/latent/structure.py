@@ -1,31 +1,28 @@
 """A block of effects and its hyperparameters, as a hierarchy."""
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from services.bugs.graph.graph import NONE, Graph, Mask, expanded
-from services.bugs.graph.walks import NOTHING, ancestors, dependents, joined, marked, positions_in
+from services.bugs.graph.walks import NOTHING, ancestors, dependents, joined, marked
 from services.bugs.sampling.latent.design import Design
-from services.bugs.sampling.latent.forms import NoStructure, forms_of
-from services.bugs.sampling.latent.gauge import Gauge, Point
+from services.bugs.sampling.latent.forms import forms_of
 from services.bugs.sampling.latent.normal_part import normal_part
 from services.bugs.sampling.latent.roles import Roles
-from services.bugs.sampling.latent.stages import Differentiate, Evaluate, Finish, Prepare, Stages, Transfer
 from services.bugs.sampling.latent.stand_in import Nodes, StandIn
 from services.bugs.sampling.posterior import Posterior
-from services.bugs.sampling.sampler import Context
-from services.bugs.tape.tape import Sums, Tape
-from services.compiled.frames import Floats, Ints, in_turn, unshared
-from services.geometry.hierarchy import SHIFT, Cells, Hierarchy, Levels
+from services.bugs.tape.tape import Sums
+from services.compiled.frames import Ints
+from services.geometry.hierarchy import SHIFT, Cells
 from services.geometry.pattern import Pattern
-from services.samplers.target import Target
 
 
 def _operands_of(graph: Graph, slots: Ints) -> Mask:
     computed = slots[graph.place[slots] == NONE]
-    return marked(graph, graph.operands[expanded(graph.first_operand[computed], graph.operand_count[computed])[1]])
+    return marked(
+        graph, graph.operands[expanded(graph.first_operand[computed], graph.operand_count[computed])[1]]
+    )
 
 
 def _part(sums: Sums, which: Mask) -> Sums:
@@ -33,7 +30,7 @@ def _part(sums: Sums, which: Mask) -> Sums:
 
 
 class Structure:
-    """Raises `NoStructure` if the effects' predictors cannot be written down at a fair cost."""
+    """Raises `Unsuited` if the effects' predictors cannot be written down at a fair cost."""
 
     def __init__(self, posterior: Posterior, hypers: Ints, effects: Ints, written: Ints) -> None:
         self.posterior, self.hypers, self.effects, graph = posterior, hypers, effects, posterior.graph
@@ -52,7 +49,10 @@ class Structure:
         self.design = Design(self.forms)
         self.stand_in = nodes and StandIn(posterior, nodes, hypers, rows, self.forms, self.design)
         self.learnt = self.stand_in.cells if self.stand_in else Cells(NOTHING, NOTHING, NOTHING)
-        rows, columns = (joined([getattr(each, name) for each in (self.known, self.learnt)]) for name in ("rows", "columns"))
+        rows, columns = (
+            joined([getattr(each, name) for each in (self.known, self.learnt)])
+            for name in ("rows", "columns")
+        )
         self.links = rows[columns != SHIFT], columns[columns != SHIFT]
         """The pairs of effects that H joins."""
         self.matrix, self.design_work = self.design.compiled(len(self.predictors))

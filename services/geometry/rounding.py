@@ -6,10 +6,13 @@ its mean, where the tape leaves out -z^2 / 2. That term is added here, and z is 
 the data cannot feel it, so its conditional is standard normal.
 """
 
-from services.bugs.sampling.continuous.standardization import Change, Conversions
+from dataclasses import replace
+
 from services.compiled.frames import Floats, Routine, in_turn
 from services.compiled.jit import inlined
 from services.compiled.rng import Rng, normal
+from services.geometry.change import Change
+from services.geometry.transform import Transform
 
 RESOLUTION = 1e-12  # of the mean; at this sd, rounding moves z by 10^-4
 UNFELT = 1e-6  # the data's share of the conditional precision
@@ -62,9 +65,10 @@ class Slopes(Routine):
         return 0.0
 
 
-def safe_from_rounding(plain: Conversions, change: Change, means: Floats, rng: Rng) -> Conversions:
-    return Conversions(
-        in_turn(plain.standardize, Redraw(rng=rng, change=change, means=means)),
-        in_turn(plain.unstandardize, AtMeans(change=change, means=means)),
-        in_turn(plain.chain_rule, Slopes(change=change, means=means)),
+def safe_from_rounding(plain: Transform, change: Change, means: Floats, rng: Rng) -> Transform:
+    return replace(
+        plain,
+        inverse=in_turn(plain.inverse, Redraw(rng=rng, change=change, means=means)),
+        forward=in_turn(plain.forward, AtMeans(change=change, means=means)),
+        pull_back=in_turn(plain.pull_back, Slopes(change=change, means=means)),
     )

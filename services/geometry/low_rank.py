@@ -5,19 +5,17 @@ from the geometric mean of the draws' covariance and the gradients' inverse cova
 metric does, taken within the span of a short window. Any such map gives the same posterior.
 """
 
-import ctypes
 from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
+from services.compiled.callback import callback
 from services.compiled.frames import Floats, Frame, Ints, Routine, Saved, in_turn, unshared
 from services.compiled.lowering import call, shifted
 from services.compiled.vectors import add_scaled, copy, dot
+from services.geometry.transform import Transform
 from services.samplers.step import Clock
 from services.samplers.target import Target
-from services.stan.routines import call_c
 
 MOST_AXES = 24  # each adds about 1% to the cost of a gradient that does a little for each coordinate
 UNUSUAL = 1.5  # a ratio of variances; sampling noise alone seldom reaches it
@@ -71,7 +69,7 @@ class LearnAxes(Routine):
     """Keeps the draws and gradients before a quarter and a half of burn-in, and calls `fit` at those."""
 
     clock: Clock
-    fit: int
+    fit: Routine
     size: int
     length: int
     evaluate: Routine
@@ -88,7 +86,7 @@ class LearnAxes(Routine):
             copy(self.position, shifted(self.draws, left * size), size)
             copy(self.gradient, shifted(self.gradients, left * size), size)
             if left == 0:
-                call_c(self.fit, (0,))
+                call(self.fit)
         return 0.0
 
 
@@ -118,17 +116,9 @@ def _fit(axes: Axes, draws: Floats, gradients: Floats) -> None:
 
 def _learner(axes: Axes, target: Target, length: int, clock: Clock) -> Routine:
     draws, gradients = np.zeros((2, length, axes.size))
-
-    @ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
-    def fit(_: int) -> int:
-        """Twice in a chain's life, so it can afford the GIL, and LAPACK with it."""
-        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            _fit(axes, draws, gradients)
-        return 0
-
-    learner = LearnAxes(
+    return LearnAxes(
         clock=clock,
-        fit=ctypes.cast(fit, ctypes.c_void_p).value or 0,
+        fit=callback(lambda: _fit(axes, draws, gradients)),
         size=axes.size,
         length=length,
         evaluate=in_turn(target.pull, target.density_and_gradient),
@@ -137,12 +127,10 @@ def _learner(axes: Axes, target: Target, length: int, clock: Clock) -> Routine:
         draws=draws,
         gradients=gradients,
     )
-    learner.held["callback"] = fit
-    return learner
 
 
-def evened(target: Target, order: Ints, clock: Clock) -> tuple[Target, list[Routine], Callable[[], int]]:
-    """The target with its coordinates in this order; what to run before each sweep; and the rank in use."""
+def evened(target: Target, order: Ints, clock: Clock) -> tuple[Transform, Callable[[], int]]:
+    """It also puts the coordinates in this order. The function gives the rank in use."""
     size = target.dimension
     length = min(LONGEST_WINDOW, clock.burn_in // 8, WINDOW_CELLS // size)
     most = MOST_AXES * (length >= SHORTEST_WINDOW)
@@ -159,14 +147,5 @@ def evened(target: Target, order: Ints, clock: Clock) -> tuple[Target, list[Rout
     inward = Stretch(axes=axes, power=1, is_gradient=0, source=position, result=target.position)
     outward = Stretch(axes=axes, power=-1, is_gradient=0, source=target.position, result=position)
     carry = Stretch(axes=axes, power=1, is_gradient=1, source=target.gradient, result=gradient)
-    seen = replace(
-        target,
-        position=position,
-        gradient=gradient,
-        density=in_turn(inward, target.density),
-        density_and_gradient=in_turn(inward, target.density_and_gradient, carry),
-        pull=in_turn(target.pull, outward),
-        push=in_turn(inward, target.push),
-        exclusive=False,
-    )
-    return seen, [_learner(axes, target, length, clock)] if most else [], lambda: axes.rank
+    learn = [_learner(axes, target, length, clock)] if most else []
+    return Transform(position, gradient, inward, outward, carry, learn), lambda: axes.rank

@@ -1,0 +1,88 @@
+"""Which coordinates `auto` gives a Stan program, whose structure has to be found from its gradient."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from services.compiled.frames import Ints, Routine
+from services.compiled.rng import Rng
+from services.geometry.effects import standardized
+from services.geometry.hierarchy import Unsuited
+from services.geometry.low_rank import evened
+from services.geometry.probed import Probed
+from services.geometry.transform import through
+from services.samplers.adaptation import DENSE_UP_TO
+from services.samplers.ellipse import MOST_DIMENSIONS
+from services.samplers.step import Clock, Step
+from services.samplers.target import Target
+from services.stan.hierarchy import Effects, prior_of
+from services.stan.parameters import Parameters
+from services.stan.source import SQUARE_TYPES
+from services.warmup.gradient import gradient_step
+from services.warmup.survey import MOST_LEAPING
+from services.warmup.trial import Trial
+
+Factored = tuple[Probed, Trial]
+
+# A large model pays in full for shorter steps, having no leaps, so it takes them more gradually.
+SMALL_MODEL: dict[str, Any] = {"target_acceptance": 0.85}
+LARGE_MODEL: dict[str, Any] = {"target_acceptance": 0.8, "caution": 0.3}
+DENSE_BLOCK = 50
+OVERCOUNT = 4  # of a regression's gradient, whose data are read in vector loops
+
+
+def factored(target: Target, parameters: Parameters, rng: Rng) -> Factored | None:
+    """On a scratch chain. Whatever has bounds or a constraint other than a sum is a hyperparameter."""
+    is_effect = np.isinf(target.lower) & np.isinf(target.upper)
+    for name, variable in parameters.variables.items():
+        is_effect[parameters.spans[name]] &= variable.declaration.type not in SQUARE_TYPES
+    if target.dimension <= MOST_DIMENSIONS or (~is_effect).sum() > MOST_LEAPING:
+        return None
+    is_scale = parameters.is_plain & (target.lower == 0)
+    with suppress(Unsuited), np.errstate(all="ignore"):
+        probed = Probed(replace(target, work=target.work / OVERCOUNT), np.flatnonzero(~is_effect), is_scale)
+        return probed, Trial.of([probed.factor(target)], rng, is_whole=True, may_be_heavy=True)
+    return None
+
+
+def _small_variables_first(names: Sequence[str]) -> tuple[Ints, int]:
+    """An order of the coordinates, and how many at its head are whole variables that fit a dense block."""
+    _, variables, counts = np.unique(
+        [name.partition("[")[0] for name in names], return_inverse=True, return_counts=True
+    )
+    order = np.lexsort((variables, counts[variables]))
+    return order, int((variables[order[:DENSE_BLOCK]] != variables[order[DENSE_BLOCK]]).sum())
+
+
+def _least_acceptance(size: int) -> float:
+    """For leaps to be trusted. On a normal density they were measured at 0.97 - 0.023 size.
+
+    Far below that the shape is wrong: at 0.64 in 4 dimensions they all but missed a tail of 1%.
+    """
+    return max(0.88 - 0.032 * size, 0.55)
+
+
+def plain_step(target: Target, effects: Sequence[Effects], rng: Rng, clock: Clock, max_depth: int) -> Step:
+    """Without a sparse factor."""
+    size, block, learners, rank = target.dimension, 0, list[Routine](), None
+    for each in effects:
+        transform = standardized(target, prior_of(each, target), rng, clock)
+        target, learners = through(target, transform), [*learners, *transform.learn]
+    if size > DENSE_UP_TO:
+        order, block = _small_variables_first(target.names)
+        transform, rank = evened(target, order, clock)
+        target, learners = through(target, transform), [*learners, *transform.learn]
+    options = (LARGE_MODEL if size > DENSE_UP_TO else SMALL_MODEL) | {
+        "max_depth": max_depth,
+        "dense_block": block,
+    }
+    step = gradient_step(
+        target, learners, rng, clock, _least_acceptance(size), leaps=True, cautious=True, **options
+    )
+    named = {"standardized": [each.name for each in effects]} if effects else {}
+    return replace(
+        step, settings=lambda: step.settings() | named | ({"low_rank_axes": rank()} if rank else {})
+    )

@@ -1,0 +1,75 @@
+"""One fit of a model's sparse factors on a scratch chain, which its real chains then share where they can."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from services.compiled.frames import Floats
+from services.compiled.rng import Rng
+from services.geometry.hierarchy import Unsuited
+from services.geometry.laplace import fitted_in_turn
+from services.geometry.sparse_factor import SparseFactor
+from services.samplers.climb import climb_routine
+from services.samplers.step import Clock, Step
+from services.warmup.latent import latent_step
+from services.warmup.survey import Recipe, has_light_tails, has_one_mode_in_effects, has_one_summit, recipe_of
+
+SAME_BASIN, GRADIENTS_TO_RETURN = 5.0, 100  # the largest z at which a climb may end
+
+
+@dataclass(frozen=True)
+class Trial:
+    recipes: Sequence[Recipe]
+    centres: Sequence[Floats]
+    """Each block's inner position."""
+    has_one_summit: bool
+    """In the hyperparameters, with nothing else in the chain to move it."""
+    has_one_mode: bool
+
+    @staticmethod
+    def of(factors: Sequence[SparseFactor], rng: Rng, is_whole: bool, may_be_heavy: bool = False) -> "Trial":
+        """`is_whole` says that the factors move all that is unknown, and at one temperature."""
+        with np.errstate(all="ignore"):
+            fits = fitted_in_turn(factors, rng)
+            recipes, centres = [recipe_of(each) for each in fits], []
+            if not all(each.is_sound for each in recipes) or (
+                may_be_heavy and not all(map(has_light_tails, fits))
+            ):
+                raise Unsuited
+            for inner in (each.levels.target for each in factors):
+                inner.pull()
+                centres.append(inner.position.copy())
+            is_single = is_whole and all(map(has_one_summit, fits))
+            return Trial(recipes, centres, is_single, is_single and all(map(has_one_mode_in_effects, fits)))
+
+    def holds(self, factors: Sequence[SparseFactor], rng: Rng) -> bool:
+        """Whether the chain's effects climb to the trial's."""
+        if self.has_one_mode or not self.has_one_summit or len(factors) > 1:
+            return self.has_one_mode
+        factor, recipe, count = factors[0], self.recipes[0], factors[0].hierarchy.hypers
+        factor.weights, target = recipe.laplace.weights, factor.given_hypers
+        factor.levels.target.pull()
+        factor.levels.target.position[:count] = recipe.laplace.centre
+        factor.transform.inverse()
+        climb = climb_routine(target, rng)
+        climb.moving[:count], climb.bounded[:], climb.allowed, climb.tolerance = (
+            0,
+            0,
+            GRADIENTS_TO_RETURN,
+            0.1,
+        )
+        return bool(climb() > -np.inf and abs(target.position[count:]).max() < SAME_BASIN)
+
+
+def step_from(trial: Trial | None, factors: Sequence[SparseFactor], rng: Rng, clock: Clock) -> Step:
+    """A chain that stands in another basin than the trial's makes a fit of its own there."""
+    with np.errstate(all="ignore"):
+        if not (trial and trial.holds(factors, rng)):
+            return latent_step(
+                factors, [recipe_of(each) for each in fitted_in_turn(factors, rng)], rng, clock
+            )
+        for inner, centre in zip((each.levels.target for each in factors), trial.centres, strict=True):
+            inner.position[:] = centre
+            inner.push()
+        return latent_step(factors, trial.recipes, rng, clock)
