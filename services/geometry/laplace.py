@@ -113,7 +113,7 @@ class Fitter:
                 length, after = 2 * length, further
             if after > before:
                 point += length * step
-            if not (gauge and after > before + SETTLED * (1 + averaged * math.sqrt(len(point)) / 4)):
+            if not (gauge and after > before + SETTLED / (1 + 4 * averaged)):
                 return
 
     def ascend(self, hypers: Floats) -> tuple[float, Floats]:

@@ -67,10 +67,10 @@ def multipliers_of(target: Target, split: Split, scales: Ints, noise: Floats) ->
 
 
 def weighting_of(
-    target: Target, split: Split, place: int, point: Floats, multipliers: Floats
+    target: Target, split: Split, place: int, at: Floats, point: Floats, multipliers: Floats
 ) -> tuple[float, Ints]:
     """The power by which a scale weights the gradient, or 0; and the effects that feel it at all."""
-    hypers = [nudged(np.zeros(len(split.hypers)), place, step) for step in (0, NUDGE, -NUDGE)]
+    hypers = [nudged(at, place, step) for step in (0, NUDGE, -NUDGE)]
     plain, above, below = (split.gradients(target, each, point[None], multipliers)[0] for each in hypers)
     logs, noise = np.array([split.logs(each)[place] for each in hypers]), TOLERANCE * abs(plain).max()
     felt = np.flatnonzero(abs(above - plain) > 1e-3 * TOLERANCE * abs(plain))

@@ -4,6 +4,7 @@ In y (see `powers.py`), H and g are each a constant part plus a part for each sc
 other hyperparameter shifts g in proportion. All the parts are learnt, from differences.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -15,7 +16,6 @@ from services.geometry.differences import Differences
 from services.geometry.hierarchy import SHIFT, Cells, Hierarchy, Levels, Unsuited
 from services.geometry.pattern import Pattern
 from services.geometry.powers import (
-    NUDGE,
     Monomials,
     MonomialSlopes,
     Split,
@@ -29,7 +29,9 @@ from services.samplers.target import Target
 
 MOST_EFFECTS = 12_000  # each takes a gradient to probe
 DEAREST_FACTOR = 400  # gradients
-GRADIENTS_TO_AVERAGE, MOST_AVERAGED = 400, 4
+GRADIENTS_TO_AVERAGE, MOST_AVERAGED = 150, 4
+SOMEWHERE = 0.3  # a hyperparameter off zero, where a correlation would hide some of the pattern
+STRETCH = 3.0  # of a log scale, to measure its part
 FAINTEST = 1e-4  # of a scale's weight, at which H must still be positive definite
 DAMPINGS = (0, *np.geomspace(1e-6, 1e3, 19))
 
@@ -63,21 +65,24 @@ class Probed:
             np.random.default_rng(0).normal(0, 0.1, len(effects)),
         )
         self.multipliers = multipliers_of(target, split, scales, noise)
-        # Off zero, where a correlation would hide some of the pattern.
-        somewhere = partial(split.gradients, target, np.full(len(hypers), 0.3), multipliers=self.multipliers)
+        anywhere = np.full(len(hypers), SOMEWHERE)
+        somewhere = partial(split.gradients, target, anywhere, multipliers=self.multipliers)
         self.differences = Differences(somewhere, noise)
         rows, columns = self.differences.rows, self.differences.columns
         pattern = Pattern.of(len(effects), rows, columns)
         if not pattern or pattern.work > DEAREST_FACTOR * target.work:
             raise Unsuited
-        self.weightings, self.positions = [], pattern.positions(rows, columns)
+        self.weightings: list[_Weighting] = []
+        self.positions = pattern.positions(rows, columns)
         for place in range(len(hypers)):
-            power, felt = weighting_of(target, split, place, noise, self.multipliers)
-            entries = np.flatnonzero(np.isin(rows, felt) & np.isin(columns, felt))
+            power, felt = weighting_of(target, split, place, anywhere, noise, self.multipliers)
+            # Its effects are mixed with others', as by a correlation, and no power of it then holds y still.
+            if self.multipliers[:, place].any() and not power:
+                raise Unsuited
             power *= place in scales
-            self.weightings += [_Weighting(place, power, felt, entries[: len(entries) * bool(power)])] * bool(
-                len(felt)
-            )
+            entries = np.flatnonzero(np.isin(rows, felt) & np.isin(columns, felt) & bool(power))
+            if len(felt):
+                self.weightings.append(_Weighting(place, power, felt, entries))
         self._list_cells(pattern)
 
     def _list_cells(self, pattern: Pattern) -> None:
@@ -155,6 +160,7 @@ class _Gauge:
         self._probed, self._target, pattern = probed, target, probed.hierarchy.pattern
         self._log_scale = _LogScale(factor=new_factor(pattern), matrix=np.zeros(pattern.layout.length))
         self._scales: Floats | None = None
+        self._parts: dict[int, Floats] = {}
 
     def is_concave(self, position: Floats) -> bool:
         return False
@@ -173,54 +179,67 @@ class _Gauge:
                 break
         return 2 * damping * abs(whole[:size])
 
+    def _gradients(self, hypers: Floats, points: Floats) -> Floats:
+        return self._probed.split.gradients(self._target, hypers, points, self._probed.multipliers)
+
+    def _precision(self, hypers: Floats, point: Floats) -> Floats:
+        gradients, differences = partial(self._gradients, hypers), self._probed.differences
+        for _ in range(1 + (self._scales is None)):
+            found = differences.precision(
+                gradients, point, np.ones(len(point)) if self._scales is None else self._scales
+            )
+            self._scales = np.nan_to_num(abs(found[: len(point)]) ** -0.5, nan=1.0, posinf=1.0)
+        return found
+
+    def _weight(self, of: _Weighting, hypers: Floats) -> float:
+        logs = self._probed.split.logs(hypers)
+        return float(np.exp(of.power * logs[of.place]) if of.power else hypers[of.place])
+
+    def _part(self, of: _Weighting, hypers: Floats) -> Floats:
+        """Of H, for a weight of one. It is a normal's, so it is measured where rounding does least harm."""
+        here, origin = np.zeros(len(hypers)), np.zeros(self._probed.hierarchy.pattern.size)
+        others = [each.place for each in self._probed.weightings if not each.power]
+        if of.power and (others or of.place not in self._parts):
+            here[others], differences = hypers[others], self._probed.differences
+            there = nudged(here, of.place, math.copysign(STRETCH, of.power))
+            plain, weighted = (
+                differences.precision(partial(self._gradients, at), origin, origin + 1)
+                for at in (here, there)
+            )
+            change = self._weight(of, there) - self._weight(of, here)
+            self._parts[of.place] = (weighted - plain)[of.entries] / change
+        return self._parts.get(of.place, np.empty(0))
+
     def measure(self, positions: Floats) -> Floats:
         probed, count = self._probed, self._probed.hierarchy.hypers
-        split, differences, hypers = probed.split, probed.differences, positions[:, :count].mean(axis=0)
+        hypers, differences = positions[:, :count].mean(axis=0), probed.differences
         effects = positions[:, count:][:, np.argsort(probed.hierarchy.pattern.order)]
-        points = effects * np.exp(split.logs(positions[:, :count]) @ probed.multipliers.T)
-        (rows, columns), mean, size = (
-            (differences.rows, differences.columns),
-            points.mean(axis=0),
-            effects.shape[1],
-        )
-
-        def gradients(at: Floats, where: Floats) -> Floats:
-            return split.gradients(self._target, at, where, probed.multipliers)
-
-        def precision(at: Floats, point: Floats) -> Floats:
-            return differences.precision(partial(gradients, at), point, scales)
+        points = effects * np.exp(probed.split.logs(positions[:, :count]) @ probed.multipliers.T)
+        mean, size = points.mean(axis=0), effects.shape[1]
 
         def times_mean(entries: Ints, values: Floats) -> Floats:
-            i, j = rows[entries], columns[entries]
+            i, j = differences.rows[entries], differences.columns[entries]
             return np.bincount(i, values * mean[j], size) + np.bincount(j, values * mean[i] * (i != j), size)
 
-        scales = np.ones(size) if self._scales is None else self._scales
-        for _ in range(1 + (self._scales is None)):
-            central = precision(hypers, mean)
-            self._scales = scales = np.nan_to_num(abs(central[:size]) ** -0.5, nan=1.0, posinf=1.0)
         averaged = min(len(points), MOST_AVERAGED, GRADIENTS_TO_AVERAGE // (differences.colours.max() + 1))
-        constant = (
-            np.mean([precision(hypers, each) for each in points[:averaged]], axis=0)
-            if averaged > 1
-            else central.copy()
+        constant = np.mean(
+            [self._precision(hypers, each) for each in (points[:averaged] if averaged > 1 else [mean])],
+            axis=0,
         )
-        shift, plain = gradients(hypers, points).mean(axis=0), gradients(hypers, mean[None])[0]
+        shift, plain = self._gradients(hypers, points).mean(axis=0), self._gradients(hypers, mean[None])[0]
         parts, weights = [], []
         for each in probed.weightings:
-            moved = nudged(hypers, each.place, NUDGE if each.power else 1e-5)
-            here, there = (
-                np.exp(each.power * split.logs(at)[each.place]) if each.power else at[each.place]
-                for at in (hypers, moved)
+            moved, weight, part = (
+                nudged(hypers, each.place, 1e-4),
+                self._weight(each, hypers),
+                self._part(each, hypers),
             )
-            part = (
-                (precision(moved, mean) - central)[each.entries] / (there - here)
-                if each.power
-                else np.empty(0)
+            slope = (self._gradients(moved, mean[None])[0] - plain)[each.effects] / (
+                self._weight(each, moved) - weight
             )
-            slope = (gradients(moved, mean[None])[0] - plain)[each.effects] / (there - here)
-            constant[each.entries] -= here * part
-            shift[each.effects] -= here * slope
-            parts.append(here * part)
+            constant[each.entries] -= weight * part
+            shift[each.effects] -= weight * slope
+            parts.append(weight * part)
             weights += [part, slope + times_mean(each.entries, part)[each.effects]]
         constant[:size] += self._damping(constant, parts)
-        return np.concatenate([constant, shift + times_mean(np.arange(len(rows)), constant), *weights])
+        return np.concatenate([constant, shift + times_mean(np.arange(len(constant)), constant), *weights])

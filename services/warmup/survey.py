@@ -15,7 +15,7 @@ NEGLIGIBLE = 10.0  # a fall in log density
 FIRST_STRIDE, GROWTH, MOST_STRIDES = 2.4, 1.25, 30  # along a profile, in sds
 MOST_COMPONENTS = 32
 USELESS = 3.0  # a misfit
-FAR, LEAST_PULL = 8.0, 0.15  # sds; and a share of the force there
+EFFECTS_TRIED, FAR, LEAST_PULL = 48, 8.0, 0.08  # the last two: sds, and a share of the force there
 SEARCH_WORK, MOST_STARTS = 3e7, 24  # about nanoseconds
 SEARCHED_WELL = 40  # coordinates, up to which the general search for modes is the more thorough
 
@@ -70,7 +70,7 @@ def recipe_of(fitter: Fitter) -> Recipe:
     """Wherever a profile is heavier than a normal's, the mixture gets a component."""
     laplace, count = fitter.laplace, fitter.count
     fitter.factor.target.pull()
-    is_sound = laplace.height > -math.inf and fitter.misfit(laplace.centre) < USELESS
+    is_sound = laplace.height > -math.inf and 1 / USELESS < fitter.misfit(laplace.centre) < USELESS
     is_sound = is_sound and fitter.factor.resolution > 100 * RIDGE
     if not 0 < count <= MOST_LEAPING:
         return Recipe(laplace, np.ones(1), np.empty((1, 0)), np.empty((1, 0, 0)), is_sound)
@@ -155,13 +155,13 @@ def has_one_mode_in_effects(fitter: Fitter) -> bool:
 
 
 def has_light_tails(fitter: Fitter) -> bool:
-    """Whether every effect is pulled back from far out with some of a normal's force."""
-    factor, count = fitter.factor.given_hypers, fitter.count
-    factor.pull()
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], factor.dimension - count)
-    for standard in (FAR * signs, -FAR * signs):
-        fitter.height_at(fitter.laplace.centre, standard)
-        factor.density_and_gradient()
-        if np.quantile(-factor.gradient[count:] / standard, 0.02) < LEAST_PULL:
-            return False
-    return True
+    """Whether the effects, one at a time, are pulled back from far out with some of a normal's force."""
+    target, count, pulls = fitter.factor.given_hypers, fitter.count, []
+    target.pull()
+    for place in np.unique(np.linspace(count, target.dimension - 1, EFFECTS_TRIED).astype(int)):
+        for distance in (FAR, -FAR):
+            target.position[:count], target.position[count:] = fitter.laplace.centre, 0
+            target.position[place] = distance
+            target.density_and_gradient()
+            pulls.append(-target.gradient[place] / distance)
+    return bool(np.mean(np.array(pulls) < LEAST_PULL) < 0.02)
