@@ -5,6 +5,7 @@ from typing import Any
 X = [-1.2, -0.4, 0.3, 0.9, 1.6]
 ZEROS = [0] * 5
 GIBBS = {"proposal": "gibbs"}
+FACTOR = {"latent_gaussian"}
 
 MIXTURE = """model {
   for (i in 1:5) { z[i] ~ dcat(w); y[i] ~ dnorm(m[z[i]], 1) }
@@ -105,5 +106,28 @@ PROGRAMS: dict[str, tuple[set[str], str, dict[str, Any], dict[str, Any]]] = {
         {"y": [0] * 3},
         {},
     ),
-    "Poisson effects": ({"nuts"}, EFFECTS % "dpois(exp(a[j]))", {"y": [0] * 3}, {}),
+    "Poisson effects": (FACTOR, EFFECTS % "dpois(exp(a[j]))", {"y": [0] * 3}, {}),
+    "effects integrated out": (FACTOR, EFFECTS % "dnorm(a[j], 1)", {"y": [0] * 3}, {}),
+    "non-centred binary effects": (
+        FACTOR,
+        """model { for (i in 1:12) { z[i] ~ dnorm(0, 1); y[i] ~ dbin(ilogit(m + s * z[i]), 2) }
+          m ~ dnorm(0, 1); s ~ dexp(0.5) }""",
+        {"y": [0] * 12},
+        {},
+    ),
+    "series of counts": (
+        FACTOR,
+        """model { a[1] ~ dnorm(0, 1); for (t in 2:8) { a[t] ~ dnorm(r * a[t - 1], pow(s, -2)) }
+          for (t in 1:8) { y[t] ~ dnegbin(k / (k + exp(1 + a[t])), k) }
+          r ~ dunif(0, 1); s ~ dunif(0, 1); k ~ dgamma(4, 1) }""",
+        {"y": [0] * 8},
+        {},
+    ),
+    "heavy-tailed effects": (
+        {"nuts"},
+        """model { for (j in 1:5) { a[j] ~ dt(0, pow(s, -2), 1.5); y[j] ~ dbin(ilogit(a[j]), 4) }
+          s ~ dunif(0, 2) }""",
+        {"y": ZEROS},
+        {},
+    ),
 }

@@ -1,9 +1,9 @@
 """Independent effects, each measured against its own conditional mean and spread, which takes the funnel out.
 
 With a prior of mean m and precision t, and children that contribute about exp(b u - h u^2 / 2),
-u = (t m + b) / (t + h) + z / sqrt(t + h). With h = 0 that is the non-centred form, and for large h the centred
-one. Burn-in learns h and b. Under a heavy-tailed prior, z is in turn c sinh(w / c): the tails in w are
-exponential, so a trajectory can go out along them and back.
+u = (t m + b) / (t + h) + z / sqrt(t + h). With h = 0 that is the non-centred form, and for large h the
+centred one. Burn-in learns h and b. Under a heavy-tailed prior, z is in turn c sinh(w / c): the tails in w
+are exponential, so a trajectory can go out along them and back.
 
 It serves where `sparse_factor.py` does not: for heavy tails, and for scales that rounding would hide.
 """

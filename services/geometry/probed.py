@@ -219,7 +219,8 @@ class _Gauge:
 
         def times_mean(entries: Ints, values: Floats) -> Floats:
             i, j = differences.rows[entries], differences.columns[entries]
-            return np.bincount(i, values * mean[j], size) + np.bincount(j, values * mean[i] * (i != j), size)
+            lower = np.bincount(i, values * mean[j], size).astype(float)
+            return lower + np.bincount(j, values * mean[i] * (i != j), size)
 
         averaged = min(len(points), MOST_AVERAGED, GRADIENTS_TO_AVERAGE // (differences.colours.max() + 1))
         constant = np.mean(

@@ -28,7 +28,7 @@ from services.geometry.hierarchy import Cells, Hierarchy, Levels
 from services.geometry.transform import Transform, through
 from services.samplers.matrices import same
 
-RIDGE = 1e-12  # of the diagonal, so that no pivot is ever lost
+RIDGE = 1e-14  # of the diagonal, so that no pivot is ever lost
 
 
 class Weights(Frame):

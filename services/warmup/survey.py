@@ -17,6 +17,7 @@ MOST_COMPONENTS = 32
 USELESS = 3.0  # a misfit
 EFFECTS_TRIED, FAR, LEAST_PULL = 48, 8.0, 0.08  # the last two: sds, and a share of the force there
 SEARCH_WORK, MOST_STARTS = 3e7, 24  # about nanoseconds
+SCANNED = (1, 2, 3.5, 5, 7, 9, 11, 14, 17, 21, 26, 32, 40)  # distances along a log or a logit
 SEARCHED_WELL = 40  # coordinates, up to which the general search for modes is the more thorough
 
 
@@ -30,7 +31,7 @@ class Recipe:
     factors: Floats
     """A mixture to leap by. Its first component is Laplace's own."""
     is_sound: bool
-    """False if the stand-in is of no use, or the posterior reaches where rounding hides an effect's spread."""
+    """False if the stand-in is of no use, or the posterior reaches where rounding hides a spread."""
 
 
 @dataclass(frozen=True)
@@ -127,20 +128,31 @@ def _returns_from_afar(fitter: Fitter) -> bool:
     return bool(is_same)
 
 
+def _far_starts(fitter: Fitter, budget: int) -> Iterator[Floats]:
+    """Wherever the marginal rises again along a scale; and then in opposite pairs, far out."""
+    laplace, count, generator = fitter.laplace, fitter.count, np.random.default_rng(0)
+    axes = np.eye(count)[fitter.is_bounded][:MOST_LEAPING]
+    for axis in (*axes, *-axes):
+        heights = [laplace.height, *(fitter.height_at(laplace.centre + each * axis) for each in SCANNED)]
+        rises = np.flatnonzero(np.diff(heights) > SETTLED)
+        yield from (laplace.centre + SCANNED[each] * axis for each in rises[np.diff(rises, append=-1) != 1])
+    for turn in range(min(budget, 2 * count**2) // 2 if count > 1 or not len(axes) else 0):
+        # A scale may be tiny or huge, and any other sign may be reversed.
+        way = generator.choice([-1.0, 1.0], count) * generator.uniform(0.5, 1.5, count)
+        reach = np.where(
+            fitter.is_bounded, 4 + 6 * (turn % 2), 2 * abs(laplace.centre) + 4 * abs(laplace.offset(way))
+        )
+        yield from (laplace.centre + sign * reach * way for sign in (1, -1))
+
+
 def has_one_summit(fitter: Fitter) -> bool:
-    """In the hyperparameters' marginal."""
-    laplace, factor, count = fitter.laplace, fitter.factor, fitter.count
+    """In the hyperparameters' marginal. A small model is left to the general search."""
+    factor = fitter.factor
     factor.target.pull()
-    generator, work = np.random.default_rng(0), factor.levels.target.work + 3 * factor.work
-    starts = int(np.clip(SEARCH_WORK / (20 * work), 2 + 2 * (count > 1), MOST_STARTS))
-    for turn in range(min(starts, 2 * count**2 + 2) if count else 0):
-        # Opposite pairs, far out: a scale may be tiny or huge, and any other sign may be reversed.
-        if turn % 2 == 0:
-            way = generator.choice([-1.0, 1.0], count) * generator.uniform(0.5, 1.5, count)
-        reach = np.where(fitter.is_bounded, 4.0, 2 * abs(laplace.centre) + 4 * abs(laplace.offset(way)))
-        if _is_elsewhere(fitter, *fitter.ascend(laplace.centre + (-1) ** turn * reach * way)[::-1]):
-            return False
-    return True
+    work = factor.levels.target.work + 3 * factor.work
+    starts = _far_starts(fitter, int(np.clip(SEARCH_WORK / (20 * work), 4, MOST_STARTS)))
+    is_large = factor.target.dimension > SEARCHED_WELL or work > SEARCH_WORK / MOST_STARTS
+    return is_large and not any(_is_elsewhere(fitter, *fitter.ascend(each)[::-1]) for each in starts)
 
 
 def has_one_mode_in_effects(fitter: Fitter) -> bool:
@@ -151,7 +163,7 @@ def has_one_mode_in_effects(fitter: Fitter) -> bool:
     factor.target.pull()
     if not (gauge := factor.levels.gauge()).is_concave(factor.levels.target.position.copy()):
         return False
-    return not gauge.is_bent or (factor.target.dimension > SEARCHED_WELL and _returns_from_afar(fitter))
+    return not gauge.is_bent or _returns_from_afar(fitter)
 
 
 def has_light_tails(fitter: Fitter) -> bool:

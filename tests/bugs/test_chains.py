@@ -34,7 +34,24 @@ def test_a_data_block_ragged_loops_and_names_that_are_also_words():
     )
 
 
-@pytest.mark.parametrize(("proposal", "methods"), [("auto", 6), ("gibbs", 7)])
+@pytest.mark.parametrize(
+    ("proposal", "methods"),
+    [
+        ("auto", {"latent_gaussian", "summed_out", "truncated_simulation", "forward_simulation"}),
+        (
+            "gibbs",
+            {
+                "enumeration",
+                "conjugate_gamma",
+                "conjugate_beta",
+                "slice",
+                "rescaling_slice",
+                "truncated_simulation",
+                "forward_simulation",
+            },
+        ),
+    ],
+)
 def test_draws_survive_chunks_and_checkpoints_under_every_rule(proposal, methods):
     body = """
         x[1] ~ dnorm(0, 1)  for (i in 2:4) { x[i] ~ dnorm(x[i - 1], tau) }
@@ -54,7 +71,7 @@ def test_draws_survive_chunks_and_checkpoints_under_every_rule(proposal, methods
         )
         chain.restore(checkpoint)
     np.testing.assert_array_equal(np.hstack(pieces), whole)
-    assert len({step.method for step in chain.steps}) >= methods
+    assert {step.method for step in chain.steps} >= methods
 
 
 def test_replicas_follow_the_likelihood_at_the_given_values():

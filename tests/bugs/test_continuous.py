@@ -116,7 +116,7 @@ def test_a_scale_near_zero(effects, shape, law):
         np.array([stats.multivariate_normal.logpdf(y, cov=each) for each in covariances])
         - (log_sd + 3) ** 2 / 8
     )
-    assert ("nuts" in methods) == law.startswith("dt")
+    assert methods == {"latent_gaussian"}
     assert_mean(draws["log.sd"], expectation(log_sd, log_density))
     assert_mean(draws["log.sd"] < -6, expectation(log_sd < -6, log_density))
     assert_mean(

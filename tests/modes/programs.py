@@ -172,6 +172,11 @@ def far_groups_two_modes():
 
 
 @program
+def many_far_groups_two_modes():
+    return groups(2700 + 6 * noise(60), np.full(60, 1.0), VAGUE_PRECISION, vague_precision)
+
+
+@program
 def scale_near_zero():
     y, se = 50 + 2 * noise(12), np.full(12, 2.0)
     return groups(y, se, "s ~ dgamma(0.1, 0.1)", lambda s: 0.1 * (log(s) - s), -200)

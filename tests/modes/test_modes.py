@@ -25,6 +25,7 @@ SQUARE = "y ~ dnorm(x * x, 4)  x ~ dnorm({}, 0.1)  other ~ dgamma(3, 3)  w ~ dno
         ("far_mean_two_modes", 2, {"several_modes"}),
         ("far_mean_beside_a_fixed_sum", 1, set()),
         ("far_groups_two_modes", 2, {"several_modes"}),
+        ("many_far_groups_two_modes", 2, {"several_modes"}),
         ("frequency", 1, set()),
         ("two_beacons", 2, {"several_modes"}),
         ("one_factor", 2, {"symmetric_modes"}),

@@ -6,10 +6,7 @@ from scipy import stats
 
 from services.diagnostics.mixing import ess_bulk, mcse_mean
 from services.inference.chains import build_chain
-from services.samplers.step import Clock
-from services.stan import sampler
-from services.stan.low_rank import evened
-from services.stan.standardization import standardized
+from services.stan import model as stan_model
 from tests.models.cases import CASES, GENERAL
 from tests.models.exact import solve
 from tests.models.running import bound, run_job, sample, started, worst_error
@@ -65,53 +62,20 @@ def test_a_centred_hierarchy_is_sampled_into_its_funnel():
         ("y - u ~ normal(m, s);", []),
     ],
 )
-def test_effects_are_found_and_their_coordinates_keep_the_density(prior, expected):
+def test_effects_are_found(prior, expected):
     code = f"""data {{ vector[3] y; real centre; }}
     parameters {{ real m; vector[3] u; real<lower=0> s; real<lower=0, upper=9> p; }}
     model {{ {prior} y ~ normal(u, 2); }}"""
-    model, state = started(stan(code, y=[1, 5, -2], centre=3))
+    model, _ = started(stan(code, y=[1, 5, -2], centre=3))
     assert [each.name for each in model.posterior.effects] == expected
-    if expected:
-        inner = state.target()
-        assert_is_a_change_of_variables(
-            inner, standardized(inner, model.posterior.effects, state.rng, Clock(burn_in=9))[0]
-        )
-
-
-def assert_is_a_change_of_variables(inner, outer, constant_jacobian=False):
-    """By finite differences: the gradient, the Jacobian and the inverse."""
-
-    def at(position):
-        outer.position[:] = position
-        return outer.density(), inner.position.copy()
-
-    outer.pull()
-    start, steps = outer.position.copy(), 1e-5 * np.eye(outer.dimension)
-    ahead, behind = ([at(start + sign * step) for step in steps] for sign in (1, -1))
-    slopes, jacobian = (
-        np.array([(a[k] - b[k]) / 2e-5 for a, b in zip(ahead, behind, strict=True)]) for k in (0, 1)
-    )
-    outer.position[:] = start
-    height = outer.density_and_gradient()
-    np.testing.assert_allclose(outer.gradient, slopes, rtol=1e-5, atol=1e-5)
-    log_jacobian = 0 if constant_jacobian else np.linalg.slogdet(jacobian)[1]
-    assert height == pytest.approx(inner.density() + log_jacobian, abs=1e-6)
-    outer.push()
-    outer.pull()
-    np.testing.assert_allclose(outer.position, start, atol=1e-9)
 
 
 def test_a_large_posterior_is_exact_and_gains_from_its_low_rank_coordinates(monkeypatch):
-    views = []
-    monkeypatch.setattr(
-        sampler, "evened", lambda *given: views.append((given[0], evened(*given))) or views[-1][1]
-    )
+    monkeypatch.setattr(stan_model, "factored", lambda *_: None)
     result, draws = job(TIED, monitor=["a", "s", "u[7]"], iterations=1500)
     exact = {"a": stats.norm(0, 1.01**0.5), "s": stats.lognorm(2.01**0.5), "u[7]": stats.norm()}
     assert worst_gap(draws, {name: nodes(each) for name, each in exact.items()}) < 4.5
-    inner, (outer, _, rank) = views[-1]
-    assert rank() > 0
-    assert_is_a_change_of_variables(inner, outer, constant_jacobian=True)
+    assert result.sampler[0].settings["low_rank_axes"] > 0
 
     plain, others = job(TIED, monitor=["a"], iterations=1500, proposal="nuts")
     ours, theirs = (

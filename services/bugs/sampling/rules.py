@@ -41,19 +41,18 @@ DISCRETE: tuple[Rule, ...] = (sum_keeping_samplers, enumeration_samplers, _unbou
 EXACT: tuple[Rule, ...] = (gaussian_samplers, conjugate_samplers)
 
 
-def rules(scheme: str, start: Start) -> tuple[Rule, ...]:
-    return {
-        "auto": (*DISCRETE, partial(latent_samplers, start=start), *EXACT, _not_smooth, nuts_samplers),
-        "gibbs": (*DISCRETE, *EXACT),
-        "discrete": DISCRETE,
-    }[scheme]
+def _rules(scheme: str, start: Start | None) -> list[Rule]:
+    if scheme != "auto":
+        return [*DISCRETE, *(EXACT if scheme == "gibbs" else ())]
+    factored: list[Rule] = [partial(latent_samplers, start=start)] if start else []
+    return [*DISCRETE, *factored, *EXACT, _not_smooth, nuts_samplers]
 
 
-def moves(posterior: Posterior, scheme: str, start: Start) -> list[Sampler]:
-    """A sampler for each of the informative nodes."""
+def moves(posterior: Posterior, scheme: str, start: Start | None = None) -> list[Sampler]:
+    """A sampler for each of the informative nodes. A sparse factor needs a `start` to be tried from."""
     unclaimed = posterior.free
     samplers: list[Sampler] = []
-    for rule in rules(scheme, start):
+    for rule in _rules(scheme, start):
         if len(unclaimed):
             found = rule(posterior, marked(posterior.graph, unclaimed))
             claimed = joined(sampler.free for sampler in found)

@@ -95,7 +95,7 @@ def _structures(whole: Structure, written: Ints) -> list[Structure]:
     ]
 
 
-def _blocks(posterior: Posterior, unclaimed: Mask) -> list[Block]:
+def blocks_of(posterior: Posterior, unclaimed: Mask) -> list[Block]:
     smooth = movable(posterior)
     smooth = smooth[unclaimed[smooth] & ~posterior.among(smooth, posterior.rough)]
     if len(smooth) < 3:
@@ -131,7 +131,7 @@ def _trial(
 def latent_samplers(posterior: Posterior, unclaimed: Mask, start: Start) -> list[Sampler]:
     trial, is_tempered = None, posterior.graph.temperature in posterior.order
     try:
-        if not (blocks := _blocks(posterior, unclaimed)):
+        if not (blocks := blocks_of(posterior, unclaimed)):
             return []
         free = np.unique(joined(each.free for each in blocks))
         with suppress(InvalidInput):  # only `init` gives a start

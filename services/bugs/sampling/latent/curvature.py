@@ -25,7 +25,7 @@ class Curvature:
     def at(self, tape: BoundTape, evaluate: Routine, predictors: Floats, steps: Floats) -> Floats:
         """Not finite where a step left the support.
 
-        The tape has an output for each node, and has been evaluated at the predictors, which lead its position.
+        The tape has an output for each node. It has been evaluated at the predictors, which it takes first.
         """
         twice, lengths = 2 * tape.outputs, np.append(steps, np.inf)[self._reach.members]
 

@@ -78,7 +78,7 @@ class Design:
         """Empties the forms' chunks, so that a large matrix is held once."""
         self.width, count = len(forms.symbols), sum(chunk.shape[0] for chunk in forms.chunks)
         uses = sum(np.bincount(chunk.indices, minlength=self.width) for chunk in forms.chunks)
-        self.is_dense = uses > DENSE_SHARE * count
+        self.is_dense = np.asarray(uses) > DENSE_SHARE * count
         self._columns = np.flatnonzero(self.is_dense)
         self._dense, parts, start = np.empty((len(self._columns), count)), [], 0
         while forms.chunks:

@@ -119,17 +119,21 @@ class Gauge:
         )
         spread += 1e-9 * spread.mean() + 1e-100
         self._sized(first, spread / 10, spread)
-        every, sums, bent = 1 + len(positions) * self._curvature.evaluations // EVALUATIONS, [0.0] * 3, []
-        total: Floats | float = 0.0
+        every, sums = 1 + len(positions) * self._curvature.evaluations // EVALUATIONS, [np.zeros(())] * 4
         for number, position in enumerate(positions):
             point = self._read(position)
             predictors, slopes = self._visit(point)
-            parts = point.linear, self._gradients(point, slopes), 0.0 if slopes is None else slopes
-            sums = [old + new / len(positions) for old, new in zip(sums, parts, strict=True)]
+            parts = [
+                point.linear,
+                self._gradients(point, slopes),
+                np.zeros(()),
+                0.0 if slopes is None else slopes,
+            ]
             if number % every == 0:
                 bends = np.nan_to_num(self._bends(predictors, self._steps), posinf=0, neginf=0)
-                total, _ = total + bends / point.precisions[groups], bent.append(number)
-        return sums[0], sums[1], total / len(bent), None if slopes is None else sums[2]
+                parts[2] = bends / point.precisions[groups] * (len(positions) / len(positions[::every]))
+            sums = [old + new / len(positions) for old, new in zip(sums, parts, strict=True)]
+        return sums[0], sums[1], sums[2], None if slopes is None else sums[3]
 
     def measure(self, positions: Floats) -> Floats:
         self._pull()

@@ -73,7 +73,7 @@ class StandIn:
         # Random numbers have the pattern of any others.
         bends = generator.random((len(members),) * curvature.is_crossed + members.shape)
         bends = bends + bends.swapaxes(0, 1) if curvature.is_crossed else bends
-        slopes = nodes.bending and generator.random(nodes.bending.members.shape)
+        slopes = generator.random(nodes.bending.members.shape) if nodes.bending else None
         self._picks, cells = [], []
         for group, precision in enumerate(nodes.precisions):
             weights = self.over_linear(curvature.summed(bends, nodes.group_of == group), slopes)
@@ -118,7 +118,7 @@ class StandIn:
         return left, joined([other, columns[dense][mirrored], block.coords[1]])
 
     def weights(self, group: int, weights: csr_array, shifts: list[Floats]) -> Floats:
-        """For a group's cells, from its W, and its b followed by the slopes of b, over the linear predictors."""
+        """For a group's cells. It takes W, and b followed by its slopes, over the linear predictors."""
         (left, right, signs, shifted), design = self._picks[group], self.design
         rows, block = self._gram(weights)
         number, values = np.cumsum(design.is_dense) - 1, np.empty(len(left))
@@ -127,5 +127,8 @@ class StandIn:
         values[in_left] = rows[number[left[in_left]], right[in_left]]
         if (rest := ~(in_left | in_right)).any():
             values[rest] = block.tocsr()[left[rest], right[rest]]
-        totals = (design.transposed_times(np.bincount(self.rows, each, self._height)) for each in shifts)
+        totals = (
+            design.transposed_times(np.bincount(self.rows, each, self._height).astype(float))
+            for each in shifts
+        )
         return np.concatenate([values * signs, *(each[shifted] for each in totals)])

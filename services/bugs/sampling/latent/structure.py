@@ -58,7 +58,7 @@ class Structure:
         self.matrix, self.design_work = self.design.compiled(len(self.predictors))
 
     def _cut(self, roles: Roles) -> None:
-        """Finds where the rest of the density meets the predictors, and where it meets the hyperparameters."""
+        """Finds where the rest of the density meets the predictors, and the hyperparameters."""
         graph, roots = self.posterior.graph, self.lower.slots
         ends = np.flatnonzero(roles.predictor & (graph.place[: len(roles.predictor)] == NONE))
         order = ancestors(graph, roots, given=ends)

@@ -1,0 +1,202 @@
+"""Chains on sparse factors, against quadrature and against plain NUTS."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from benchmarks.calibration_programs import PROGRAMS
+from services.bugs.sampling.latent import blocks
+from services.compiled.frames import Floats, Routine, in_turn
+from services.diagnostics.mixing import mcse_mean
+from services.inference.chains import build_chain
+from services.warmup import latent, retuning
+from tests.bugs.programs import assert_mean, posterior, spec
+from tests.bugs.quadrature import expectation, grid
+from tests.geometry.programs import BUGS, STAN, data
+from tests.models.running import bound, run_job, sample
+
+NODES, WEIGHTS = np.polynomial.hermite_e.hermegauss(80)
+SUCCESSES = [0, 0, 1, 3, 3, 2, 0, 3, 1, 3, 3, 0]
+PRIORS = "m ~ dnorm(0, 0.25)  s ~ dexp(0.7)"
+SPELLINGS = {
+    "centred": "u[j] ~ dnorm(0, pow(s, -2))  logit(p[j]) <- m + u[j]",
+    "hierarchically centred": "u[j] ~ dnorm(m, 1 / (s * s))  p[j] <- ilogit(u[j])",
+    "non-centred": "u[j] ~ dnorm(0, 1)  p[j] <- 1 / (1 + exp(-m - s * u[j]))",
+    "odds": "u[j] ~ dlnorm(m, pow(s, -2))  p[j] <- u[j] / (1 + u[j])",
+}
+
+
+def assert_binomial_effects(draws, successes, trials):
+    m, s = grid((-9, 9), (0, 16))
+    m, s = m[::2, ::2] + 0.0225, s[::2, ::2] + 0.02
+    chances = special.expit(m[..., None] + s[..., None] * NODES)
+    log_density = -(m**2) / 8 - 0.7 * s
+    for count, times in zip(*np.unique(successes, return_counts=True), strict=True):
+        log_density += times * np.log(chances**count * (1 - chances) ** (trials - count) @ WEIGHTS)
+    assert_mean(draws["m"], expectation(m, log_density))
+    assert_mean(draws["s"], expectation(s, log_density))
+    assert_mean(np.exp(-3 * draws["s"]), expectation(np.exp(-3 * s), log_density))
+
+
+def binomial_effects(spelling, successes, trials):
+    body = f"for (j in 1:{len(successes)}) {{ {SPELLINGS[spelling]}  y[j] ~ dbin(p[j], {trials}) }} {PRIORS}"
+    return spec(body, {"y": successes}, monitor=["m", "s"], iterations=4000)
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.parametrize(
+    ("successes", "trials"), [(SUCCESSES, 3), ([9, 10, 11, 10] * 3, 20)], ids=["weak", "near zero"]
+)
+def test_every_spelling(spelling, successes, trials):
+    draws, chains = sample(binomial_effects(spelling, successes, trials))
+    assert [step.method for step in chains[0].steps] == ["latent_gaussian"]
+    assert_binomial_effects(draws, successes, trials)
+
+
+def test_three_groups():
+    draws, chains = sample(binomial_effects("centred", [2, 9, 5], 12))
+    assert chains[0].steps[0].method == "latent_gaussian"
+    assert_binomial_effects(draws, [2, 9, 5], 12)
+
+
+def only(monkeypatch, move):
+    """Leaves one way for the hyperparameters to move."""
+
+    def choose(self, draws, may_join):
+        sweep = self._sweep
+        sweep.period, sweep.leaps, sweep.leap.recoil = 1 if move == "nuts" else 10**9, move == "leaps", 0.3
+        sweep.rotation.joint = move == "joint rotations"
+
+    monkeypatch.setattr(retuning.Retuning, "_choose_moves", choose)
+
+
+MOVES = pytest.mark.parametrize("move", ["leaps", "joint rotations", "nuts"])
+
+
+@MOVES
+def test_each_move_alone(monkeypatch, move):
+    only(monkeypatch, move)
+    assert_binomial_effects(sample(binomial_effects("centred", SUCCESSES, 3))[0], SUCCESSES, 3)
+
+
+@MOVES
+def test_each_move_is_calibrated_and_is_not_without_its_jacobian(monkeypatch, move):
+    _, code, given, _ = PROGRAMS["Poisson effects"]
+    lengths = {"chains": 1, "burn_in": 300, "iterations": 300, "replications": 60}
+    job = spec(code, given, kind="calibrate", seed=1, **lengths)
+    only(monkeypatch, move)
+    result = run_job(job)
+    assert result.calibrated and result.methods == {"latent_gaussian": 60}
+    step = latent._block_step
+
+    def tilted(factor, *others):
+        """It leaves the factor 1 - s / 2 out of the Jacobian of s, which is the first coordinate."""
+        target = factor.target
+        tilt = Tilt(position=target.position)
+        factor.target = replace(
+            target,
+            density=in_turn(target.density, tilt),
+            density_and_gradient=in_turn(target.density_and_gradient, tilt),
+        )
+        return step(factor, *others)
+
+    monkeypatch.setattr(latent, "_block_step", tilted)
+    assert not run_job(job).calibrated
+
+
+class Tilt(Routine):
+    position: Floats
+
+    def run(self):
+        return math.log1p(math.exp(self.position[0]))
+
+
+def assert_agree(ours, theirs):
+    for name, values in ours.items():
+        error = np.hypot(mcse_mean(values), mcse_mean(theirs[name]))
+        assert error < 0.1 * values.std() and abs(values.mean() - theirs[name].mean()) < 4 * error, name
+
+
+def normal_posterior(given):
+    """The means of the two scales and the precision, by quadrature over a dense marginal likelihood."""
+    g, h, x, y = (np.array(given[name]) for name in "ghxy")
+    rows = np.column_stack([np.ones(len(x)), x, g[:, None] == np.unique(g), h[:, None] == np.unique(h)])
+    logs = np.stack(
+        np.meshgrid(np.linspace(-1.5, 0.9, 25), np.linspace(-4, 1, 40), np.linspace(-0.6, 0.6, 17)), -1
+    )
+    first, second, tau = np.exp(logs.reshape(-1, 3)).T
+    priors = np.repeat(
+        np.c_[np.full(len(tau), 0.25), first**-2, second**-2], [2, given["J"], given["K"]], axis=1
+    )
+    precisions = tau[:, None, None] * (rows.T @ rows) + priors[:, None] * np.eye(rows.shape[1])
+    shifts = tau[:, None] * (y @ rows)
+    fit = (shifts * np.linalg.solve(precisions, shifts[..., None])[..., 0]).sum(axis=1) - tau * (y @ y)
+    log_density = (
+        fit + len(y) * np.log(tau) + np.log(priors).sum(axis=1) - np.linalg.slogdet(precisions)[1]
+    ) / 2
+    log_density += np.log(first * second * tau**2) - first - second - 2 * tau
+    return {
+        name: expectation(each, log_density)
+        for name, each in [("s[1]", first), ("s[2]", second), ("tau", tau)]
+    }
+
+
+@pytest.mark.parametrize("is_split", [False, True])
+def test_crossed_effects_whole_and_in_turn(monkeypatch, is_split):
+    if is_split:
+        monkeypatch.setattr(blocks, "ALWAYS_CHEAP", 900)
+        monkeypatch.setattr(blocks, "SPLIT_ABOVE", 0)
+    draws, chains = sample(spec(BUGS["normal"], data(1), monitor=["s", "tau"], iterations=2000))
+    assert chains[0].steps[0].settings().get("blocks", 1) == 1 + is_split
+    for name, mean in normal_posterior(data(1)).items():
+        assert_mean(draws[name], mean)
+
+
+@pytest.mark.parametrize("name", ["non-centred", "series", "censored", "correlated slopes", "rates"])
+def test_against_plain_nuts(name):
+    settings = {"monitor": ["s[1]"], "iterations": 1500}
+    ours, methods = posterior(BUGS[name], data(2, count=480), **settings)
+    assert "latent_gaussian" in methods
+    assert_agree(ours, posterior(BUGS[name], data(2, count=480), proposal="nuts", **settings)[0])
+
+
+@pytest.mark.parametrize("name", STAN)
+def test_stan_against_plain_nuts(name):
+    given = {key: value for key, value in data(2).items() if f" {key};" in STAN[name]}
+    job = {
+        "model": {"name": "stan", "code": STAN[name]},
+        "data": given,
+        "monitor": ["b", "s"],
+        "iterations": 1500,
+    }
+    draws, chains = sample(job)
+    assert chains[0].steps[0].method == "latent_gaussian"
+    assert_agree(draws, sample(job, proposal="nuts")[0])
+
+
+def test_scales_that_rounding_would_hide_are_left_to_other_coordinates():
+    body = """for (j in 1:10) { u[j] ~ dnorm(m, pow(s, -2))  y[j] ~ dnorm(u[j], 1) }
+        m ~ dnorm(3, 1)  s ~ dgamma(0.05, 0.05)  log.s <- log(s)"""
+    y = np.array([3.3, 2.1, 2.4, 4.2, 3.0] * 2)
+    draws, methods = posterior(body, {"y": y.tolist()}, monitor=["log.s"])
+    log_s = np.linspace(-400, 4, 8081)
+    variances = np.exp(2 * log_s) + 1
+    log_density = 0.05 * (log_s - np.exp(log_s)) - 4.5 * np.log(variances) - 5 * y.var() / variances
+    log_density += stats.norm.logpdf(y.mean(), 3, np.sqrt(1 + variances / 10))
+    assert "latent_gaussian" not in methods
+    assert_mean(draws["log.s"], expectation(log_s, log_density))
+
+
+@pytest.mark.parametrize("name", ["crossed", "normal", "item response", "hidden states"])
+def test_a_chain_resumes_exactly_from_any_checkpoint(name):
+    model, prepared = bound(spec(BUGS[name], data(0), monitor=["s"], burn_in=300))
+    whole, chain, pieces = (*(build_chain(model, prepared, 0)[0] for _ in range(2)), [])
+    assert chain.steps[0].method == "latent_gaussian"
+    for length in (1, 17, 30, 27, 120, 104, 1, 50):
+        pieces.append(chain.advance(length))
+        checkpoint, chain = chain.save(), build_chain(model, prepared, 0)[0]
+        chain.restore(checkpoint)
+    np.testing.assert_array_equal(np.hstack(pieces), whole.advance(350))
