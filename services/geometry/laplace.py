@@ -99,6 +99,8 @@ class Fitter:
     def _newton(self, point: Floats, gauge: Gauge | None, averaged: bool) -> None:
         """Moves the effects of an inner position towards their conditional centre."""
         factor, offsets = self.factor, np.zeros((1, len(point)))
+        # Plain steps converge quadratically, so the one after a gain of this size would add next to nothing.
+        enough = SETTLED / 5 if averaged else SETTLED * math.sqrt(len(point))
         for _ in range(MOST_NEWTON_STEPS):
             if averaged and factor.weights.any():
                 offsets = self._spread(point)
@@ -113,7 +115,7 @@ class Fitter:
                 length, after = 2 * length, further
             if after > before:
                 point += length * step
-            if not (gauge and after > before + SETTLED / (1 + 4 * averaged)):
+            if not (gauge and after > before + enough):
                 return
 
     def ascend(self, hypers: Floats) -> tuple[float, Floats]:

@@ -78,8 +78,8 @@ def _postorder(parents: Ints, sizes: Ints, ranks: Ints) -> None:
 @inlined
 def _panel_work(width: int, below: int, inside: int) -> float:
     """In about nanoseconds, with a few solves. `inside` counts entries between the panel's own columns."""
-    update = below * below * (0.35 + 0.03 * width)
-    return 60 + width * (10 + 0.7 * below) + update + inside * (6 + 0.12 * below + 0.4 * inside / width)
+    update = below * below * (0.7 + 0.03 * width)
+    return 150 + width * (10 + 0.7 * below) + update + inside * (6 + 0.12 * below + 0.4 * inside / width)
 
 
 @kernel

@@ -13,7 +13,7 @@ from services.samplers.mixture import Mixture, refit
 from services.samplers.rotation import LONGEST_TURN, MOST_KICKS
 
 STAGES = (0.06, 0.25, 0.6)  # their ends, as shares of burn-in
-NUTS_SHARE, SHORTEST_PERIOD, LONGEST_PERIOD = 0.08, 6, 64  # of the work; in sweeps
+NUTS_SHARE, SHORTEST_PERIOD, LONGEST_PERIOD = 0.08, 6, 100  # of the work; in sweeps
 NUTS_STEPS = 3  # for each kick of a rotation
 SURE_LEAPS, RECOIL = 0.7, 0.3  # an acceptance, above which one leap a sweep is enough, and may recoil
 JOINT_YIELD, LEAST_YIELD = 0.7, 0.3  # effective draws from a joint rotation: as a rule, and at the least

@@ -53,14 +53,17 @@ def _depth_first(
 ) -> int:
     """How many slots were found; or minus the length of the path, which ends by closing a cycle."""
     first, counts, operands, batch, place = links
-    total = 0
+    total, finished = 0, -1  # the last row of many operands, which all the rows of a design share
     for root in roots:
         if visits[root] or batch[root] == CONSTANT or root < floor:
             continue
         top, path[0], cursor[0], visits[root] = 0, root, 0, 1
         while top >= 0:
             slot = path[top]
-            if cursor[top] == counts[slot] or (place[slot] != NONE and not opened[slot]):
+            if cursor[top] == counts[slot] > 2:
+                finished = first[slot]
+            is_done = cursor[top] == counts[slot] or first[slot] == finished
+            if is_done or (place[slot] != NONE and not opened[slot]):
                 visits[slot], found[total] = 2, slot
                 total, top = total + 1, top - 1
                 continue

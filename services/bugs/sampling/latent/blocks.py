@@ -1,5 +1,6 @@
 """The rule that gives effects and their hyperparameters to sparse factors."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -19,6 +20,7 @@ from services.bugs.sampling.pilot import Start
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler, new_context
 from services.compiled.frames import Ints
+from services.compiled.heap import release_freed_memory
 from services.geometry.hierarchy import Unsuited
 from services.geometry.pattern import Pattern
 from services.samplers.ellipse import MOST_DIMENSIONS
@@ -63,19 +65,21 @@ def _split(whole: Structure, limit: float) -> list[Ints]:
     """
     rows, columns = whole.links
 
-    def is_cheap(places: Ints) -> bool:
-        number = np.full(len(whole.effects), -1)
+    def work_of(numbers: Sequence[int]) -> float:
+        places, number = joined(variables[each] for each in numbers), np.full(len(whole.effects), -1)
         number[places] = np.arange(len(places))
         kept = (number[rows] >= 0) & (number[columns] >= 0)
         pattern = Pattern.of(len(places), number[rows[kept]], number[columns[kept]])
-        return pattern is not None and pattern.work <= limit
+        return pattern.work if pattern else math.inf
 
     variables = sorted(_variables(whole.posterior, whole.effects), key=len)
     blocks, left = [], set(range(len(variables)))
     while left:
         chosen = [max(left)]
+        if work_of(chosen) > limit:  # a field that is dear by itself would gain nothing
+            return [whole.effects]
         for number in range(len(variables)):
-            if number not in chosen and is_cheap(joined(variables[each] for each in (*chosen, number))):
+            if number not in chosen and work_of([*chosen, number]) <= limit:
                 chosen.append(number)
         blocks.append(whole.effects[joined(variables[each] for each in chosen)])
         left -= set(chosen)
@@ -123,6 +127,7 @@ def _trial(
     graph, seed = posterior.graph, np.random.SeedSequence(0)
     scratch = new_context(graph, seed, Clock(burn_in=0))
     start(scratch, seed)
+    release_freed_memory(graph.nbytes)
     scratch.values[graph.place[graph.temperature]] = temperature
     heavy = posterior.free_of(lambda family: has_heavy_tails(family) and len(precision_of(family)))
     return Trial.of([each.factor(scratch) for each in blocks], scratch.rng, is_whole, bool(len(heavy)))

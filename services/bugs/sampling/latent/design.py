@@ -1,17 +1,17 @@
 """All the linear predictors as one product with a matrix, in place of a pass over the rows for each term."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import coo_array, csr_array, vstack
 
 from services.bugs.sampling.latent.forms import Forms
 from services.compiled.frames import Floats, Frame, Ints
-from services.compiled.jit import compiled
+from services.compiled.jit import compiled, kernel
 from services.compiled.lowering import shifted
 from services.compiled.vectors import add_scaled, dot, fill
 
 DENSE_SHARE = 0.2  # of the rows, from which a column's zeros cost less than looking its entries up
 BLOCK = 1024  # rows, whose results stay in the nearest cache
-MOST_CELLS = 2**21  # of a temporary matrix
 
 
 class Matrix(Frame):
@@ -73,6 +73,38 @@ def add_transposed(self: Matrix, slopes: Floats, result: Floats) -> None:
         result[self.rest_columns[entry]] += self.rest_numbers[entry] * slopes[self.rest_rows[entry]]
 
 
+Rows = tuple[NDArray[np.int32], NDArray[np.int32], Floats]
+
+
+def _arrays(matrix: csr_array) -> Rows:
+    return (
+        matrix.indptr.astype(np.int32, copy=False),
+        matrix.indices.astype(np.int32, copy=False),
+        matrix.data,
+    )
+
+
+@kernel
+def _add_products(weights: Rows, sparse: Rows, dense: Floats, products: Floats, block: Floats) -> None:
+    """S' W D and D' W D, a row at a time, so that nothing as large as D is made."""
+    count, weighted = len(dense), np.empty(len(dense))
+    for row in range(dense.shape[1]):
+        weighted[:] = 0
+        for entry in range(weights[0][row], weights[0][row + 1]):
+            for k in range(count):
+                weighted[k] += weights[2][entry] * dense[k, weights[1][entry]]
+        for k in range(count):
+            cell = dense[k, row]
+            for other in range(k + 1):
+                block[k, other] += cell * weighted[other]
+        for entry in range(sparse[0][row], sparse[0][row + 1]):
+            for k in range(count):
+                products[sparse[1][entry], k] += sparse[2][entry] * weighted[k]
+    for k in range(count):
+        for other in range(k):
+            block[other, k] = block[k, other]
+
+
 class Design:
     def __init__(self, forms: Forms) -> None:
         """Empties the forms' chunks, so that a large matrix is held once."""
@@ -100,12 +132,10 @@ class Design:
 
     def gram(self, weights: csr_array) -> tuple[Floats, coo_array]:
         """Of A' W A: the rows of the dense columns, and the block of the others."""
-        rows, span = np.empty((len(self._columns), self.width)), max(MOST_CELLS // weights.shape[0], 1)
-        for first in range(0, len(rows), span):
-            weighted = weights @ self._dense[first : first + span].T
-            rows[first : first + span] = (self._transposed @ weighted).T
-            rows[first : first + span, self._columns] = (self._dense @ weighted).T
-        return rows, (self._transposed @ (weights @ self._sparse)).tocoo()
+        products, block = np.zeros((self.width, len(self._columns))), np.zeros((len(self._columns),) * 2)
+        _add_products(_arrays(weights), _arrays(self._sparse), self._dense, products, block)
+        products[self._columns] = block
+        return products.T, (self._transposed @ (weights @ self._sparse)).tocoo()
 
     def compiled(self, rows: int) -> tuple[Matrix, float]:
         """Of the first rows; and the work of a pass each way, in about nanoseconds."""

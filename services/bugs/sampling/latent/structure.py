@@ -14,6 +14,7 @@ from services.bugs.sampling.latent.stand_in import Nodes, StandIn
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.tape.tape import Sums
 from services.compiled.frames import Ints
+from services.compiled.heap import release_freed_memory
 from services.geometry.hierarchy import SHIFT, Cells
 from services.geometry.pattern import Pattern
 
@@ -47,6 +48,7 @@ class Structure:
         rows = joined([self.predictors, others])
         self.forms = forms_of(graph, rows, effects, roles.moving)
         self.design = Design(self.forms)
+        release_freed_memory(graph.nbytes)
         self.stand_in = nodes and StandIn(posterior, nodes, hypers, rows, self.forms, self.design)
         self.learnt = self.stand_in.cells if self.stand_in else Cells(NOTHING, NOTHING, NOTHING)
         rows, columns = (
