@@ -16,6 +16,7 @@ STAGES = (0.06, 0.25, 0.6)  # their ends, as shares of burn-in
 NUTS_SHARE, SHORTEST_PERIOD, LONGEST_PERIOD = 0.08, 6, 100  # of the work; in sweeps
 NUTS_STEPS = 3  # for each kick of a rotation
 SURE_LEAPS, RECOIL = 0.7, 0.3  # an acceptance, above which one leap a sweep is enough, and may recoil
+INDEPENDENT = 0.8  # an acceptance that leaps reach only where z hardly matters to them
 JOINT_YIELD, LEAST_YIELD = 0.7, 0.3  # effective draws from a joint rotation: as a rule, and at the least
 PRIOR_DRAWS, PRIOR_LABELS = 10, 200  # what the last fit is worth: for each coordinate, and for the weights
 
@@ -59,7 +60,8 @@ class Retuning:
         leap = (gradient / 2 + factor) * bool(draws.size)
         apart, joint = (kicks + 0.5) * gradient + leap * sweep.leaps, max(kicks, 2) * whole + 2 * leap
         is_slow = rotation.joint and _yield_of(draws) < LEAST_YIELD
-        if may_join and draws.size and _yield_of(draws) * joint < JOINT_YIELD * apart:
+        is_coupled = draws.size and sweep.acceptance < INDEPENDENT * sweep.tries
+        if may_join and is_coupled and _yield_of(draws) * joint < JOINT_YIELD * apart:
             rotation.joint, rotation.tuner.scale = 1, min(rotation.tuner.scale, 1.0)
         sweep.leaps = bool(draws.size) * (1 if is_sure or rotation.joint else 2)
         sweep.leap.recoil = RECOIL * is_sure
