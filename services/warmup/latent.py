@@ -27,7 +27,7 @@ from services.warmup.survey import MOST_LEAPING, Recipe
 
 METHOD = "latent_gaussian"
 # The draws that a stage keeps are part of each checkpoint.
-TRACE, WINDOW, STRIDE, WINDOW_CELLS = 400, 16, 3, 200_000
+TRACE, WINDOW, STRIDE, WINDOW_CELLS = 400, 24, 3, 200_000
 ROTATION_ACCEPTANCE, NUTS_ACCEPTANCE, MAX_DEPTH = 0.8, 0.85, 10
 
 
