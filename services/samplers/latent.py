@@ -8,7 +8,7 @@ through the factor. NUTS keeps a share of the sweeps, since it reaches, and repo
 import math
 from collections.abc import Sequence
 
-from services.compiled.frames import Floats, Routine, Saved
+from services.compiled.frames import Floats, Ints, Routine, Saved
 from services.compiled.jit import compiled
 from services.compiled.lowering import call, shifted
 from services.compiled.vectors import copy
@@ -30,7 +30,7 @@ class LatentSweep(Routine):
     leap: Leap
     nuts: Nuts
     period: Saved[int]  # NUTS has one sweep in so many
-    leaps: Saved[int]  # in each of the others
+    leaps: Saved[int]  # in each
     tries: Saved[int] = 0
     acceptance: Saved[float] = 0.0
     # The rest serves burn-in. `retune` is called at the end of each stage, with that stage's last draws.
@@ -38,6 +38,8 @@ class LatentSweep(Routine):
     stage_end: Saved[int]
     inner: Floats
     trace_length: int
+    traced_count: int
+    traced: Ints  # the hyperparameters that leap, and then a few effects
     trace: Saved[Floats]
     window_length: int
     stride: int
@@ -48,18 +50,15 @@ class LatentSweep(Routine):
         call(self.pull)
         if not call(self.standardize):
             self.height[0] = math.nan
+        if clock.backward[0]:
+            _leap(self)
         if (clock.burn_in - 1 - clock.iteration) % self.period == 0:
-            self.nuts.evaluated &= self.period == 1 and self.height[0] == math.inf
             call(self.nuts)
-            self.height[0] = math.inf  # only NUTS knows it
+            self.height[0] = math.nan
         else:
-            if not math.isfinite(self.height[0]):
-                self.height[0] = call(self.rotation.density)
-            if clock.backward[0]:
-                _leap(self)
             _rotate(self)
-            if not clock.backward[0]:
-                _leap(self)
+        if not clock.backward[0]:
+            _leap(self)
         call(self.push)
         if clock.iteration < self.stage_end:
             _record(self)
@@ -67,8 +66,15 @@ class LatentSweep(Routine):
 
 
 @compiled
+def _find_height(self: LatentSweep) -> None:
+    if math.isnan(self.height[0]):
+        self.height[0] = call(self.rotation.density)
+
+
+@compiled
 def _rotate(self: LatentSweep) -> None:
     clock, tuner = self.clock, self.rotation.tuner
+    _find_height(self)
     acceptance = call(self.rotation)
     if tuning(clock):
         tune(tuner, acceptance, clock.iteration + 2 >= clock.burn_in)
@@ -81,6 +87,7 @@ def _rotate(self: LatentSweep) -> None:
 @compiled
 def _leap(self: LatentSweep) -> None:
     for _ in range(self.leaps):
+        _find_height(self)
         call(self.keep)
         self.acceptance += call(self.leap)
         self.tries += 1
@@ -88,9 +95,9 @@ def _leap(self: LatentSweep) -> None:
 
 @compiled
 def _record(self: LatentSweep) -> None:
-    left, size, hypers = self.stage_end - 1 - self.clock.iteration, self.rotation.size, self.leap.q.size
-    if left < self.trace_length:
-        copy(self.inner, shifted(self.trace, left * hypers), hypers)
+    left, size = self.stage_end - 1 - self.clock.iteration, self.rotation.size
+    for i in range(self.traced_count if left < self.trace_length else 0):
+        self.trace[left * self.traced_count + i] = self.inner[self.traced[i]]
     if left % self.stride == 0 and left < self.stride * self.window_length:
         copy(self.inner, shifted(self.window, left // self.stride * size), size)
     if left == 0:

@@ -22,13 +22,14 @@ from services.samplers.nuts import Nuts, discounted, new_nuts, nuts_settings
 from services.samplers.rotation import LONGEST_TURN, Rotation
 from services.samplers.step import Clock, Step
 from services.samplers.trajectory import new_trajectory
-from services.warmup.retuning import SHORTEST_PERIOD, STAGES, Retuning
+from services.warmup.retuning import NUTS_ALONE, NUTS_BESIDE, SHORTEST_PERIOD, STAGES, Retuning
 from services.warmup.survey import MOST_LEAPING, Recipe
 
 METHOD = "latent_gaussian"
 # The draws that a stage keeps are part of each checkpoint.
 TRACE, WINDOW, STRIDE, WINDOW_CELLS = 400, 24, 3, 200_000
-ROTATION_ACCEPTANCE, NUTS_ACCEPTANCE, MAX_DEPTH = 0.8, 0.85, 10
+WATCHED = 8  # effects
+ROTATION_ACCEPTANCE, MAX_DEPTH = 0.8, 10
 
 
 def _disperse(factor: SparseFactor, laplace: Laplace, generator: np.random.Generator) -> None:
@@ -48,7 +49,8 @@ def _disperse(factor: SparseFactor, laplace: Laplace, generator: np.random.Gener
 
 def _nuts(factor: SparseFactor, laplace: Laplace, rng: Rng, clock: Clock) -> Nuts:
     """Few hyperparameters share the leaps' fit. Many are left to NUTS's own learning."""
-    target, count, tuner = factor.target, factor.hierarchy.hypers, Tuner(target=NUTS_ACCEPTANCE, scale=0.4)
+    acceptance = NUTS_BESIDE if factor.hierarchy.hypers <= MOST_LEAPING else NUTS_ALONE
+    target, count, tuner = factor.target, factor.hierarchy.hypers, Tuner(target=acceptance, scale=0.4)
     (position, gradient), scales = unshared((2, target.dimension)), np.ones(target.dimension)
     learners: list[Routine] = []
     if count <= MOST_LEAPING:
@@ -63,8 +65,7 @@ def _nuts(factor: SparseFactor, laplace: Laplace, rng: Rng, clock: Clock) -> Nut
     trajectory = new_trajectory(
         target, rng, metric, tuner, position, gradient, MAX_DEPTH, len(scales) - count
     )
-    # The sweep itself says when the density that NUTS has kept is stale.
-    return new_nuts(replace(target, exclusive=True), clock, trajectory, learners, MAX_DEPTH, cautious=True)
+    return new_nuts(replace(target, exclusive=False), clock, trajectory, learners, MAX_DEPTH, cautious=True)
 
 
 def _rotation(factor: SparseFactor, q: Mixture, height: Floats, rng: Rng) -> Rotation:
@@ -96,6 +97,8 @@ def _block_step(factor: SparseFactor, recipe: Recipe, rng: Rng, clock: Clock) ->
     length = int(np.clip(WINDOW_CELLS // target.dimension, 4, WINDOW))
     stride = max(1, min(STRIDE, int(STAGES[0] * clock.burn_in) // length))
     ends = [end for share in STAGES if (end := int(share * clock.burn_in)) >= length * stride]
+    # Coefficients are eliminated last, and whatever mixes slowly tends to drag them with it.
+    traced = np.union1d(np.arange(leaping), np.arange(count, target.dimension)[-WATCHED:])
     sweep = LatentSweep(
         clock=clock,
         pull=factor.levels.target.pull,
@@ -114,7 +117,9 @@ def _block_step(factor: SparseFactor, recipe: Recipe, rng: Rng, clock: Clock) ->
         stage_end=ends[0] if ends else 0,
         inner=factor.levels.target.position,
         trace_length=TRACE,
-        trace=unshared(TRACE * leaping * bool(ends)),
+        traced_count=len(traced),
+        traced=traced,
+        trace=unshared(TRACE * len(traced) * bool(ends)),
         window_length=length * bool(factor.levels.gauge),
         stride=stride,
         window=unshared(length * target.dimension * bool(ends and factor.levels.gauge)),
@@ -132,7 +137,7 @@ def _block_step(factor: SparseFactor, recipe: Recipe, rng: Rng, clock: Clock) ->
             "integrated_out": not factor.levels.gauge,
             "joint_rotations": sweep.rotation.joint,
             "rotation_step": min(sweep.rotation.tuner.scale, LONGEST_TURN),
-            "leaps": sweep.leaps * (sweep.period > 1),
+            "leaps": sweep.leaps,
             "leap_acceptance": sweep.acceptance / max(sweep.tries, 1),
             "share_left_to_nuts": 1 / sweep.period,
         } | {name: value for name, value in nuts_settings(sweep.nuts).items() if name != "metric"}

@@ -14,10 +14,11 @@ from services.samplers.rotation import LONGEST_TURN, MOST_KICKS
 
 STAGES = (0.06, 0.25, 0.6)  # their ends, as shares of burn-in
 NUTS_SHARE, SHORTEST_PERIOD, LONGEST_PERIOD = 0.08, 6, 100  # of the work; in sweeps
-NUTS_STEPS = 3  # for each kick of a rotation
+NUTS_BESIDE, NUTS_ALONE = 0.93, 0.88  # acceptances; where it has a small share, caution costs little
+NUTS_STEPS = 4  # for each kick of a rotation
 SURE_LEAPS, RECOIL = 0.7, 0.3  # an acceptance, above which one leap a sweep is enough, and may recoil
 INDEPENDENT = 0.8  # an acceptance that leaps reach only where z hardly matters to them
-JOINT_YIELD, LEAST_YIELD = 0.7, 0.3  # effective draws from a joint rotation: as a rule, and at the least
+JOINT_YIELD, LEAST_YIELD = 0.7, 0.25  # effective draws from a joint rotation: as a rule, and at the least
 PRIOR_DRAWS, PRIOR_LABELS = 10, 200  # what the last fit is worth: for each coordinate, and for the weights
 
 
@@ -49,26 +50,31 @@ class Retuning:
         self._factor, self._sweep, self._ends = factor, sweep, ends
 
     def share_fit(self) -> None:
-        """NUTS takes the first component's covariance as its metric."""
-        metric, factor = self._sweep.nuts.trajectory.metric, self._sweep.leap.q.factors[0]
+        """NUTS takes the mixture's covariance as its metric."""
+        metric, q = self._sweep.nuts.trajectory.metric, self._sweep.leap.q
+        offsets = q.centres - q.weights @ q.centres
+        spreads = q.factors @ q.factors.transpose(0, 2, 1) + offsets[:, :, None] * offsets[:, None]
+        factor = np.linalg.cholesky(np.tensordot(q.weights, spreads, 1))
         metric.factor[:], metric.transposed[:] = factor.reshape(-1), factor.T.reshape(-1)
 
     def _choose_moves(self, draws: Floats, may_join: bool) -> None:
+        """Rotations of z alone give way to joint ones, and those to NUTS, as each proves too slow."""
         sweep, gradient, factor = self._sweep, self._factor.levels.target.work, self._factor.work
-        rotation, kicks = sweep.rotation, LONGEST_TURN / sweep.rotation.tuner.scale
+        rotation, kicks, hypers = sweep.rotation, LONGEST_TURN / sweep.rotation.tuner.scale, sweep.leap.q.size
         is_sure, whole = sweep.acceptance >= SURE_LEAPS * sweep.tries, gradient + 3 * factor
-        leap = (gradient / 2 + factor) * bool(draws.size)
+        leap, was_joint = (gradient / 2 + factor) * bool(hypers), rotation.joint
         apart, joint = (kicks + 0.5) * gradient + leap * sweep.leaps, max(kicks, 2) * whole + 2 * leap
-        is_slow = rotation.joint and _yield_of(draws) < LEAST_YIELD
-        is_coupled = draws.size and sweep.acceptance < INDEPENDENT * sweep.tries
-        if may_join and is_coupled and _yield_of(draws) * joint < JOINT_YIELD * apart:
+        is_coupled = hypers and sweep.acceptance < INDEPENDENT * sweep.tries
+        if may_join and is_coupled and _yield_of(draws[:, :hypers]) * joint < JOINT_YIELD * apart:
             rotation.joint, rotation.tuner.scale = 1, min(rotation.tuner.scale, 1.0)
-        sweep.leaps = bool(draws.size) * (1 if is_sure or rotation.joint else 2)
+        sweep.leaps = bool(hypers) * (1 if is_sure or rotation.joint else 2)
         sweep.leap.recoil = RECOIL * is_sure
         share = NUTS_STEPS * max(kicks, 2) * whole / (joint if rotation.joint else apart)
         sweep.period = int(np.clip(share / NUTS_SHARE, SHORTEST_PERIOD, LONGEST_PERIOD))
+        is_slow = (was_joint or not is_coupled) and not sweep.stage_end and _yield_of(draws) < LEAST_YIELD
         if is_slow or (may_join and kicks > MOST_KICKS):
-            sweep.period = 1
+            sweep.period, sweep.nuts.trajectory.tuner.target = 1, NUTS_ALONE
+            restart(sweep.nuts.trajectory.tuner)
 
     def __call__(self) -> None:
         factor, sweep, q = self._factor, self._sweep, self._sweep.leap.q
@@ -83,9 +89,9 @@ class Retuning:
         if q.size < factor.hierarchy.hypers:
             return
         length = min(end - [end // 4, *self._ends][stage], sweep.trace_length)
-        draws = sweep.trace.reshape(sweep.trace_length, q.size)[:length]
+        draws = sweep.trace.reshape(sweep.trace_length, -1)[:length]
         self._choose_moves(draws, may_join=stage > 0)
         sweep.tries, sweep.acceptance = 0, 0.0
         if q.size:
-            _refit(q, draws)
+            _refit(q, draws[:, : q.size])
             self.share_fit()

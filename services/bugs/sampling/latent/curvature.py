@@ -10,7 +10,8 @@ from services.bugs.sampling.latent.reach import Reach
 from services.bugs.tape.tape import BoundTape
 from services.compiled.frames import Floats, Routine
 
-MOST_CROSSED = 12  # predictors of a node; with more, only each one's own curvature is measured
+# Past these, only each predictor's own curvature is measured: predictors of a node; entries for all nodes.
+MOST_CROSSED, MOST_ENTRIES = 48, 20_000_000
 STEP = 0.05  # of the sd that a predictor's curvature alone would leave it
 
 
@@ -19,7 +20,9 @@ class Curvature:
 
     def __init__(self, reach: Reach) -> None:
         self._reach, self._colours, self._count = reach, len(reach.members), len(reach.inputs)
-        self.is_crossed = 1 < self._colours <= MOST_CROSSED
+        self.is_crossed = (
+            1 < self._colours <= MOST_CROSSED and self._colours * reach.members.size <= MOST_ENTRIES
+        )
         self.evaluations = self._colours * (self._colours + 1 if self.is_crossed else 2)
 
     def at(self, tape: BoundTape, evaluate: Routine, predictors: Floats, steps: Floats) -> Floats:
