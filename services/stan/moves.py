@@ -42,8 +42,18 @@ def factored(target: Target, parameters: Parameters, rng: Rng) -> Factored | Non
     if target.dimension <= MOST_DIMENSIONS or (~is_effect).sum() > MOST_LEAPING:
         return None
     is_scale = parameters.is_plain & (target.lower == 0)
+    places = {name: np.arange(target.dimension)[span] for name, span in parameters.spans.items()}
+    factors = [
+        own
+        for name, each in parameters.variables.items()
+        if each.declaration.type == "cholesky_factor_corr"
+        and len(each.shape) == 2
+        and len(own := places[name])
+    ]
+    variables = [each for each in places.values() if len(each) and is_effect[each].all()]
     with suppress(Unsuited), np.errstate(all="ignore"):
-        probed = Probed(replace(target, work=target.work / OVERCOUNT), np.flatnonzero(~is_effect), is_scale)
+        counted = replace(target, work=target.work / OVERCOUNT)
+        probed = Probed(counted, np.flatnonzero(~is_effect), is_scale, factors, variables)
         return probed, Trial.of([probed.factor(target)], rng, is_whole=True, may_be_heavy=True)
     return None
 

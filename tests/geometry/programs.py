@@ -40,7 +40,8 @@ BUGS = {
     ),
     "series": rows(
         "count[i] ~ dpois(exp(b[1] + u[g[i]]))",
-        "u[1] ~ dnorm(0, 1)  rho ~ dnorm(0, 4)  for (j in 2:J) { u[j] ~ dnorm(rho * u[j - 1], pow(s[1], -2)) }",
+        "u[1] ~ dnorm(0, 1)  rho ~ dnorm(0, 4)",
+        "for (j in 2:J) { u[j] ~ dnorm(rho * u[j - 1], pow(s[1], -2)) }",
     ),
     "field": rows(
         "count[i] ~ dpois(exp(b[1] + u[g[i]]))", "u[1:J] ~ car.normal(adj, ones, num, pow(s[1], -2))"
@@ -62,6 +63,11 @@ STAN = {
     + """parameters { vector[2] b; vector<lower=0>[2] s; vector[J] z; vector[K] w; }
       model { count ~ poisson_log(b[1] + b[2] * x + s[1] * z[g] + s[2] * w[h]);
         z ~ std_normal(); w ~ std_normal(); b ~ normal(0, 2); s ~ exponential(1); }""",
+    "correlated": STAN_DATA % "vector[N] y;"
+    + """parameters { real b; vector<lower=0>[3] s; cholesky_factor_corr[3] L; matrix[3, J] z; }
+      model { matrix[J, 3] u = (diag_pre_multiply(s, L) * z)';
+        y ~ normal(b + u[g, 1] + u[g, 2] .* x + u[g, 3] .* sin(3 * x), 1);
+        to_vector(z) ~ std_normal(); L ~ lkj_corr_cholesky(2); b ~ normal(0, 2); s ~ exponential(1); }""",
     "centred": STAN_DATA % "vector[N] y;"
     + """parameters { real b; real<lower=0, upper=9> s; real<lower=0> variance; real<lower=-1, upper=1> rho;
         vector[J] u; vector[K] v; }

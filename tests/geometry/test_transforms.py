@@ -9,11 +9,11 @@ from services.bugs.sampling.latent.blocks import blocks_of
 from services.geometry.effects import standardized
 from services.geometry.laplace import Fitter
 from services.geometry.low_rank import evened
-from services.geometry.probed import Probed
 from services.geometry.transform import through
 from services.samplers.climb import tabulate
 from services.samplers.step import Clock
 from services.stan.hierarchy import prior_of
+from services.stan.moves import factored
 from tests.bugs.programs import model, spec
 from tests.geometry.programs import BUGS, STAN, data
 from tests.models.running import bound, started
@@ -116,16 +116,16 @@ def stan_state(code, seed):
 
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
-    ("name", "multiplied", "powers"), [("non-centred", [24, 10], [-2, -2]), ("centred", [0] * 3, [-2, -1, 0])]
+    ("name", "multiplied", "powers"),
+    [("non-centred", 34, [-2, -2]), ("correlated", 24 * 6, []), ("centred", 0, [-2, -1, 0])],
 )
 def test_the_sparse_factor_of_a_stan_program(name, multiplied, powers, seed):
-    _, state = stan_state(STAN[name], seed)
-    target = state.target()
+    built, state = stan_state(STAN[name], seed)
+    probed, _ = factored(state.target(), built.posterior.parameters, state.rng)
+    fitter = Fitter(probed.factor(state.target()), state.rng)
     with np.errstate(all="ignore"):
-        probed = Probed(target, np.flatnonzero(np.isfinite(target.lower)), target.lower == 0)
-        fitter = Fitter(probed.factor(target), state.rng)
         fitter.fit()
-    assert probed.multipliers.sum(axis=0).tolist() == multiplied
+    assert probed.centring.powers.any(axis=1).sum() == multiplied
     assert [each.power for each in probed.weightings] == powers
     assert 0.8 < fitter.misfit(fitter.laplace.centre) < 1.2
     assert_exact(fitter.factor.target, state.target(), seed)

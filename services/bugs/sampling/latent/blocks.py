@@ -7,13 +7,14 @@ from contextlib import suppress
 import numpy as np
 
 from schemas.errors import InvalidInput, LimitExceeded
-from services.bugs.graph.graph import Mask, groups
+from services.bugs.graph.graph import Graph, Mask, groups
 from services.bugs.graph.walks import joined
 from services.bugs.operations.arithmetic import DIVIDE, MULTIPLY
 from services.bugs.operations.reductions import DOT
 from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, movable
 from services.bugs.sampling.continuous.effects import has_heavy_tails
 from services.bugs.sampling.latent.levels import Block
+from services.bugs.sampling.latent.probing import ProbedBlock
 from services.bugs.sampling.latent.roles import Roles, effects_among, precision_of, written_slots
 from services.bugs.sampling.latent.structure import Structure
 from services.bugs.sampling.pilot import Start
@@ -99,7 +100,11 @@ def _structures(whole: Structure, written: Ints) -> list[Structure]:
     ]
 
 
-def blocks_of(posterior: Posterior, unclaimed: Mask) -> list[Block]:
+def _scratch(graph: Graph) -> Context:
+    return new_context(graph, np.random.SeedSequence(0), Clock(burn_in=0))
+
+
+def blocks_of(posterior: Posterior, unclaimed: Mask) -> Sequence[Block | ProbedBlock]:
     smooth = movable(posterior)
     smooth = smooth[unclaimed[smooth] & ~posterior.among(smooth, posterior.rough)]
     if len(smooth) < 3:
@@ -110,7 +115,12 @@ def blocks_of(posterior: Posterior, unclaimed: Mask) -> list[Block]:
     is_large = len(effects) > MOST_DIMENSIONS or len(posterior.terms) > ALWAYS_CHEAP
     if not (len(effects) and (has_levels or is_large)) or len(hypers) > MOST_DIMENSIONS + 2 * len(effects):
         return []
-    whole = Structure(posterior, hypers, effects, written)
+    try:
+        whole = Structure(posterior, hypers, effects, written)
+    except Unsuited:
+        if not (has_levels and is_large) or posterior.graph.temperature in posterior.order:
+            raise
+        return [ProbedBlock(posterior, hypers, effects, _scratch(posterior.graph))]
     if whole.is_exact and not has_levels:  # exact draws do better
         return []
     found = _structures(whole, written)
@@ -122,11 +132,14 @@ def blocks_of(posterior: Posterior, unclaimed: Mask) -> list[Block]:
 
 
 def _trial(
-    posterior: Posterior, blocks: Sequence[Block], start: Start, temperature: float, is_whole: bool
+    posterior: Posterior,
+    blocks: Sequence[Block | ProbedBlock],
+    start: Start,
+    temperature: float,
+    is_whole: bool,
 ) -> Trial:
-    graph, seed = posterior.graph, np.random.SeedSequence(0)
-    scratch = new_context(graph, seed, Clock(burn_in=0))
-    start(scratch, seed)
+    graph, scratch = posterior.graph, _scratch(posterior.graph)
+    start(scratch, np.random.SeedSequence(0))
     release_freed_memory(graph.nbytes)
     scratch.values[graph.place[graph.temperature]] = temperature
     heavy = posterior.free_of(lambda family: has_heavy_tails(family) and len(precision_of(family)))
