@@ -174,4 +174,7 @@ def fitted_in_turn(factors: Sequence[SparseFactor], rng: Rng) -> list[Fitter]:
     fitters = [Fitter(each, rng) for each in factors]
     for fitter in fitters * (1 if len(fitters) == 1 else 3):
         fitter.fit()
+    for fitter in fitters[:-1]:  # later blocks have moved since
+        fitter.factor.target.pull()
+        fitter.laplace = replace(fitter.laplace, height=fitter.height_at(fitter.laplace.centre))
     return fitters

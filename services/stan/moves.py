@@ -51,7 +51,7 @@ def factored(target: Target, parameters: Parameters, rng: Rng) -> Factored | Non
         and len(own := places[name])
     ]
     variables = [each for each in places.values() if len(each) and is_effect[each].all()]
-    with suppress(Unsuited), np.errstate(all="ignore"):
+    with suppress(Unsuited, np.linalg.LinAlgError), np.errstate(all="ignore"):
         counted = replace(target, work=target.work / OVERCOUNT)
         probed = Probed(counted, np.flatnonzero(~is_effect), is_scale, factors, variables)
         return probed, Trial.of([probed.factor(target)], rng, is_whole=True, may_be_heavy=True)

@@ -1,10 +1,12 @@
 """One fit of a model's sparse factors on a scratch chain, which its real chains then share where they can."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from schemas.errors import InvalidInput
 from services.compiled.frames import Floats
 from services.compiled.rng import Rng
 from services.geometry.hierarchy import Unsuited
@@ -62,14 +64,21 @@ class Trial:
         return bool(climb() > -np.inf and abs(target.position[count:]).max() < SAME_BASIN)
 
 
+def _own_recipes(factors: Sequence[SparseFactor], rng: Rng) -> list[Recipe] | None:
+    with suppress(np.linalg.LinAlgError):
+        return [recipe_of(each) for each in fitted_in_turn(factors, rng)]
+    return None
+
+
 def step_from(trial: Trial | None, factors: Sequence[SparseFactor], rng: Rng, clock: Clock) -> Step:
-    """A chain that stands in another basin than the trial's makes a fit of its own there."""
+    """A chain that stands in another basin than the trial's makes a fit of its own there, if it can."""
     with np.errstate(all="ignore"):
-        if not (trial and trial.holds(factors, rng)):
-            return latent_step(
-                factors, [recipe_of(each) for each in fitted_in_turn(factors, rng)], rng, clock
-            )
-        for inner, centre in zip((each.levels.target for each in factors), trial.centres, strict=True):
-            inner.position[:] = centre
-            inner.push()
-        return latent_step(factors, trial.recipes, rng, clock)
+        recipes = None if trial and trial.holds(factors, rng) else _own_recipes(factors, rng)
+        if trial and not (recipes and all(each.laplace.height > -np.inf for each in recipes)):
+            recipes = list(trial.recipes)
+            for inner, centre in zip((each.levels.target for each in factors), trial.centres, strict=True):
+                inner.position[:] = centre
+                inner.push()
+        if not recipes:
+            raise InvalidInput("the density is too extreme at init to start from; give other values", "/init")
+        return latent_step(factors, recipes, rng, clock)

@@ -177,6 +177,49 @@ def test_stan_against_plain_nuts(name):
     assert_agree(draws, sample(job, proposal="nuts")[0])
 
 
+def test_a_long_non_centred_walk_is_probed_and_agrees_with_the_centred_one():
+    random = np.random.default_rng(0)
+    given = {"y": random.poisson(np.exp(2 + random.normal(0, 0.1, 130).cumsum())).tolist()}
+    rest = "for (t in 1:130) { y[t] ~ dpois(exp(m + x[t])) }  m ~ dnorm(0, 0.1)  s ~ dexp(1)"
+    walks = (
+        "x[1] ~ dnorm(0, 1 / s^2)  for (t in 2:130) { x[t] ~ dnorm(x[t - 1], 1 / s^2) }",
+        "x[1] <- s * z[1]  for (t in 2:130) { x[t] <- x[t - 1] + s * z[t] }"
+        "for (t in 1:130) { z[t] ~ dnorm(0, 1) }",
+    )
+    runs = [posterior(f"{walk}  {rest}", given, monitor=["m", "s"], iterations=1000) for walk in walks]
+    assert runs[0][1] == runs[1][1] == {"latent_gaussian"}
+    assert_agree(runs[0][0], runs[1][0])
+
+
+def test_counts_in_one_table_have_their_cross_curvature_measured():
+    body = """for (k in 1:20) { u[k] ~ dnorm(0, 1 / s^2)  w[k] <- exp(u[k]) }
+        y ~ dmulti(w / sum(w), 4000)  s ~ dexp(1)  level <- mean(u) / s"""
+    random = np.random.default_rng(0)
+    given = {"y": random.multinomial(4000, random.dirichlet(np.full(20, 3))).tolist()}
+    draws, methods = posterior(body, given, monitor=["level"], iterations=1000)
+    assert methods == {"latent_gaussian"}
+    assert_mean(draws["level"] ** 2, 1 / 20)  # the data say nothing of it
+
+
+def test_the_evidence_of_a_hierarchy():
+    y = np.array([1.2, -0.4, 2.9, 0.3, 1.8, -1.5])
+    body = """for (j in 1:6) { u[j] ~ dnorm(m, 1 / s^2)  y[j] ~ dnorm(u[j], 1) }
+        m ~ dnorm(0, 0.25)  s ~ dunif(0, 3)"""
+    (s,) = grid((0, 3))
+    exact = np.log(
+        np.mean([stats.multivariate_normal.pdf(y, cov=4 + (1 + each**2) * np.eye(6)) for each in s])
+    )
+    job = {"kind": "evidence", "candidates": [spec(body, {"y": y.tolist()})], "seed": 1, "iterations": 1000}
+    (found,) = run_job(job).candidates
+    assert found.mcse < 0.05 and abs(found.log_evidence - exact) < 4 * found.mcse
+
+
+def test_a_plain_regression_keeps_its_exact_draws():
+    body = """for (i in 1:N) { y[i] ~ dnorm(inprod(X[i, ], b), tau) }
+        for (k in 1:2) { b[k] ~ dnorm(0, 1) }  tau ~ dexp(1)"""
+    assert posterior(body, data(0), iterations=10)[1] == {"conjugate_normal", "conjugate_gamma"}
+
+
 def test_scales_that_rounding_would_hide_are_left_to_other_coordinates():
     body = """for (j in 1:10) { u[j] ~ dnorm(m, pow(s, -2))  y[j] ~ dnorm(u[j], 1) }
         m ~ dnorm(3, 1)  s ~ dgamma(0.05, 0.05)  log.s <- log(s)"""

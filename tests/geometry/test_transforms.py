@@ -19,6 +19,7 @@ from tests.geometry.programs import BUGS, STAN, data
 from tests.models.running import bound, started
 
 STEP = 1e-5
+pytestmark = pytest.mark.filterwarnings("ignore:divide by zero:RuntimeWarning")
 
 
 def assert_exact(outer, plain, seed):

@@ -161,7 +161,7 @@ def latent_samplers(posterior: Posterior, unclaimed: Mask, start: Start) -> list
                     temperature,
                     len(free) == len(posterior.free) and not is_tempered,
                 )
-    except (Unsuited, LimitExceeded):
+    except (Unsuited, LimitExceeded, np.linalg.LinAlgError):
         return []
 
     def step(context: Context) -> Step:
