@@ -120,9 +120,9 @@ def _returns_from_afar(fitter: Fitter) -> bool:
         inner.position[:] = np.concatenate([home[:count], effects])
         inner.push()
         fitter.fit()
-        is_light, factor.weights = fitter.laplace.height < laplace.height - len(home), laplace.weights
+        has_failed, factor.weights = fitter.laplace.height == -math.inf, laplace.weights
         factor.target.pull()
-        is_same &= is_light or np.square(factor.target.position[count:]).mean() < 1
+        is_same &= has_failed or np.square(factor.target.position[count:]).mean() < 1
     inner.position[:], fitter.laplace = home, laplace
     inner.push()
     return bool(is_same)

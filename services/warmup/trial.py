@@ -55,12 +55,8 @@ class Trial:
         factor.levels.target.position[:count] = recipe.laplace.centre
         factor.transform.inverse()
         climb = climb_routine(target, rng)
-        climb.moving[:count], climb.bounded[:], climb.allowed, climb.tolerance = (
-            0,
-            0,
-            GRADIENTS_TO_RETURN,
-            0.1,
-        )
+        climb.moving[:count] = climb.bounded[:] = 0
+        climb.allowed, climb.tolerance = GRADIENTS_TO_RETURN, 0.1
         return bool(climb() > -np.inf and abs(target.position[count:]).max() < SAME_BASIN)
 
 

@@ -243,3 +243,13 @@ def test_a_chain_resumes_exactly_from_any_checkpoint(name):
         checkpoint, chain = chain.save(), build_chain(model, prepared, 0)[0]
         chain.restore(checkpoint)
     np.testing.assert_array_equal(np.hstack(pieces), whole.advance(350))
+
+
+def test_many_coefficients_with_no_hyperparameters():
+    random = np.random.default_rng(0)
+    x = random.normal(size=(300, 36)) + 1
+    given = {"X": x.tolist(), "y": random.poisson(np.exp(x @ random.normal(0, 0.1, 36))).tolist()}
+    body = "for (i in 1:300) { y[i] ~ dpois(exp(inprod(X[i, ], b))) }  for (k in 1:36) { b[k] ~ dnorm(0, 1) }"
+    ours, methods = posterior(body, given, monitor=["b[1:3]"], iterations=1000)
+    assert methods == {"latent_gaussian"}
+    assert_agree(ours, posterior(body, given, monitor=["b[1:3]"], iterations=1000, proposal="nuts")[0])

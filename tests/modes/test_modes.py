@@ -234,3 +234,12 @@ def test_an_absurd_start_is_brought_towards_a_summit_whose_scales_were_held():
     (values := state.recorder(model.quantities(["m", "t"]))).refresh()
     m, t = values.source[values.places]
     assert 2 < abs(m - 5) < 15 and t == pytest.approx(1)
+
+
+def test_a_square_inside_a_large_hierarchy_keeps_both_its_signs():
+    body = """for (j in 1:50) { u[j] ~ dnorm(0, 1 / s^2)  y[j] ~ dnorm(u[j], 1) }  s ~ dexp(1)
+        w ~ dnorm(x * x, 4)  x ~ dnorm(1, 0.1)"""
+    result, draws = job(spec(body, {"y": (2 * noise(50)).tolist(), "w": 30}), iterations=1500, monitor=["x"])
+    x = np.linspace(-7, 7, 14_001)
+    weights = np.exp(-2 * (x * x - 30) ** 2 - 0.05 * (x - 1) ** 2)
+    assert "several_modes" in codes(result) and worst_gap(draws, {"x": (x, weights / weights.sum())}) < 4.5

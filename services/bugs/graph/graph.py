@@ -227,6 +227,11 @@ class Graph:
         """The operands of slots that lead their rows."""
         return self.operands.take(self.first_operand[slots][..., None] + np.arange(width))
 
+    def end_operands(self, slots: Ints) -> tuple[Ints, Ints]:
+        """The first and the last, as the factors of a product are. They mean nothing for a slot with none."""
+        first = self.first_operand[slots]
+        return self.operands[first], self.operands[first + np.maximum(self.operand_count[slots] - 1, 0)]
+
     def made_by(self, slots: Ints, *operations: Operation) -> Mask:
         if len(self._operations) < len(self.batches):
             self._operations += [id(batch.operation) for batch in self.batches[len(self._operations) :]]

@@ -39,17 +39,13 @@ def quadratic_form(posterior: Posterior, free: Ints, terms: Terms) -> Quadratic 
     def is_coordinate(slots: Ints) -> Mask:
         return graph.place[slots] != NONE
 
-    def factors(slots: Ints) -> tuple[Ints, Ints]:
-        first = graph.first_operand[slots]
-        return graph.operands[first], graph.operands[first + graph.operand_count[slots] - 1]
-
     def is_final(slots: Ints) -> Mask:
-        left, right = factors(slots)
+        left, right = graph.end_operands(slots)
         return is_coordinate(slots) | (graph.made_by(slots, MULTIPLY, SQUARE) & moving[left] & moving[right])
 
     products, failed = linearize(graph, Entries.of(graph, merged.slots, merged.weights), moving, is_final)
     products = products[~is_coordinate(products.slots)]
-    first, second = factors(products.slots)
+    first, second = graph.end_operands(products.slots)
     left, left_failed = linearize(graph, Entries.of(graph, first), moving, is_coordinate)
     right, right_failed = (
         (left, NOTHING)

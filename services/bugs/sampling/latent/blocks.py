@@ -30,6 +30,7 @@ from services.warmup.trial import Trial, step_from
 
 # A factor's work, in gradients, past which several small ones are better; and past which plain NUTS is.
 SPLIT_ABOVE, GIVE_UP_ABOVE, ALWAYS_CHEAP = 12, 400, 2e5
+MANY_TERMS = 200_000  # from which even a few coefficients are worth a factor, for the search that it saves
 COLDEST = 1e-8  # a temperature at which the prior decides where a chain goes
 
 
@@ -45,8 +46,7 @@ def _has_levels(posterior: Posterior, effects: Ints, written: Ints) -> bool:
         return False
     roles = Roles.of(graph, written, written, effects)
     products = written[roles.linear[written] & graph.made_by(written, MULTIPLY, DIVIDE, DOT)]
-    first = graph.first_operand[products]
-    ends = graph.operands[np.concatenate([first, first + graph.operand_count[products] - 1])]
+    ends = joined(graph.end_operands(products))
     return bool((~graph.whole[posterior.parents(ends[~roles.moving[ends]])]).any())
 
 
@@ -112,7 +112,7 @@ def blocks_of(posterior: Posterior, unclaimed: Mask) -> Sequence[Block | ProbedB
     written = written_slots(posterior)
     effects = effects_among(posterior, smooth, written)
     hypers, has_levels = smooth[~posterior.among(smooth, effects)], _has_levels(posterior, effects, written)
-    is_large = len(effects) > MOST_DIMENSIONS or len(posterior.terms) > ALWAYS_CHEAP
+    is_large = len(effects) > MOST_DIMENSIONS or len(posterior.terms) > MANY_TERMS
     if not (len(effects) and (has_levels or is_large)) or len(hypers) > MOST_DIMENSIONS + 2 * len(effects):
         return []
     try:
@@ -152,15 +152,10 @@ def latent_samplers(posterior: Posterior, unclaimed: Mask, start: Start) -> list
         if not (blocks := blocks_of(posterior, unclaimed)):
             return []
         free = np.unique(joined(each.free for each in blocks))
+        is_whole = len(free) == len(posterior.free) and not is_tempered
         with suppress(InvalidInput):  # only `init` gives a start
             for temperature in (1.0, COLDEST)[: 1 + is_tempered]:
-                trial = _trial(
-                    posterior,
-                    blocks,
-                    start,
-                    temperature,
-                    len(free) == len(posterior.free) and not is_tempered,
-                )
+                trial = _trial(posterior, blocks, start, temperature, is_whole)
     except (Unsuited, LimitExceeded, np.linalg.LinAlgError):
         return []
 

@@ -35,8 +35,7 @@ def _over_fewer_symbols(graph: Graph, entries: Entries) -> Entries:
         return entries
 
     def is_final(slots: Ints) -> Mask:
-        first = graph.first_operand[slots]
-        ends = graph.operands[first], graph.operands[first + graph.operand_count[slots] - 1]
+        ends = graph.end_operands(slots)
         scaled = graph.made_by(slots, MULTIPLY, DOT) & (
             graph.is_constant(ends[0]) | graph.is_constant(ends[1])
         )

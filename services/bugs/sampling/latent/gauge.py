@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from services.compiled.frames import Floats, in_turn
 FIRST_STEP, SIZING_PASSES = 1e-2, 8
 EVALUATIONS = 120  # of the nodes, that an average of their curvature may take
 SURVEYED = (20, 60, 200)  # steps: the sds of the points at which concavity is checked
+SHRUNK = (0.4, -0.1)  # and shares of the predictors, since a square has its valley at zero
 
 
 @dataclass(frozen=True)
@@ -152,10 +154,9 @@ class Gauge:
         self._pull()
         point, generator = self._read(position), np.random.default_rng(0)
         steps, centre = self._sized(point, self._steps)[1], self._visit(point)[0]
-        for distance in SURVEYED:
-            self._tape.position[: self._count] = moved = (
-                centre + distance * steps * generator.standard_normal(len(steps))
-            )
+        around = (centre + distance * steps * generator.standard_normal(len(steps)) for distance in SURVEYED)
+        for moved in chain(around, (share * centre for share in SHRUNK)):
+            self._tape.position[: self._count] = moved
             self._evaluate()
             bends = self._bends(moved, steps)
             if self._curvature.has_negative(bends, steps, self._tape.outputs):

@@ -37,18 +37,13 @@ def cells_of(graph: Graph, forms: Forms, left: Ints, right: Ints, scales: Ints) 
     )
 
 
-def _factors(graph: Graph, slots: Ints) -> tuple[Ints, Ints]:
-    first = graph.first_operand[slots]
-    return graph.operands[first], graph.operands[first + graph.operand_count[slots] - 1]
-
-
 def _products(posterior: Posterior, terms: Terms, roles: Roles) -> tuple[Entries, Mask]:
     """The normal nodes' terms as linear slots and products of two; and which terms those nodes have."""
     graph, network = posterior.graph, posterior.network
     is_normal = np.array([each.distribution.gaussian for each in network.families])[network.family_of_node]
 
     def is_final(slots: Ints) -> Mask:
-        left, right = _factors(graph, slots)
+        left, right = graph.end_operands(slots)
         is_product = graph.made_by(slots, MULTIPLY, SQUARE) & roles.linear[left] & roles.linear[right]
         return roles.linear[slots] | is_product
 
@@ -64,7 +59,7 @@ def normal_part(
 ) -> tuple[Cells, Floats, Mask]:
     """The cells and their weights, and which of the terms they stand for."""
     graph, (products, is_exact) = posterior.graph, _products(posterior, terms, roles)
-    is_linear, (left, right) = roles.linear[products.slots], _factors(graph, products.slots)
+    is_linear, (left, right) = roles.linear[products.slots], graph.end_operands(products.slots)
     sides = np.where(is_linear, products.slots, left), np.where(is_linear, graph.one, right)
     slots, form_of = numbered(np.concatenate(sides))
     forms = forms_of(graph, slots, effects, roles.moving)
