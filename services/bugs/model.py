@@ -184,7 +184,9 @@ class BugsModel(Model):
 
     def check_init(self, init: Mapping[str, Any]) -> None:
         with self.plan.lock:
-            self._given(init)
+            given = self._given(init)
+            if len(given[0]) and not self.plan.first_init:
+                self.plan.first_init = given
 
     def start(self, seed: np.random.SeedSequence, clock: Clock, init: Mapping[str, Any]) -> BugsState:
         with self.plan.lock:

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from schemas.errors import InvalidInput
 from services.bugs.graph.walks import NOTHING
 from services.bugs.likelihood import pointwise_likelihood, total_likelihood
 from services.bugs.network.network import Network
@@ -21,7 +22,7 @@ from services.bugs.sampling.rules import ending, moves
 from services.bugs.sampling.sampler import Context, Sampler
 from services.bugs.sampling.starting.start import Starter
 from services.bugs.tape.tape import Sums, Tape
-from services.compiled.frames import Ints
+from services.compiled.frames import Floats, Ints
 from services.models.base import Part
 
 T = TypeVar("T")
@@ -39,6 +40,8 @@ class Plan:
         self.lock = threading.RLock()
         """Held while using the graph, which grows as tapes are made."""
         self._made: dict[Hashable, Any] = {}
+        self.first_init: tuple[Ints, Floats] | None = None
+        self._needs_init = False
 
     @property
     def growth(self) -> tuple[int, int]:
@@ -81,11 +84,24 @@ class Plan:
 
         return self._once("pays", decide)
 
-    def _start(self, context: Context, seed: np.random.SeedSequence) -> None:
-        self.starter()(context, NOTHING, np.empty(0), seed)
+    def start(
+        self, context: Context, seed: np.random.SeedSequence, given: tuple[Ints, Floats] | None = None
+    ) -> None:
+        """Where only `init` makes a start possible, scratch chains, which have none, borrow the first."""
+        if given and len(given[0]):
+            return self.starter()(context, *given, seed)
+        if not self._needs_init:
+            try:
+                return self.starter()(context, NOTHING, np.empty(0), seed)
+            except InvalidInput:
+                if not self.first_init:
+                    raise
+                self._needs_init = True
+        assert self.first_init
+        return self.starter()(context, *self.first_init, seed)
 
     def _pilot(self, samplers: Sequence[Sampler], watched: Ints, sweeps: int) -> Pilot:
-        return pilot(self.network.graph, samplers, self._start, watched, sweeps)
+        return pilot(self.network.graph, samplers, self.start, watched, sweeps)
 
     def _trial(self, summed: bool, watched: Ints, sweeps: int) -> Pilot:
         sweep = [*self._moves("auto", False, summed), *self._ending(False, summed)]
@@ -94,7 +110,7 @@ class Plan:
     def _moves(self, scheme: str, tempered: bool, summed: bool) -> list[Sampler]:
         return self._once(
             ("moves", scheme, tempered, summed),
-            lambda: moves(self.posterior(tempered, summed), scheme, self._start),
+            lambda: moves(self.posterior(tempered, summed), scheme, self.start),
         )
 
     def _ending(self, tempered: bool, summed: bool) -> list[Sampler]:

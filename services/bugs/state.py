@@ -42,7 +42,7 @@ class BugsState(ModelState):
         """Whether the total likelihood is the marginal one, as the last density that was asked for."""
         self._recorded: list[str] = []
         with plan.lock, np.errstate(all="ignore"):
-            plan.starter()(self.frame, *given, seed)
+            plan.start(self.frame, seed, given)
         self._start = self.frame.values.copy()
 
     def _steps(self, scheme: str) -> list[Step]:

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from schemas.errors import InvalidInput
 from services.bugs.sampling.starting.local_search import LocalSearch
 from services.samplers.step import Clock
-from tests.bugs.programs import model
+from tests.bugs.programs import model, posterior
 
 RANDOM = np.random.default_rng(1)
 LAST = np.arange(60) % 29 + 1
@@ -68,3 +69,16 @@ def test_abundances_start_at_the_foot_of_their_ridge():
         counts = state.recorder(built.quantities(["n"]))
         counts.refresh()
         assert counts.source[counts.places].max() == y.max()
+
+
+@pytest.mark.parametrize(
+    "rest", ["", "for (j in 1:3) { u[j] ~ dnorm(x, t)  c[j] ~ dpois(exp(u[j])) }  t ~ dexp(1)"]
+)
+def test_init_rescues_a_program_that_cannot_start_unaided(rest):
+    body = f"x ~ dnorm(0, 1)  ok ~ dbern(step(1.0E-6 - abs(sin(x) - sin(0.7))))  {rest}"
+    given = {"ok": 1, "c": [1, 4, 2]}
+    with pytest.raises(InvalidInput, match="give init"):
+        posterior(body, given, iterations=50)
+    draws, _ = posterior(body, given, iterations=50, init={"x": 0.7})
+    np.testing.assert_allclose(np.sin(draws["x"]), np.sin(0.7), atol=1e-6)
+    assert draws["x"].std() > 0

@@ -51,6 +51,8 @@ class Placement:
         self._inits, self.survey, self.is_pinned = inits, Survey(), False
         self.tallies: WeakKeyDictionary[ModelState, Tally] = WeakKeyDictionary()
         self._given: dict[str, Floats] = {}
+        for init in [each for each in inits if each][:1]:
+            model.check_init(init)  # scratch chains may have no other way to start
         if not model.needs_mode_search or (is_auto and model.has_one_mode()):
             return
         starts = []
