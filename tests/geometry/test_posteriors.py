@@ -30,10 +30,11 @@ SPELLINGS = {
 
 
 def assert_binomial_effects(draws, successes, trials):
-    m, s = grid((-9, 9), (0, 16))
-    m, s = m[::2, ::2] + 0.0225, s[::2, ::2] + 0.02
+    m, root = grid((-9, 9), (0, 4))  # in the root of s, so that the cells are fine near zero
+    m, root = m[:, ::2], root[:, ::2] + 0.005
+    s = root**2
     chances = special.expit(m[..., None] + s[..., None] * NODES)
-    log_density = -(m**2) / 8 - 0.7 * s
+    log_density = -(m**2) / 8 - 0.7 * s + np.log(root)
     for count, times in zip(*np.unique(successes, return_counts=True), strict=True):
         log_density += times * np.log(chances**count * (1 - chances) ** (trials - count) @ WEIGHTS)
     assert_mean(draws["m"], expectation(m, log_density))
@@ -104,6 +105,7 @@ def test_each_move_is_calibrated_and_is_not_without_its_jacobian(monkeypatch, mo
         return step(factor, *others)
 
     monkeypatch.setattr(latent, "_block_step", tilted)
+    monkeypatch.setattr(latent, "MAX_DEPTH", 4)
     assert not run_job(job).calibrated
 
 
