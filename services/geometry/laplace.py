@@ -101,7 +101,7 @@ class Fitter:
         factor, offsets = self.factor, np.zeros((1, len(point)))
         # Plain steps converge quadratically, so the one after a gain of this size would add next to nothing.
         enough = SETTLED / 5 if averaged else SETTLED * math.sqrt(len(point))
-        for _ in range(MOST_NEWTON_STEPS):
+        for _ in range(MOST_NEWTON_STEPS // (1 + 2 * averaged)):  # averages are dear, and burn-in goes on
             if averaged and factor.weights.any():
                 offsets = self._spread(point)
             if gauge:

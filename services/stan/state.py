@@ -69,18 +69,21 @@ class StanState(ModelState):
         self._reading: tuple[Row, Program] | None = None
 
     def own_steps(self, proposal: Any) -> list[Step]:
-        return self._steps(max_depth=10)
+        return self._steps(is_pilot=False)
 
     def pilot_steps(self) -> list[Step]:
-        """Full trajectories from a worthless summit can cost more than the whole job."""
-        return self._steps(self.clock.burn_in.bit_length())
+        """From a worthless summit, a new fit or full trajectories can cost more than the whole job."""
+        return self._steps(is_pilot=True)
 
-    def _steps(self, max_depth: int) -> list[Step]:
+    def _steps(self, is_pilot: bool) -> list[Step]:
         if not (target := self.target()).dimension:
             return []
         if factored := self._factored():
-            return [step_from(factored[1], [factored[0].factor(target)], self.rng, self.clock)]
-        return [plain_step(target, self._posterior.effects, self.rng, self.clock, max_depth)]
+            factors, trial = [factored[0].factor(target)], factored[1]
+            if not is_pilot or trial.holds(factors, self.rng):
+                return [step_from(trial, factors, self.rng, self.clock)]
+        depth = self.clock.burn_in.bit_length() if is_pilot else 10
+        return [plain_step(target, self._posterior.effects, self.rng, self.clock, depth)]
 
     def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
         if not {"prior", "likelihood"} <= set(parts):

@@ -17,6 +17,7 @@ NUTS_SHARE, SHORTEST_PERIOD, LONGEST_PERIOD = 0.08, 6, 100  # of the work; in sw
 NUTS_BESIDE, NUTS_ALONE = 0.93, 0.88  # acceptances; where it has a small share, caution costs little
 NUTS_STEPS = 4  # for each kick of a rotation
 SURE_LEAPS, RECOIL = 0.7, 0.3  # an acceptance, above which one leap a sweep is enough, and may recoil
+VAIN_LEAPS = 0.3  # and one below which a second is no use
 INDEPENDENT = 0.8  # an acceptance that leaps reach only where z hardly matters to them
 JOINT_YIELD, LEAST_YIELD = 0.7, 0.25  # effective draws from a joint rotation: as a rule, and at the least
 PRIOR_DRAWS, PRIOR_LABELS = 10, 200  # what the last fit is worth: for each coordinate, and for the weights
@@ -67,7 +68,7 @@ class Retuning:
         is_coupled = hypers and sweep.acceptance < INDEPENDENT * sweep.tries
         if may_join and is_coupled and _yield_of(draws[:, :hypers]) * joint < JOINT_YIELD * apart:
             rotation.joint, rotation.tuner.scale = 1, min(rotation.tuner.scale, 1.0)
-        sweep.leaps = bool(hypers) * (1 if is_sure or rotation.joint else 2)
+        sweep.leaps = bool(hypers) * (1 if is_sure or sweep.acceptance < VAIN_LEAPS * sweep.tries else 2)
         sweep.leap.recoil = RECOIL * is_sure
         share = NUTS_STEPS * max(kicks, 2) * whole / (joint if rotation.joint else apart)
         sweep.period = int(np.clip(share / NUTS_SHARE, SHORTEST_PERIOD, LONGEST_PERIOD))

@@ -17,7 +17,7 @@ from services.samplers.step import Clock, Step
 from services.warmup.latent import latent_step
 from services.warmup.survey import Recipe, has_light_tails, has_one_mode_in_effects, has_one_summit, recipe_of
 
-SAME_BASIN, GRADIENTS_TO_RETURN = 5.0, 100  # the largest z at which a climb may end
+SAME_BASIN, GRADIENTS_TO_RETURN = 5.0, 200  # the first is a gap in z
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class Trial:
     recipes: Sequence[Recipe]
     centres: Sequence[Floats]
     """Each block's inner position."""
-    has_one_summit: bool
-    """In the hyperparameters, with nothing else in the chain to move it."""
     has_one_mode: bool
+    summit: Floats | None
+    """Where the effects climb to, if they alone might have another mode."""
 
     @staticmethod
     def of(factors: Sequence[SparseFactor], rng: Rng, is_whole: bool, may_be_heavy: bool = False) -> "Trial":
@@ -43,21 +43,32 @@ class Trial:
                 inner.pull()
                 centres.append(inner.position.copy())
             is_single = is_whole and all(map(has_one_summit, fits))
-            return Trial(recipes, centres, is_single, is_single and all(map(has_one_mode_in_effects, fits)))
+            if is_single and all(map(has_one_mode_in_effects, fits)):
+                return Trial(recipes, centres, True, None)
+            may_share = is_single and len(factors) == 1
+            return Trial(
+                recipes, centres, False, _climbed(factors[0], recipes[0], rng) if may_share else None
+            )
 
     def holds(self, factors: Sequence[SparseFactor], rng: Rng) -> bool:
-        """Whether the chain's effects climb to the trial's."""
-        if self.has_one_mode or not self.has_one_summit or len(factors) > 1:
+        """Whether the chain's effects climb to where the trial's do."""
+        if self.has_one_mode or self.summit is None:
             return self.has_one_mode
-        factor, recipe, count = factors[0], self.recipes[0], factors[0].hierarchy.hypers
-        factor.weights, target = recipe.laplace.weights, factor.given_hypers
-        factor.levels.target.pull()
-        factor.levels.target.position[:count] = recipe.laplace.centre
-        factor.transform.inverse()
-        climb = climb_routine(target, rng)
-        climb.moving[:count] = climb.bounded[:] = 0
-        climb.allowed, climb.tolerance = GRADIENTS_TO_RETURN, 0.1
-        return bool(climb() > -np.inf and abs(target.position[count:]).max() < SAME_BASIN)
+        with np.errstate(all="ignore"):
+            gap = abs(_climbed(factors[0], self.recipes[0], rng) - self.summit).max()
+        return bool(gap < SAME_BASIN + abs(self.summit).max() / 2)  # a climb along a ridge has no sharp end
+
+
+def _climbed(factor: SparseFactor, recipe: Recipe, rng: Rng) -> Floats:
+    """The z at which a climb from the chain's effects ends, at the recipe's hyperparameters."""
+    factor.weights, target, count = recipe.laplace.weights, factor.given_hypers, factor.hierarchy.hypers
+    factor.levels.target.pull()
+    factor.levels.target.position[:count] = recipe.laplace.centre
+    factor.transform.inverse()
+    climb = climb_routine(target, rng)
+    climb.moving[:count] = climb.bounded[:] = 0
+    climb.allowed, climb.tolerance = GRADIENTS_TO_RETURN, 0.1
+    return target.position[count:] + (0 if climb() > -np.inf else np.nan)
 
 
 def _own_recipes(factors: Sequence[SparseFactor], rng: Rng) -> list[Recipe] | None:
