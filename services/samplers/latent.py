@@ -30,7 +30,8 @@ class LatentSweep(Routine):
     leap: Leap
     nuts: Nuts
     period: Saved[int]  # NUTS has one sweep in so many
-    leaps: Saved[int]  # in each
+    rotations: Saved[int] = 1  # in each of the others
+    leaps: Saved[int]  # in every one
     tries: Saved[int] = 0
     acceptance: Saved[float] = 0.0
     # The rest serves burn-in. `retune` is called at the end of each stage, with that stage's last draws.
@@ -56,7 +57,8 @@ class LatentSweep(Routine):
             call(self.nuts)
             self.height[0] = math.nan
         else:
-            _rotate(self)
+            for _ in range(self.rotations):
+                _rotate(self)
         if not clock.backward[0]:
             _leap(self)
         call(self.push)

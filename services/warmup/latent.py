@@ -136,6 +136,7 @@ def _block_step(factor: SparseFactor, recipe: Recipe, rng: Rng, clock: Clock) ->
             "factor_entries": len(factor.hierarchy.pattern.keys),
             "integrated_out": not factor.levels.gauge,
             "joint_rotations": sweep.rotation.joint,
+            "rotations": sweep.rotations,
             "rotation_step": min(sweep.rotation.tuner.scale, LONGEST_TURN),
             "leaps": sweep.leaps,
             "leap_acceptance": sweep.acceptance / max(sweep.tries, 1),

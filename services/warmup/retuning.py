@@ -19,7 +19,8 @@ NUTS_STEPS = 4  # for each kick of a rotation
 SURE_LEAPS, RECOIL = 0.7, 0.3  # an acceptance, above which one leap a sweep is enough, and may recoil
 VAIN_LEAPS = 0.3  # and one below which a second is no use
 INDEPENDENT = 0.8  # an acceptance that leaps reach only where z hardly matters to them
-JOINT_YIELD, LEAST_YIELD = 0.7, 0.25  # effective draws from a joint rotation: as a rule, and at the least
+# Effective draws from a sweep: of joint rotations, as a rule; below which it rotates twice; or takes NUTS.
+JOINT_YIELD, FAIR_YIELD, LEAST_YIELD = 0.7, 0.45, 0.18
 PRIOR_DRAWS, PRIOR_LABELS = 10, 200  # what the last fit is worth: for each coordinate, and for the weights
 
 
@@ -72,8 +73,10 @@ class Retuning:
         sweep.leap.recoil = RECOIL * is_sure
         share = NUTS_STEPS * max(kicks, 2) * whole / (joint if rotation.joint else apart)
         sweep.period = int(np.clip(share / NUTS_SHARE, SHORTEST_PERIOD, LONGEST_PERIOD))
-        is_slow = (was_joint or not is_coupled) and not sweep.stage_end and _yield_of(draws) < LEAST_YIELD
-        if is_slow or (may_join and kicks > MOST_KICKS):
+        # What the last stage yielded is what the chain will, unless it changes to joint rotations now.
+        found = _yield_of(draws) if (was_joint or not is_coupled) and not sweep.stage_end else 1.0
+        sweep.rotations = 1 + (found < FAIR_YIELD)
+        if found < LEAST_YIELD or (may_join and kicks > MOST_KICKS):
             sweep.period, sweep.nuts.trajectory.tuner.target = 1, NUTS_ALONE
             restart(sweep.nuts.trajectory.tuner)
 
