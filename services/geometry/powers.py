@@ -138,6 +138,14 @@ def weighting_of(
             monomials(centring.single(place, power), centring.kinds, each) for each in hypers
         )
         errors = (above - plain) * (lower - here) / (higher - here) - (below - plain)
-        if (abs(errors) <= TOLERANCE * abs(plain).max()).all():
+        if (abs(errors) <= TOLERANCE * (abs(above - plain).max() + TOLERANCE * abs(plain).max())).all():
             return power, felt
     return 0.0, felt
+
+
+def are_additive(target: Target, centring: Centring, one: int, other: int, at: Floats, point: Floats) -> bool:
+    """False for two that multiply one another, as a field's precision and its dependence do."""
+    moved = nudged(at, one, NUDGE)
+    corners = (at, moved, nudged(at, other, NUDGE), nudged(moved, other, NUDGE))
+    plain, first, second, both = (centring.gradients(target, each, point[None])[0] for each in corners)
+    return bool(abs(both - first - second + plain).max() <= 1e3 * TOLERANCE * abs(first - plain).max())

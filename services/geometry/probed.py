@@ -16,7 +16,7 @@ from services.geometry.differences import Differences
 from services.geometry.hierarchy import SHIFT, Cells, Hierarchy, Levels, Unsuited
 from services.geometry.monomials import Monomials, MonomialSlopes
 from services.geometry.pattern import Pattern
-from services.geometry.powers import Centring, weighting_of, with_correlations, with_multipliers
+from services.geometry.powers import Centring, are_additive, weighting_of, with_correlations, with_multipliers
 from services.geometry.sparse_factor import SparseFactor
 from services.geometry.transform import Transfer
 from services.samplers.target import Target
@@ -29,11 +29,19 @@ SOMEWHERE = 0.3  # a hyperparameter off zero, where a correlation would hide som
 def _weightings(
     target: Target, centring: Centring, differences: Differences, scales: Ints, point: Floats
 ) -> Iterator[Weighting]:
-    for place in range(count := len(centring.hypers)):
-        power, felt = weighting_of(target, centring, place, np.full(count, SOMEWHERE), point)
+    count, weighting = len(centring.hypers), list[int]()
+    at = np.full(count, SOMEWHERE)
+    found = {place: weighting_of(target, centring, place, at, point) for place in range(count)}
+    # Of two that multiply one another, an sd or an unbounded scale is the one that matters more.
+    for place in sorted(found, key=lambda each: (-abs(found[each][0]), centring.kinds[each])):
+        power, felt = found[place]
         if len(felt) and centring.powers[:, [place, count + place]].any() and not power:
             raise Unsuited  # D is wrong, since y does not hold the likelihood still
-        power *= place in scales
+        is_scale = bool(power and len(felt)) and place in scales
+        if is_scale and all(are_additive(target, centring, place, each, at, point) for each in weighting):
+            weighting.append(place)
+        else:
+            power = 0.0
         is_felt = np.isin(differences.rows, felt) & np.isin(differences.columns, felt)
         if len(felt):
             yield Weighting(place, power, felt, np.flatnonzero(is_felt & bool(power)))

@@ -68,6 +68,11 @@ STAN = {
       model { matrix[J, 3] u = (diag_pre_multiply(s, L) * z)';
         y ~ normal(b + u[g, 1] + u[g, 2] .* x + u[g, 3] .* sin(3 * x), 1);
         to_vector(z) ~ std_normal(); L ~ lkj_corr_cholesky(2); b ~ normal(0, 2); s ~ exponential(1); }""",
+    "dependent": STAN_DATA % "array[N] int count;"
+    + """parameters { real b; real<lower=0, upper=1> pull; real<lower=0> s; vector[J] u; vector[K] idle; }
+      model { count ~ poisson_log(b + u[g]); b ~ normal(0, 2); s ~ gamma(30, 10); pull ~ beta(2, 2);
+        idle ~ std_normal();
+        target += J * log(s) / 2 - s * (dot_self(u) - pull * dot_product(u[2:], u[:J - 1]) / 2) / 2; }""",
     "centred": STAN_DATA % "vector[N] y;"
     + """parameters { real b; real<lower=0, upper=9> s; real<lower=0> variance; real<lower=-1, upper=1> rho;
         vector[J] u; vector[K] v; }

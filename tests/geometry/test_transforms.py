@@ -118,7 +118,12 @@ def stan_state(code, seed):
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize(
     ("name", "multiplied", "powers"),
-    [("non-centred", 34, [-2, -2]), ("correlated", 24 * 6, []), ("centred", 0, [-2, -1, 0])],
+    [
+        ("non-centred", 34, [-2, -2]),
+        ("correlated", 24 * 6, []),
+        ("dependent", 0, [1, 0]),
+        ("centred", 0, [-2, -1, 0]),
+    ],
 )
 def test_the_sparse_factor_of_a_stan_program(name, multiplied, powers, seed):
     built, state = stan_state(STAN[name], seed)
