@@ -104,8 +104,9 @@ class Plan:
         return pilot(self.network.graph, samplers, self.start, watched, sweeps)
 
     def _trial(self, summed: bool, watched: Ints, sweeps: int) -> Pilot:
-        sweep = [*self._moves("auto", False, summed), *self._ending(False, summed)]
-        return self._pilot(sweep, watched, sweeps)
+        """Without sparse factors, which cannot tune in so few sweeps, and suit the marginal the better."""
+        plain = self._once(("plain moves", summed), lambda: moves(self.posterior(summed=summed), "auto"))
+        return self._pilot([*plain, *self._ending(False, summed)], watched, sweeps)
 
     def _moves(self, scheme: str, tempered: bool, summed: bool) -> list[Sampler]:
         return self._once(

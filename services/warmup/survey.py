@@ -177,3 +177,16 @@ def has_light_tails(fitter: Fitter) -> bool:
             target.density_and_gradient()
             pulls.append(-target.gradient[place] / distance)
     return bool(np.mean(np.array(pulls) < LEAST_PULL) < 0.02)
+
+
+def adds_nothing(fitter: Fitter) -> bool:
+    """Whether the effects share no more than a mean, and the density is not concave in them.
+
+    The stand-in is then poor, and NUTS does better with each effect standardised alone.
+    """
+    factor, pattern = fitter.factor, fitter.factor.hierarchy.pattern
+    if not factor.levels.gauge or len(pattern.keys) > 2 * pattern.size:
+        return False
+    factor.target.pull()
+    gauge = factor.levels.gauge()
+    return not (gauge.is_bent or gauge.is_concave(factor.levels.target.position.copy()))

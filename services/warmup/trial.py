@@ -15,7 +15,14 @@ from services.geometry.sparse_factor import SparseFactor
 from services.samplers.climb import climb_routine
 from services.samplers.step import Clock, Step
 from services.warmup.latent import latent_step
-from services.warmup.survey import Recipe, has_light_tails, has_one_mode_in_effects, has_one_summit, recipe_of
+from services.warmup.survey import (
+    Recipe,
+    adds_nothing,
+    has_light_tails,
+    has_one_mode_in_effects,
+    has_one_summit,
+    recipe_of,
+)
 
 SAME_BASIN, GRADIENTS_TO_RETURN = 5.0, 200  # the first is a gap in z
 
@@ -38,6 +45,8 @@ class Trial:
             if not all(each.is_sound for each in recipes) or (
                 may_be_heavy and not all(map(has_light_tails, fits))
             ):
+                raise Unsuited
+            if any(map(adds_nothing, fits)):
                 raise Unsuited
             for inner in (each.levels.target for each in factors):
                 inner.pull()

@@ -255,3 +255,13 @@ def test_many_coefficients_with_no_hyperparameters():
     ours, methods = posterior(body, given, monitor=["b[1:3]"], iterations=1000)
     assert methods == {"latent_gaussian"}
     assert_agree(ours, posterior(body, given, monitor=["b[1:3]"], iterations=1000, proposal="nuts")[0])
+
+
+def test_states_below_an_effect_each_are_summed_out_and_left_to_nuts():
+    random = np.random.default_rng(0)
+    seen = random.binomial(6, special.expit(random.normal(-1, 1, 400))) * (np.arange(400) < 200)
+    body = """for (i in 1:400) { z[i] ~ dbern(share)  e[i] ~ dnorm(m, 1 / s^2)
+            y[i] ~ dbin(z[i] * ilogit(e[i]), 6) }
+        share ~ dunif(0, 1)  m ~ dnorm(0, 0.5)  s ~ dexp(1)"""
+    methods = posterior(body, {"y": seen.tolist()}, monitor=["s"], chains=1, burn_in=0, iterations=1)[1]
+    assert methods == {"conjugate_normal", "nuts", "summed_out"}
