@@ -265,3 +265,16 @@ def test_states_below_an_effect_each_are_summed_out_and_left_to_nuts():
         share ~ dunif(0, 1)  m ~ dnorm(0, 0.5)  s ~ dexp(1)"""
     methods = posterior(body, {"y": seen.tolist()}, monitor=["s"], chains=1, burn_in=0, iterations=1)[1]
     assert methods == {"conjugate_normal", "nuts", "summed_out"}
+
+
+def test_a_likelihood_shape_with_a_lognormal_prior_agrees_with_nuts():
+    random = np.random.default_rng(0)
+    group = np.arange(300) % 30
+    cost = random.gamma(2.5, np.exp(3 + random.normal(0, 0.3, 30)[group]) / 2.5)
+    body = """for (i in 1:300) { y[i] ~ dgamma(shape, shape / exp(m + u[g[i]])) }
+        for (j in 1:30) { u[j] ~ dnorm(0, 1 / s^2) }
+        m ~ dnorm(0, 0.01)  s ~ dexp(1)  shape ~ dlnorm(0, 0.25)"""
+    given, monitor = {"y": cost.tolist(), "g": (group + 1).tolist()}, ["shape", "m", "s"]
+    ours, methods = posterior(body, given, monitor=monitor, iterations=1000)
+    assert "latent_gaussian" in methods
+    assert_agree(ours, posterior(body, given, monitor=monitor, iterations=1000, proposal="nuts")[0])

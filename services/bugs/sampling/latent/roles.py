@@ -128,12 +128,23 @@ def _multipliers(posterior: Posterior, written: Ints, effects: Ints) -> Ints:
     return joined(found)
 
 
+def _shapes(posterior: Posterior, family: Family, effects: Ints) -> Ints:
+    """The few coordinates behind one parameter of a likelihood, where many stand behind another."""
+    if family.distribution.gaussian or family.free.size:
+        return NOTHING
+    parents = [posterior.parents(joined([each.slots])) for each in family.parameters if each.numbers is None]
+    parents = [each[posterior.among(each, effects)] for each in parents]
+    few = [each for each in parents if len(each) <= SMALL_FAMILY]
+    return joined([NOTHING, *few]) if len(few) < len(parents) else NOTHING
+
+
 def effects_among(posterior: Posterior, smooth: Ints, written: Ints) -> Ints:
-    """Normal and unbounded nodes, unless they set the spread of others."""
+    """Normal and unbounded nodes, unless they set the spread of others or the shape of the likelihood."""
     few = posterior.free_of(lambda family: family.free.size <= SMALL_FAMILY)
     effects = posterior.free_of(lambda family: not family.distribution.discrete and _is_unbounded(family))
     effects = effects[posterior.among(effects, smooth)]
     for family in _informed(posterior):
+        effects = effects[~posterior.among(effects, _shapes(posterior, family, effects))]
         if len(spread := precision_of(family)):
             scales = posterior.parents(spread)
             scales = scales[posterior.among(scales, few) | bool(family.free.size)]
