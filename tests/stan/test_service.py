@@ -99,16 +99,20 @@ def test_a_job_on_threads_outlives_a_crash_prints_nothing_and_can_be_cancelled(c
     assert draws["z"].size > 400 and len(capped.log()) < 5000
 
 
-@pytest.mark.parametrize(
-    ("statements", "setting"),
-    [
-        ("real t = 0; while (t < 1) t *= 2;", "CHAINYARD_MAX_PREPARATION_SECONDS"),
-        ("matrix[20000, 20000] A = rep_matrix(1, 20000, 20000);", "CHAINYARD_MAX_JOB_BYTES"),
-    ],
-)
-def test_a_costly_program_is_refused(capped, statements, setting):
-    reply = capped.client.post("/v1/jobs", json=stan(f"transformed data {{ {statements} }} {NORMAL}"))
+def assert_refused(server, statements, setting):
+    reply = server.client.post("/v1/jobs", json=stan(f"transformed data {{ {statements} }} {NORMAL}"))
     assert reply.status_code == 422 and setting in reply.text
+
+
+def test_an_endless_program_is_refused(capped):
+    assert_refused(capped, "real t = 0; while (t < 1) t *= 2;", "CHAINYARD_MAX_PREPARATION_SECONDS")
+
+
+def test_a_huge_program_is_refused(tmp_path):
+    # On a busy machine, the time limit of `capped` can come first.
+    with Server(tmp_path, max_job_bytes=400 * MIB) as server:
+        huge = "matrix[20000, 20000] A = rep_matrix(1, 20000, 20000);"
+        assert_refused(server, huge, "CHAINYARD_MAX_JOB_BYTES")
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="only there does the division trap")
