@@ -128,14 +128,15 @@ def _multipliers(posterior: Posterior, written: Ints, effects: Ints) -> Ints:
     return joined(found)
 
 
-def _shapes(posterior: Posterior, family: Family, effects: Ints) -> Ints:
+def _likelihood_shapes(posterior: Posterior, family: Family, effects: Ints) -> Ints:
     """The few coordinates behind one parameter of a likelihood, where many stand behind another."""
-    if family.distribution.gaussian or family.free.size:
+    unknown = [each for each in family.parameters if each.numbers is None]
+    if family.distribution.gaussian or family.free.size or len(unknown) < 2:
         return NOTHING
-    parents = [posterior.parents(joined([each.slots])) for each in family.parameters if each.numbers is None]
+    parents = [posterior.parents(joined([each.slots])) for each in unknown]
     parents = [each[posterior.among(each, effects)] for each in parents]
     few = [each for each in parents if len(each) <= SMALL_FAMILY]
-    return joined([NOTHING, *few]) if len(few) < len(parents) else NOTHING
+    return joined(few) if len(few) < len(parents) else NOTHING
 
 
 def effects_among(posterior: Posterior, smooth: Ints, written: Ints) -> Ints:
@@ -144,7 +145,7 @@ def effects_among(posterior: Posterior, smooth: Ints, written: Ints) -> Ints:
     effects = posterior.free_of(lambda family: not family.distribution.discrete and _is_unbounded(family))
     effects = effects[posterior.among(effects, smooth)]
     for family in _informed(posterior):
-        effects = effects[~posterior.among(effects, _shapes(posterior, family, effects))]
+        effects = effects[~posterior.among(effects, _likelihood_shapes(posterior, family, effects))]
         if len(spread := precision_of(family)):
             scales = posterior.parents(spread)
             scales = scales[posterior.among(scales, few) | bool(family.free.size)]
