@@ -222,6 +222,18 @@ def outer_products(self: Factor, a: Floats, b: Floats, c: Floats, d: Floats, res
 
 
 @compiled
+def add_outer_product(self: Factor, a: Floats, b: Floats, result: Floats) -> None:
+    for panel in range(self.panels):
+        first, end, height = _shape(self, panel)
+        _gather_below(self, panel, a)
+        for column in range(first, end):
+            for entry in range(self.starts[column], self.starts[column + 1]):
+                result[entry] += a[self.rows[entry]] * b[column]
+            own = shifted(result, self.block_starts[panel] + (column - first) * height)
+            add_scaled(self.work, b[column], own, height)
+
+
+@compiled
 def factorize_reverse(self: Factor, slopes: Floats) -> None:
     """Turns slopes in the factor's entries, with its diagonal as it truly is, into slopes in the matrix's."""
     entries, work, target = self.entries, self.work, self.target_count

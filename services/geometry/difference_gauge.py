@@ -114,7 +114,7 @@ class DifferenceGauge:
     def measure(self, positions: Floats) -> Floats:
         probes, count = self._probes, len(self._probes.centring.hypers)
         hypers, differences = positions[:, :count].mean(axis=0), probes.differences
-        effects = positions[:, count:][:, np.argsort(self._pattern.order)]
+        effects = positions[:, count:][:, self._pattern.rank]
         points = np.array(
             [probes.centring.matrix(at[:count]) @ x for at, x in zip(positions, effects, strict=True)]
         )

@@ -4,7 +4,7 @@ Given hyperparameters, the effects x have a log density near g'x - x'Hx / 2. Eac
 of weights times symbols, which are functions of the hyperparameters alone. Symbol 0 is the number one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -33,7 +33,7 @@ class Cells:
         """In H's layout, followed by g."""
         is_shift = self.columns == SHIFT
         inside = pattern.positions(self.rows, np.where(is_shift, self.rows, self.columns))
-        return np.where(is_shift, pattern.layout.length + np.argsort(pattern.order)[self.rows], inside)
+        return np.where(is_shift, pattern.layout.length + pattern.rank[self.rows], inside)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,14 @@ class Hierarchy:
     """Of the `known` cells: the part of the density that is exactly normal."""
     learnt: Cells
     """The stand-in for the rest, whose weights each chain measures."""
+    zero_sums: Sequence[Ints] = ()
+    """Effects that sum to zero, numbered as the cells are."""
+
+    @property
+    def work(self) -> float:
+        """Of a factorisation, with a solve and some projections for each sum."""
+        count, pattern = len(self.zero_sums), self.pattern
+        return pattern.work + count * (len(pattern.keys) + count * pattern.size / 2)
 
 
 class Gauge(Protocol):

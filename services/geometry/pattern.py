@@ -175,10 +175,15 @@ class Pattern:
         edges = np.concatenate([[0], ends[:panels]])
         return Pattern(size, order[np.argsort(ranks)], keys, edges, float(works[:panels].sum()))
 
+    @cached_property
+    def rank(self) -> Ints:
+        """Each coordinate's place in the order."""
+        return np.argsort(self.order)
+
     def positions(self, rows: Ints, columns: Ints) -> Ints:
         """Where these entries, numbered as the matrix was given, are stored."""
-        rank = np.argsort(self.order)
-        keys = np.minimum(rank[rows], rank[columns]) * self.size + np.maximum(rank[rows], rank[columns])
+        rows, columns = self.rank[rows], self.rank[columns]
+        keys = np.minimum(rows, columns) * self.size + np.maximum(rows, columns)
         return self.layout.places[np.searchsorted(self.keys, keys)]
 
     @cached_property

@@ -17,6 +17,7 @@ from services.geometry.hierarchy import SHIFT, Cells, Hierarchy, Levels, Unsuite
 from services.geometry.monomials import Monomials, MonomialSlopes
 from services.geometry.pattern import Pattern
 from services.geometry.powers import Centring, are_additive, weighting_of, with_correlations, with_multipliers
+from services.geometry.soft_sums import soft_sums, with_slack
 from services.geometry.sparse_factor import SparseFactor
 from services.geometry.transform import Transfer
 from services.samplers.target import Target
@@ -75,13 +76,16 @@ class Probed:
         is_scale: Ints,
         factors: Sequence[Ints] = (),
         variables: Sequence[Ints] = (),
+        zero_sums: Sequence[Ints] = (),
     ) -> None:
-        """`is_scale` marks coordinates of values above zero. The last two are for `with_correlations`."""
-        plain, scales, self._work = (
-            Centring.plain(target, hypers),
-            np.flatnonzero(is_scale[hypers]),
-            target.work,
-        )
+        """`is_scale` marks coordinates of values above zero. The next two are for `with_correlations`.
+
+        The density must be defined off the `zero_sums` too, and the target's `pull` must satisfy them.
+        """
+        self._soft_sums = list(soft_sums(target, variables))
+        slackened = [np.append(each.effects, at) for at, each in enumerate(self._soft_sums, target.dimension)]
+        target, self._work = with_slack(target, self._soft_sums), target.work
+        plain, scales = Centring.plain(target, hypers), np.flatnonzero(is_scale[hypers])
         if not 0 < (size := len(plain.effects)) <= MOST_EFFECTS:
             raise Unsuited
         noise = np.random.default_rng(0).normal(0, 0.1, size)
@@ -96,8 +100,9 @@ class Probed:
         if not pattern or pattern.work > DEAREST_FACTOR * target.work:
             raise Unsuited
         known = Cells(centring.correlated, centring.correlated, 0 * centring.correlated)
+        sums = [np.searchsorted(centring.effects, each) for each in (*zero_sums, *slackened)]
         self.hierarchy = Hierarchy(
-            len(hypers), pattern, len(self._powers), known, np.ones(len(known.rows)), learnt
+            len(hypers), pattern, len(self._powers), known, np.ones(len(known.rows)), learnt, sums
         )
         self._probes = Probes(centring, differences, self.weightings, sources, multiples)
 
@@ -131,6 +136,7 @@ class Probed:
         return Cells(ends[left], ends[right], np.array(numbers)[key_of]), sources, multiples
 
     def factor(self, target: Target) -> SparseFactor:
+        target = with_slack(target, self._soft_sums)
         places = np.append(self.centring.hypers, self.centring.effects[self.hierarchy.pattern.order])
         position, gradient = unshared((2, len(places)))
         (symbols, slopes), (logs, signed) = (

@@ -12,9 +12,10 @@ import numpy as np
 from services.compiled.frames import Floats, Frame, Ints, Routine, Saved, in_turn, unshared
 from services.compiled.jit import compiled, reordered
 from services.compiled.lowering import call, shifted
-from services.compiled.vectors import add_scaled, copy, fill
+from services.compiled.vectors import add_scaled, copy, dot, fill
 from services.geometry.cholesky import (
     Factor,
+    add_outer_product,
     factorize,
     factorize_reverse,
     log_scale,
@@ -26,9 +27,11 @@ from services.geometry.cholesky import (
 )
 from services.geometry.hierarchy import Cells, Hierarchy, Levels
 from services.geometry.transform import Transform, through
+from services.geometry.zero_sums import Conditions, add_idle, conditions_of, find_axes, project
 from services.samplers.matrices import same
 
 RIDGE = 1e-14  # of the diagonal, so that no pivot is ever lost
+SUM_RIDGE = 1e-9  # for effects that sum to zero, since nothing else need tell their mean from an intercept
 
 
 class Weights(Frame):
@@ -45,6 +48,8 @@ class Whitening(Frame):
     symbol_count: int
     exclusive: int
     factor: Factor
+    conditions: Conditions
+    ridges: Floats
     known: Weights
     learnt: Weights
     weights: Saved[Floats]  # the learnt ones
@@ -60,8 +65,8 @@ class Whitening(Frame):
     symbol_slopes: Floats
     prepare: Routine
     finish: Routine
-    # All that follows from the hyperparameters: they, the height, the factor and the shift inv(L) g.
-    # None of it is saved, since it is the same whenever it is computed.
+    # All that follows from the hyperparameters: they, the height, the factor, the shift inv(L) g and the
+    # conditions' axes. None of it is saved, since it is the same whenever it is computed.
     cache_length: int
     cache: Floats
     spare: Floats
@@ -119,12 +124,13 @@ def _locate(self: Whitening) -> float:
     _add_weights(self.known, self.symbols, 1, count, self.matrix)
     _add_weights(self.learnt, self.symbols, 1, count, self.matrix)
     for column in range(self.size):
-        self.matrix[factor.starts[column]] *= 1 + RIDGE
+        self.matrix[factor.starts[column]] *= self.ridges[column]
     factorize(factor, self.matrix)
     copy(shifted(self.matrix, length), self.shift, self.size)
     solve_forward(factor, self.shift)
     copy(self.inner, self.cache, self.hypers)
-    height += log_scale(factor)
+    height += log_scale(factor) + find_axes(self.conditions, factor)
+    project(self.conditions, self.shift, self.conditions.count)
     self.cache[self.hypers] = height if height < math.inf else -math.inf
     return self.cache[self.hypers]
 
@@ -133,6 +139,7 @@ def _locate(self: Whitening) -> float:
 def _colour(self: Whitening, effects: Floats) -> None:
     for j in range(self.size):
         effects[j] = self.shift[j] + self.position[self.hypers + j]
+    project(self.conditions, effects, self.conditions.count)
     solve_backward(self.factor, effects)
 
 
@@ -144,7 +151,9 @@ class Colour(Routine):
         copy(it.position, it.inner, it.hypers)
         height = _locate(it)
         _colour(it, shifted(it.inner, it.hypers))
-        return height
+        conditions = it.conditions
+        copy(conditions.along, conditions.idle, conditions.count)
+        return height - dot(conditions.idle, conditions.idle, conditions.count) / 2
 
 
 class Whiten(Routine):
@@ -165,6 +174,8 @@ class Whiten(Routine):
         copy(it.inner, it.position, it.hypers + it.size)
         multiply_transposed(it.factor, standard)
         add_scaled(it.shift, -1.0, standard, it.size)
+        project(it.conditions, standard, it.conditions.count)
+        add_idle(it.conditions, 1.0, standard)
         return 0.0
 
 
@@ -186,9 +197,25 @@ class ToStandard(Routine):
 
     def run(self) -> float:
         it = self.whitening
-        copy(shifted(it.inner_gradient, it.hypers), shifted(it.gradient, it.hypers), it.size)
-        solve_forward(it.factor, shifted(it.gradient, it.hypers))
+        slopes = shifted(it.gradient, it.hypers)
+        copy(shifted(it.inner_gradient, it.hypers), slopes, it.size)
+        solve_forward(it.factor, slopes)
+        project(it.conditions, slopes, it.conditions.count)
+        add_idle(it.conditions, -1.0, slopes)
         return 0.0
+
+
+@compiled
+def _add_slopes_of_axes(self: Whitening) -> None:
+    """An axis q, along which z is a, adds inv(L') (q + a (z + the slope in z)) q' to the slope in L."""
+    conditions, left = self.conditions, self.scratch
+    for k in range(conditions.count):
+        axis = shifted(conditions.axes, k * self.size)
+        for j in range(self.size):
+            at = self.hypers + j
+            left[j] = axis[j] + conditions.idle[k] * (self.position[at] + self.gradient[at])
+        solve_backward(self.factor, left)
+        add_outer_product(self.factor, left, axis, self.slopes)
 
 
 class ToHypers(Routine):
@@ -202,15 +229,18 @@ class ToHypers(Routine):
     def run(self) -> float:
         it = self.whitening
         factor, slopes = it.factor, it.slopes
-        w, r = shifted(it.gradient, it.hypers), shifted(slopes, factor.length)
+        w, r = it.scratch, shifted(slopes, factor.length)
+        copy(shifted(it.gradient, it.hypers), w, it.size)
+        add_idle(it.conditions, 1.0, w)
         copy(w, r, it.size)
         solve_backward(factor, r)
         outer_products(factor, shifted(it.inner, it.hypers), w, r, it.shift, slopes)
+        _add_slopes_of_axes(it)
         for column in range(it.size):
             slopes[factor.starts[column]] -= factor.entries[factor.starts[column]]
         factorize_reverse(factor, slopes)
         for column in range(it.size):
-            slopes[factor.starts[column]] *= 1 + RIDGE
+            slopes[factor.starts[column]] *= it.ridges[column]
         for symbol in range(1, it.symbol_count):
             change = _weighted_slopes(it.known, symbol, slopes) + _weighted_slopes(it.learnt, symbol, slopes)
             it.symbol_slopes[symbol] += change
@@ -244,7 +274,11 @@ class SparseFactor:
         inner, hypers, size = levels.target, hierarchy.hypers, hierarchy.pattern.size
         known, self._learnt = (_Sorted.of(each, hierarchy) for each in (hierarchy.known, hierarchy.learnt))
         length, weights = hierarchy.pattern.layout.length, unshared(len(self._learnt.order))
-        cache, spare = unshared((2, hypers + 1 + length + size))
+        sums, ridges = [hierarchy.pattern.rank[each] for each in hierarchy.zero_sums], np.full(size, 1 + RIDGE)
+        for each in sums:
+            ridges[each] = 1 + SUM_RIDGE
+        cache, spare = unshared((2, hypers + 1 + length + size * (1 + len(sums))))
+        _, entries, shift, axes = np.split(cache, np.cumsum([hypers + 1, length, size]))
         position, gradient = unshared((2, hypers + size))
         base, matrix, slopes = unshared((3, length + size))
         self._frame = it = Whitening(
@@ -252,7 +286,9 @@ class SparseFactor:
             size=size,
             symbol_count=hierarchy.symbol_count,
             exclusive=inner.exclusive,
-            factor=new_factor(hierarchy.pattern, cache[hypers + 1 : -size]),
+            factor=new_factor(hierarchy.pattern, entries),
+            conditions=conditions_of(sums, size, axes),
+            ridges=ridges,
             known=Weights(
                 starts=known.starts, positions=known.positions, values=hierarchy.weights[known.order]
             ),
@@ -273,7 +309,7 @@ class SparseFactor:
             cache=cache,
             spare=spare,
             spare_symbols=unshared(hierarchy.symbol_count),
-            shift=cache[-size:],
+            shift=shift,
             marks=unshared(2, np.int64),
             scratch=unshared(size),
         )
@@ -288,8 +324,10 @@ class SparseFactor:
         self.target = through(inner, self.transform)
         self.given_hypers = through(inner, replace(self.transform, pull_back=standard))
         """The same, with a gradient in z alone, which needs no pass back through the factor."""
+        self.idle = it.conditions.idle
+        """One coordinate for each sum, which is in z and not in the effects."""
         self.keep = Keep(whitening=it)
-        self.work = hierarchy.pattern.work + levels.work + len(known.order) + len(weights) / 2
+        self.work = hierarchy.work + levels.work + len(known.order) + len(weights) / 2
         """Of moving to other hyperparameters, in about nanoseconds."""
 
     @property

@@ -40,7 +40,7 @@ def through(target: Target, transform: Transform) -> Target:
 
 
 class Transfer(Routine):
-    """Between some places in an array of values and a position."""
+    """Between some places in an array of values and a position. A negative place is passed over."""
 
     count: int
     places: Ints
@@ -50,6 +50,8 @@ class Transfer(Routine):
 
     def run(self) -> float:
         for i in range(self.count):
+            if self.places[i] < 0:
+                continue
             if self.outward:
                 self.values[self.places[i]] = self.position[i]
             else:

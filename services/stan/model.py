@@ -171,7 +171,7 @@ class StanModel(Model):
                     self.posterior, start, seed, Clock(burn_in=0), list, lambda: None
                 )
                 self._found = [
-                    factored(state.target(), self.posterior.parameters, state.rng) if state else None
+                    factored(state.relaxed_target(), self.posterior.relaxed, state.rng) if state else None
                 ]
             return self._found[0]
 

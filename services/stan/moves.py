@@ -19,7 +19,7 @@ from services.samplers.ellipse import MOST_DIMENSIONS
 from services.samplers.step import Clock, Step
 from services.samplers.target import Target
 from services.stan.hierarchy import Effects, prior_of
-from services.stan.parameters import Parameters
+from services.stan.relaxed import Relaxed
 from services.stan.source import SQUARE_TYPES
 from services.warmup.gradient import gradient_step
 from services.warmup.survey import MOST_LEAPING
@@ -34,18 +34,18 @@ DENSE_BLOCK = 50
 OVERCOUNT = 4  # of a regression's gradient, whose data are read in vector loops
 
 
-def factored(target: Target, parameters: Parameters, rng: Rng) -> Factored | None:
+def factored(target: Target, relaxed: Relaxed, rng: Rng) -> Factored | None:
     """On a scratch chain. Whatever has bounds or a constraint other than a sum is a hyperparameter."""
     is_effect = np.isinf(target.lower) & np.isinf(target.upper)
-    for name, variable in parameters.variables.items():
-        is_effect[parameters.spans[name]] &= variable.declaration.type not in SQUARE_TYPES
+    places, types = relaxed.places, relaxed.parameters.variables
+    for name, variable in types.items():
+        is_effect[places[name]] &= variable.declaration.type not in SQUARE_TYPES
     if target.dimension <= MOST_DIMENSIONS or (~is_effect).sum() > MOST_LEAPING:
         return None
-    is_scale = parameters.is_plain & (target.lower == 0)
-    places = {name: np.arange(target.dimension)[span] for name, span in parameters.spans.items()}
+    is_scale = relaxed.parameters.is_plain[relaxed.sources] & (target.lower == 0)
     factors = [
         own
-        for name, each in parameters.variables.items()
+        for name, each in types.items()
         if each.declaration.type == "cholesky_factor_corr"
         and len(each.shape) == 2
         and len(own := places[name])
@@ -53,7 +53,8 @@ def factored(target: Target, parameters: Parameters, rng: Rng) -> Factored | Non
     variables = [each for each in places.values() if len(each) and is_effect[each].all()]
     with suppress(Unsuited, np.linalg.LinAlgError), np.errstate(all="ignore"):
         counted = replace(target, work=target.work / OVERCOUNT)
-        probed = Probed(counted, np.flatnonzero(~is_effect), is_scale, factors, variables)
+        sums = [each.effects for each in relaxed.zero_sums]
+        probed = Probed(counted, np.flatnonzero(~is_effect), is_scale, factors, variables, sums)
         return probed, Trial.of([probed.factor(target)], rng, is_whole=True, may_be_heavy=True)
     return None
 

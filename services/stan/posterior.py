@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from services.stan.columns import variables_of
@@ -9,6 +10,7 @@ from services.stan.data import Data
 from services.stan.hierarchy import centred_effects
 from services.stan.library import Program, Rejected, refuse_if_rows_fail, translate
 from services.stan.parameters import Parameters
+from services.stan.relaxed import Relaxed
 from services.stan.source import Source
 
 LOG_DENSITY, LOG_LIKELIHOOD = "lp__", "log_lik"
@@ -50,6 +52,10 @@ class Posterior:
             + WORK_PER_CELL * sum(each.size for each in self.data.arrays.values())
             + WORK_OF_SOLVER * has_solver
         )
+
+    @cached_property
+    def relaxed(self) -> Relaxed:
+        return Relaxed(self.program, self.parameters, self.data, self._seed)
 
     def program_reaching(self, place: int) -> Program:
         """The cheapest whose row goes this far. The library computes a whole row, whatever is asked of it."""

@@ -7,11 +7,12 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from services.compiled.frames import Floats, Frame, Routine, Saved
+from services.compiled.frames import Floats, Frame, Routine, Saved, unshared
 from services.compiled.jit import compiled
 from services.compiled.lowering import WORD, address_of, call
 from services.compiled.vectors import add_scaled, copy, fill
 from services.samplers.step import Clock
+from services.stan.library import Program, address
 
 LOW_HALF = 0xFFFFFFFF
 
@@ -77,6 +78,29 @@ class Gradient(Routine):
             fill(self.gradient, 0.0, self.size)
             return -math.inf
         return self.height[0]
+
+
+def handle_of(program: Program) -> Handle:
+    handle = Handle(program=program.handle)
+    handle.held["owner"] = program
+    return handle
+
+
+def density_of(program: Program, position: Floats) -> Routine:
+    return Density(
+        function=address("bs_log_density"), handle=handle_of(program), position=position, height=unshared(1)
+    )
+
+
+def gradient_of(program: Program, position: Floats, gradient: Floats) -> Routine:
+    return Gradient(
+        function=address("bs_log_density_gradient"),
+        handle=handle_of(program),
+        size=len(position),
+        position=position,
+        height=unshared(1),
+        gradient=gradient,
+    )
 
 
 class Difference(Routine):

@@ -156,6 +156,13 @@ class Source:
             f"{name} {self.code[self._offsets[a] : self._offsets[b] + 1]}" for name, (a, b) in parts
         )
 
+    def retyped(self, old: str, new: str) -> str:
+        """The program, with another type for some of its parameters."""
+        opening, closing = self._spans["parameters"]
+        start, end = self._offsets[opening], self._offsets[closing]
+        block = TOKEN.sub(lambda each: new if each[0] == old else each[0], self.code[start:end])
+        return self.code[:start] + block + self.code[end:]
+
     def preamble(self, tokens: Collection[str]) -> tuple[str, list[str]]:
         """As much of the first three blocks as these tokens need, and the names of the data that it reads."""
         data, needed = self.declarations("data"), set(tokens)

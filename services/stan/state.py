@@ -18,31 +18,8 @@ from services.samplers.target import Target
 from services.stan.library import Program, Rejected, address, idle_rng
 from services.stan.moves import Factored, plain_step
 from services.stan.posterior import LOG_DENSITY, LOG_LIKELIHOOD, NO_PRIOR, Posterior
-from services.stan.routines import Density, Difference, Gradient, Handle, Row, Store, Total, Values
+from services.stan.routines import Difference, Row, Store, Total, Values, density_of, gradient_of, handle_of
 from services.warmup.trial import step_from
-
-
-def _handle(program: Program) -> Handle:
-    handle = Handle(program=program.handle)
-    handle.held["owner"] = program
-    return handle
-
-
-def _density(program: Program, position: Floats) -> Routine:
-    return Density(
-        function=address("bs_log_density"), handle=_handle(program), position=position, height=unshared(1)
-    )
-
-
-def _gradient(program: Program, position: Floats, gradient: Floats) -> Routine:
-    return Gradient(
-        function=address("bs_log_density_gradient"),
-        handle=_handle(program),
-        size=len(position),
-        position=position,
-        height=unshared(1),
-        gradient=gradient,
-    )
 
 
 class StanState(ModelState):
@@ -79,7 +56,7 @@ class StanState(ModelState):
         if not (target := self.target()).dimension:
             return []
         if factored := self._factored():
-            factors, trial = [factored[0].factor(target)], factored[1]
+            factors, trial = [factored[0].factor(self.relaxed_target())], factored[1]
             if not is_pilot or trial.holds(factors, self.rng):
                 return [step_from(trial, factors, self.rng, self.clock)]
         depth = self.clock.burn_in.bit_length() if is_pilot else 10
@@ -90,12 +67,12 @@ class StanState(ModelState):
             raise InvalidInput(NO_PRIOR, "/model")
         program, parameters, size = self._posterior.program, self._posterior.parameters, len(self._start)
         position, gradient, slope = unshared((3, size))
-        density, both = _density(program, position), _gradient(program, position, gradient)
+        density, both = density_of(program, position), gradient_of(program, position, gradient)
         if "jacobian" not in parts:
             slopes = {"gradient": gradient, "part_gradient": slope}
-            density = Difference(whole=density, part=_density(parameters.program, position), size=0, **slopes)
+            density = Difference(whole=density, part=density_of(parameters.program, position), size=0, **slopes)
             both = Difference(
-                whole=both, part=_gradient(parameters.program, position, slope), size=size, **slopes
+                whole=both, part=gradient_of(parameters.program, position, slope), size=size, **slopes
             )
         return Target(
             names=parameters.names,
@@ -112,6 +89,9 @@ class StanState(ModelState):
             work=self._posterior.work,
         )
 
+    def relaxed_target(self) -> Target:
+        return self._posterior.relaxed.target(self.target(), self.frame.position)
+
     def prior_draw(self) -> Routine:
         raise InvalidInput(NO_PRIOR, "/model")
 
@@ -127,8 +107,8 @@ class StanState(ModelState):
             new_rng=address("bs_rng_construct"),
             free_rng=address("bs_rng_destruct"),
             idle_rng=idle_rng(),
-            handle=_handle(program),
-            parameters=_handle(posterior.parameters.program),
+            handle=handle_of(program),
+            parameters=handle_of(posterior.parameters.program),
             clock=self.clock,
             draws=posterior.draws and program is posterior.program,
             key=self._key,
@@ -148,7 +128,7 @@ class StanState(ModelState):
         row, _ = self._reading = self._row(places.max(initial=-1))
         if not (places < 0).any():
             return Recorder(row, row.row, places)
-        height = Store(routine=_density(posterior.program, self.frame.position), destination=row.row[-1:])
+        height = Store(routine=density_of(posterior.program, self.frame.position), destination=row.row[-1:])
         return Recorder(in_turn(row, height), row.row, places % len(row.row))
 
     def log_likelihood(self, pointwise: bool = False) -> Recorder:

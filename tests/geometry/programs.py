@@ -46,6 +46,11 @@ BUGS = {
     "field": rows(
         "count[i] ~ dpois(exp(b[1] + u[g[i]]))", "u[1:J] ~ car.normal(adj, ones, num, pow(s[1], -2))"
     ),
+    "two fields and a flat intercept": rows(
+        "count[i] ~ dpois(exp(level + u[g[i]] + x[i] * w[g[i]]))",
+        "u[1:J] ~ car.normal(adj, ones, num, pow(s[1], -2))  level ~ dflat()",
+        "w[1:J] ~ car.normal(adj, ones, num, pow(s[2], -2))",
+    ),
     "item response": rows(
         "hit[i] ~ dbern(ilogit(a[h[i]] * (t[g[i]] - v[h[i]])))",
         "for (j in 1:J) { t[j] ~ dnorm(0, 1) }  for (k in 1:K) { a[k] ~ dlnorm(0, pow(s[1], -2)) }",
@@ -73,6 +78,14 @@ STAN = {
       model { count ~ poisson_log(b + u[g]); b ~ normal(0, 2); s ~ gamma(30, 10); pull ~ beta(2, 2);
         idle ~ std_normal();
         target += J * log(s) / 2 - s * (dot_self(u) - pull * dot_product(u[2:], u[:J - 1]) / 2) / 2; }""",
+    "sum to zero": STAN_DATA % "array[N] int count;"
+    + """parameters { real b; array[2] sum_to_zero_vector[J] z; vector<lower=0>[2] s; }
+      model { count ~ poisson_log(b + s[1] * z[1, g] + s[2] * x .* z[2, g]); s ~ exponential(1);
+        for (k in 1:2) target += -dot_self(z[k, 2:] - z[k, :J - 1]) / 2; }""",
+    "soft sum": STAN_DATA % "array[N] int count;"
+    + """parameters { real b; vector[J] z; real<lower=0> s; vector[K] idle; }
+      model { count ~ poisson_log(b + s * z[g]); s ~ exponential(1); idle ~ std_normal();
+        target += -dot_self(z[2:] - z[:J - 1]) / 2; sum(z) ~ normal(0, 0.001 * J); }""",
     "centred": STAN_DATA % "vector[N] y;"
     + """parameters { real b; real<lower=0, upper=9> s; real<lower=0> variance; real<lower=-1, upper=1> rho;
         vector[J] u; vector[K] v; }

@@ -18,12 +18,12 @@ from tests.bugs.programs import model, spec
 from tests.geometry.programs import BUGS, STAN, data
 from tests.models.running import bound, started
 
-STEP = 1e-5
+STEP, NONE_IDLE = 1e-5, np.empty(0)
 pytestmark = pytest.mark.filterwarnings("ignore:divide by zero:RuntimeWarning")
 
 
-def assert_exact(outer, plain, seed):
-    """`plain` reads the same chain in its own coordinates."""
+def assert_exact(outer, plain, seed, idle=NONE_IDLE):
+    """`plain` reads the same chain in its own coordinates. `idle` are standard normals that it lacks."""
     outer.pull()
     position = outer.position + np.random.default_rng(seed).normal(0, 0.2, outer.dimension)
 
@@ -31,14 +31,16 @@ def assert_exact(outer, plain, seed):
         outer.position[:] = point
         outer.push()
         plain.pull()
-        return plain.position.copy()
+        return np.append(plain.position, idle)
 
     def excess(point):
         """Of the outer density, over the plain one and the log Jacobian."""
         jacobian = [(image(point + step) - image(point - step)) / (2 * STEP) for step in steps]
+        values, rest = np.split(image(point), [plain.dimension])
         return (
             tabulate(outer, point[None])[0][0]
-            - tabulate(plain, image(point)[None])[0][0]
+            - tabulate(plain, values[None])[0][0]
+            + rest @ rest / 2
             - np.linalg.slogdet(jacobian)[1]
         )
 
@@ -70,7 +72,7 @@ def fitted(body, seed):
 def test_the_sparse_factor_of_a_bugs_program(name, seed):
     fitter, state = fitted(BUGS[name], seed)
     assert fitter.count <= 5 and 0.6 < fitter.misfit(fitter.laplace.centre) < 1.4
-    assert_exact(fitter.factor.target, state.marginal_target(), seed)
+    assert_exact(fitter.factor.target, state.marginal_target(), seed, fitter.factor.idle)
 
 
 @pytest.mark.parametrize(
@@ -122,19 +124,22 @@ def stan_state(code, seed):
         ("non-centred", 34, [-2, -2]),
         ("correlated", 24 * 6, []),
         ("dependent", 0, [1, 0]),
+        ("sum to zero", 48, [-2, -2]),
+        ("soft sum", 24, [-2]),
         ("centred", 0, [-2, -1, 0]),
     ],
 )
 def test_the_sparse_factor_of_a_stan_program(name, multiplied, powers, seed):
     built, state = stan_state(STAN[name], seed)
-    probed, _ = factored(state.target(), built.posterior.parameters, state.rng)
-    fitter = Fitter(probed.factor(state.target()), state.rng)
+    probed, _ = factored(state.relaxed_target(), built.posterior.relaxed, state.rng)
+    fitter = Fitter(probed.factor(state.relaxed_target()), state.rng)
     with np.errstate(all="ignore"):
         fitter.fit()
     assert probed.centring.powers.any(axis=1).sum() == multiplied
     assert [each.power for each in probed.weightings] == powers
     assert 0.8 < fitter.misfit(fitter.laplace.centre) < 1.2
-    assert_exact(fitter.factor.target, state.target(), seed)
+    assert "sum" not in name or len(probed.hierarchy.pattern.keys) < 8 * probed.hierarchy.pattern.size
+    assert_exact(fitter.factor.target, state.target(), seed, fitter.factor.idle)
 
 
 @pytest.mark.parametrize("seed", range(2))

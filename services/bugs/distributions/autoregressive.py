@@ -32,6 +32,7 @@ from services.bugs.graph.values import Value
 from services.bugs.operations.draws import DRAW_NORMAL
 from services.compiled.elementary import LOG_2_PI
 from services.compiled.frames import Floats
+from services.geometry.zero_sums import ZeroSum
 
 MOST_TO_NORMALISE = 400  # areas; an exact draw from the prior takes a dense matrix
 MAP = (Parameter("neighbours", REAL, 1), Parameter("weights", REAL, 1), Parameter("numbers", REAL, 1))
@@ -88,7 +89,11 @@ class IntrinsicField(Multivariate):
         free = free_slots(draw, draw.like(0.0))
         used = Value(graph, np.where(weights != 0, free.slots[..., columns], graph.zero))
         value = dot(free.like(weights), used)
-        return Coordinates(value.flattened(self.rank), free.flattened(self.rank), inverse=self._projected)
+        fields = zip(*(each.slots.reshape(-1, each.shape[-1]) for each in (free, value)), strict=True)
+        sums = [ZeroSum(own, areas[self._contrasts.areas], self._contrasts.splits) for own, areas in fields]
+        return Coordinates(
+            value.flattened(self.rank), free.flattened(self.rank), inverse=self._projected, zero_sums=sums
+        )
 
     def _projected(self, values: Floats) -> Floats:
         fields = np.where(self._linked, values.reshape(-1, self._size), 0.0)

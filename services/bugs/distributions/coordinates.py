@@ -1,6 +1,6 @@
 """What a chain stores for an unobserved node."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from services.bugs.distributions.base import (
@@ -9,6 +9,7 @@ from services.bugs.distributions.base import (
 from services.bugs.graph.values import Value, apply
 from services.bugs.operations.draws import KEEP, SETTLE
 from services.compiled.frames import Floats
+from services.geometry.zero_sums import ZeroSum
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Coordinates:
     """What a conjugate conditional's log density would be linear in."""
     inverse: Callable[[Floats], Floats] | None = None
     """From the nodes' values to their coordinates, where those are linear combinations."""
+    zero_sums: Sequence[ZeroSum] = ()
+    """In slots."""
 
 
 def free_slots(draw: Value, centre: Value | None) -> Value:

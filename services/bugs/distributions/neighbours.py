@@ -1,6 +1,7 @@
 """A map of neighbouring areas, as GeoBUGS lists it, and the matrices that follow from it."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -66,29 +67,33 @@ class Contrasts:
     """An orthonormal basis of the vectors that sum to zero, in which each area has few coordinates.
 
     The areas are halved again and again, and a coordinate contrasts two halves (a Haar basis). A density
-    over neighbours therefore stays sparse, and as well conditioned as it was.
+    over neighbours therefore stays cheap, and as well conditioned as it was.
     """
 
     columns: Ints
     weights: Floats
     """A row for each area, padded with weights of zero."""
+    areas: Ints
+    splits: Ints
+    """The areas in an order that keeps each half in one stretch; and those stretches, as in `ZeroSum`."""
 
     @staticmethod
     def of(links: csr_array, areas: Ints) -> "Contrasts":
         """Other areas are left at zero."""
         shape = (links.shape[0], max(int(len(areas) - 1).bit_length(), 1))
         columns, weights = np.zeros(shape, np.int64), np.zeros(shape)
-        pending = [(areas, 0)]
+        areas, splits, pending = areas.copy(), [], [(0, len(areas), 0)]
         for column in range(len(areas) - 1):
-            part, depth = pending.pop()
-            if len(part) > FEW_AREAS:  # so that each half hangs together
-                part = part[reverse_cuthill_mckee(links[part][:, part], symmetric_mode=True)]
+            start, end, depth = pending.pop()
+            if len(part := areas[start:end]) > FEW_AREAS:  # so that each half hangs together
+                part[:] = part[reverse_cuthill_mckee(links[part][:, part], symmetric_mode=True)]
             halves = np.array_split(part, 2)
             for half, other, sign in zip(halves, halves[::-1], (1, -1), strict=True):
                 columns[half, depth] = column
                 weights[half, depth] = sign * np.sqrt(len(other) / len(half) / len(part))
-            pending += [(half, depth + 1) for half in halves if len(half) > 1]
-        return Contrasts(columns, weights)
+            splits.append((start, start + len(halves[0]), end))
+            pending += [(low, high, depth + 1) for low, high in pairwise(splits[-1]) if high - low > 1]
+        return Contrasts(columns, weights, areas, np.array(splits, np.int64))
 
     def matrix(self) -> csr_array:
         """Areas by coordinates."""

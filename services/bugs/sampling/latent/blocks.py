@@ -73,16 +73,16 @@ def _split(whole: Structure, limit: float) -> list[Ints]:
         pattern = Pattern.of(len(places), number[rows[kept]], number[columns[kept]])
         return pattern.work if pattern else math.inf
 
-    variables = sorted(_variables(whole.posterior, whole.effects), key=len)
+    variables = sorted(_variables(whole.posterior, whole.owners), key=len)
     blocks, left = [], set(range(len(variables)))
     while left:
         chosen = [max(left)]
         if work_of(chosen) > limit:  # a field that is dear by itself would gain nothing
-            return [whole.effects]
+            return [whole.free[len(whole.hypers) :]]
         for number in range(len(variables)):
             if number not in chosen and work_of([*chosen, number]) <= limit:
                 chosen.append(number)
-        blocks.append(whole.effects[joined(variables[each] for each in chosen)])
+        blocks.append(np.unique(whole.owners[joined(variables[each] for each in chosen)]))
         left -= set(chosen)
     return blocks
 

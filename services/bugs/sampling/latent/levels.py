@@ -10,11 +10,11 @@ from services.bugs.sampling.latent.stages import Differentiate, Evaluate, Finish
 from services.bugs.sampling.latent.structure import Structure
 from services.bugs.sampling.sampler import Context
 from services.bugs.tape.tape import Sums, Tape
-from services.compiled.frames import Floats, in_turn, unshared
+from services.compiled.frames import Floats, Routine, in_turn, unshared
 from services.geometry.hierarchy import Hierarchy, Levels
 from services.geometry.pattern import Pattern
 from services.geometry.sparse_factor import SparseFactor
-from services.geometry.transform import Transfer
+from services.geometry.zero_sums import ZeroSum, transfer
 from services.samplers.target import Target
 
 
@@ -22,12 +22,10 @@ class Block:
     def __init__(self, found: Structure, pattern: Pattern) -> None:
         posterior, graph, forms = found.posterior, found.posterior.graph, found.forms
         self._found, effects = found, found.effects[pattern.order]
-        self.free = joined([found.hypers, effects])
-        self._names, self._walled = (
-            tuple(posterior.network.short_names(self.free)),
-            posterior.is_walled(self.free),
-        )
-        self._limits = posterior.limits[graph.place[self.free]].T.copy()
+        self.free, self._slots = found.free, joined([found.hypers, effects])
+        owners = joined([found.hypers, found.owners[pattern.order]])
+        self._names, self._walled = tuple(posterior.network.short_names(owners)), posterior.is_walled(owners)
+        self._limits = posterior.limits[graph.place[owners]].T.copy()
         precisions = found.stand_in.nodes.precisions if found.stand_in else NOTHING
         first = joined([np.array([graph.one]), found.inputs])
         used = joined([forms.symbols, found.known.symbols, found.learnt.symbols, precisions])
@@ -35,11 +33,14 @@ class Block:
         known, learnt = (
             replace(each, symbols=positions_in(symbols, each.symbols)) for each in (found.known, found.learnt)
         )
-        self.hierarchy = Hierarchy(len(found.hypers), pattern, len(symbols), known, found.weights, learnt)
+        fields = [positions_in(found.effects, each.effects) for each in found.zero_sums]
+        self.hierarchy = Hierarchy(
+            len(found.hypers), pattern, len(symbols), known, found.weights, learnt, fields
+        )
         self._precisions, self._column_symbols = (
             positions_in(symbols, each) for each in (precisions, forms.symbols)
         )
-        self._column_effects = np.append(np.argsort(pattern.order), -1)[forms.effects]
+        self._column_effects = np.append(pattern.rank, -1)[forms.effects]
         targets = joined([found.upper.targets, np.arange(1, len(symbols))])
         weights = np.concatenate([found.upper.weights, np.ones(len(symbols) - 1)])
         sums = Sums(len(symbols), targets, weights, joined([found.upper.slots, symbols[1:]]))
@@ -50,13 +51,21 @@ class Block:
         self.work = found.design_work + self._lower.costs["evaluate"] + self._lower.costs["differentiate"]
         """Of a gradient in the effects."""
 
+    def _transfer(self, values: Floats, position: Floats, outward: int) -> Routine:
+        place, slots = self._found.posterior.graph.place, self._slots
+        fields = [
+            ZeroSum(place[each.coordinates].astype(np.int64), positions_in(slots, each.effects), each.splits)
+            for each in self._found.zero_sums
+        ]
+        return transfer(place[slots].astype(np.int64), fields, values, position, outward)
+
     def factor(self, context: Context) -> SparseFactor:
         found, count, upper, lower = (
             self._found,
             self.hierarchy.hypers,
             *map(context.bound, (self._upper, self._lower)),
         )
-        position, gradient = unshared((2, len(self.free)))
+        position, gradient = unshared((2, len(self._slots)))
         symbols, symbol_slopes = unshared((2, self.hierarchy.symbol_count))
         columns, column_slopes = unshared((2, found.design.width + 1))
         stages = Stages(
@@ -81,11 +90,7 @@ class Block:
             columns=columns,
             column_slopes=column_slopes,
         )
-        places = found.posterior.graph.place[self.free].astype(np.int64)
-        inward, outward = (
-            Transfer(count=len(places), places=places, values=context.values, position=position, outward=way)
-            for way in (0, 1)
-        )
+        inward, outward = (self._transfer(context.values, position, way) for way in (0, 1))
         prepare = Prepare(stages=stages, tape=upper.routine("evaluate"))
         evaluate = Evaluate(stages=stages, tape=lower.routine("evaluate"))
         target = Target(

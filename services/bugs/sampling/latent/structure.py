@@ -17,6 +17,7 @@ from services.compiled.frames import Ints
 from services.compiled.heap import release_freed_memory
 from services.geometry.hierarchy import SHIFT, Cells
 from services.geometry.pattern import Pattern
+from services.geometry.zero_sums import ZeroSum
 
 
 def _operands_of(graph: Graph, slots: Ints) -> Mask:
@@ -30,14 +31,31 @@ def _part(sums: Sums, which: Mask) -> Sums:
     return Sums.of_all(sums.weights[which], sums.slots[which])
 
 
+def _zero_sums(posterior: Posterior, coordinates: Ints, roots: Ints) -> list[ZeroSum]:
+    """The fields among these coordinates that the density sees only through their areas."""
+    graph, is_own = posterior.graph, marked(posterior.graph, coordinates)
+    found = [each for family in posterior.latent if family.coordinates for each in family.coordinates.zero_sums]
+    if not (found := [each for each in found if is_own[each.coordinates].all()]):
+        return []
+    is_read = marked(graph, ancestors(graph, roots, given=joined(each.effects for each in found)))
+    return [each for each in found if not is_read[each.coordinates].any()]
+
+
 class Structure:
     """Raises `Unsuited` if the effects' predictors cannot be written down at a fair cost."""
 
-    def __init__(self, posterior: Posterior, hypers: Ints, effects: Ints, written: Ints) -> None:
-        self.posterior, self.hypers, self.effects, graph = posterior, hypers, effects, posterior.graph
-        terms = posterior.terms_with(joined([hypers, effects]))
-        self.is_alone = bool(posterior.among(posterior.parents(terms.slots), joined([hypers, effects])).all())
+    def __init__(self, posterior: Posterior, hypers: Ints, coordinates: Ints, written: Ints) -> None:
+        self.posterior, self.hypers, graph = posterior, hypers, posterior.graph
+        self.free = joined([hypers, coordinates])
+        terms = posterior.terms_with(self.free)
+        self.is_alone = bool(posterior.among(posterior.parents(terms.slots), self.free).all())
         sums = posterior.factored(Sums.of_all(terms.weights, terms.slots))
+        self.zero_sums = fields = _zero_sums(posterior, coordinates, joined([sums.slots, terms.slots]))
+        plain = coordinates[~posterior.among(coordinates, joined(each.coordinates for each in fields))]
+        self.effects = effects = joined([plain, *(each.effects for each in fields)])
+        """Coordinates; but of a field that sums to zero, its areas."""
+        self.owners = joined([plain, *(np.resize(each.coordinates, len(each.effects)) for each in fields)])
+        """For each effect, a coordinate of its node."""
         roles = Roles.of(graph, joined([sums.slots, terms.slots]), written, effects)
         self.upper, self.lower = (_part(sums, roles.moving[sums.slots] == lower) for lower in (False, True))
         self._cut(roles)
@@ -65,7 +83,7 @@ class Structure:
         ends = np.flatnonzero(roles.predictor & (graph.place[: len(roles.predictor)] == NONE))
         order = ancestors(graph, roots, given=ends)
         read = _operands_of(graph, order[roles.moving[order]]) | marked(graph, roots)
-        self.predictors = ends[read[ends]]
+        self.predictors = ends[read[ends] & ~self.posterior.among(ends, self.effects)]
         fixed = order[~roles.moving[order]]
         self.inputs = np.sort(fixed[read[fixed] & dependents(graph, fixed, self.hypers)[fixed]])
 
