@@ -123,6 +123,13 @@ PROGRAMS: dict[str, tuple[set[str], str, dict[str, Any], dict[str, Any]]] = {
         {"y": [0] * 8},
         {},
     ),
+    "field that sums to zero": (
+        FACTOR,
+        """model { u[1:6] ~ car.normal(adj, ones, num, pow(s, -2)); m ~ dnorm(1, 2); s ~ dunif(0, 1.5)
+          for (i in 1:6) { y[i] ~ dpois(exp(m + u[i])) } }""",
+        {"y": [0] * 6, "adj": [2, 1, 3, 2, 4, 3, 5, 4, 6, 5], "ones": [1] * 10, "num": [1, 2, 2, 2, 2, 1]},
+        {},
+    ),
     "heavy-tailed effects": (
         {"nuts"},
         """model { for (j in 1:5) { a[j] ~ dt(0, pow(s, -2), 1.5); y[j] ~ dbin(ilogit(a[j]), 4) }

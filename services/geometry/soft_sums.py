@@ -32,7 +32,7 @@ def soft_sums(target: Target, variables: Sequence[Ints]) -> Iterator[SoftSum]:
 
 
 class _Slack(Routine):
-    """Trades the penalty on a sum for that on its slack, in the density and the gradient. Or sets the slack."""
+    """Sets the slack; or trades the penalty on the sum for that on the slack, gradient and all."""
 
     count: int
     effects: Ints

@@ -274,7 +274,10 @@ class SparseFactor:
         inner, hypers, size = levels.target, hierarchy.hypers, hierarchy.pattern.size
         known, self._learnt = (_Sorted.of(each, hierarchy) for each in (hierarchy.known, hierarchy.learnt))
         length, weights = hierarchy.pattern.layout.length, unshared(len(self._learnt.order))
-        sums, ridges = [hierarchy.pattern.rank[each] for each in hierarchy.zero_sums], np.full(size, 1 + RIDGE)
+        sums, ridges = (
+            [hierarchy.pattern.rank[each] for each in hierarchy.zero_sums],
+            np.full(size, 1 + RIDGE),
+        )
         for each in sums:
             ridges[each] = 1 + SUM_RIDGE
         cache, spare = unshared((2, hypers + 1 + length + size * (1 + len(sums))))

@@ -25,7 +25,7 @@ class ZeroSum:
     coordinates: Ints
     effects: Ints
     splits: Ints
-    """A row for each coordinate: where its first stretch starts, where the second does, and where that ends."""
+    """A row for each coordinate: where its two stretches start, and where the second ends."""
 
     def transfer(self, values: Floats, position: Floats, outward: int) -> Routine:
         """Between `coordinates` in the values and `effects` in the position."""
@@ -43,7 +43,9 @@ class ZeroSum:
         )
 
 
-def transfer(places: Ints, sums: Sequence[ZeroSum], values: Floats, position: Floats, outward: int) -> Routine:
+def transfer(
+    places: Ints, sums: Sequence[ZeroSum], values: Floats, position: Floats, outward: int
+) -> Routine:
     """`places` in the values are negative for the effects of the sums."""
     plain = Transfer(count=len(places), places=places, values=values, position=position, outward=outward)
     return in_turn(plain, *(each.transfer(values, position, outward) for each in sums))

@@ -70,7 +70,9 @@ class StanState(ModelState):
         density, both = density_of(program, position), gradient_of(program, position, gradient)
         if "jacobian" not in parts:
             slopes = {"gradient": gradient, "part_gradient": slope}
-            density = Difference(whole=density, part=density_of(parameters.program, position), size=0, **slopes)
+            density = Difference(
+                whole=density, part=density_of(parameters.program, position), size=0, **slopes
+            )
             both = Difference(
                 whole=both, part=gradient_of(parameters.program, position, slope), size=size, **slopes
             )

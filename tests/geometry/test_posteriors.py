@@ -179,6 +179,34 @@ def test_stan_against_plain_nuts(name):
     assert_agree(draws, sample(job, proposal="nuts")[0])
 
 
+FIELDS = {
+    "bugs": """model { for (j in 1:J) { y[j] ~ dnorm(u[j], 4) }
+        u[1:J] ~ car.normal(adj, ones, num, pow(s, -2))  s ~ dexp(1) }""",
+    "stan": """data { int J; vector[J] y; } parameters { sum_to_zero_vector[J] z; real<lower=0> s; }
+        transformed parameters { vector[J] u = s * z; }
+        model { y ~ normal(u, 0.5); target += -dot_self(z[2:] - z[:J - 1]) / 2; s ~ exponential(1); }""",
+}
+
+
+@pytest.mark.parametrize("language", FIELDS)
+def test_a_field_that_sums_to_zero_against_data_that_do_not(language):
+    size, random = 40, np.random.default_rng(0)
+    y, links = 1 + random.normal(0, 0.3, size).cumsum(), np.diff(np.eye(size), axis=0)
+    given = {"J": size, "y": y.tolist()}
+    if language == "bugs":
+        given |= {name: data(0, groups=size)[name] for name in ("adj", "ones", "num")}
+    job = {"model": {"name": language, "code": FIELDS[language]}, "data": given, "monitor": ["s", "u"]}
+    draws, chains = sample(job, iterations=2000)
+    assert chains[0].steps[0].settings()["factor_entries"] < 3 * size
+    bends, axes = (each[..., 1:] for each in np.linalg.eigh(links.T @ links))
+    (s,) = grid((0, 2))
+    priors = s[:, None] ** 2 / bends
+    log_density = stats.norm.logpdf(y @ axes, 0, np.sqrt(priors + 0.25)).sum(axis=1) - s
+    assert_mean(draws["s"], expectation(s, log_density))
+    assert_mean(draws["u[1]"], expectation(priors / (priors + 0.25) * (y @ axes) @ axes[0], log_density))
+    assert abs(sum(draws[f"u[{j + 1}]"] for j in range(size))).max() < 1e-9
+
+
 def test_a_long_non_centred_walk_is_probed_and_agrees_with_the_centred_one():
     random = np.random.default_rng(0)
     given = {"y": random.poisson(np.exp(2 + random.normal(0, 0.1, 130).cumsum())).tolist()}
@@ -235,7 +263,7 @@ def test_scales_that_rounding_would_hide_are_left_to_other_coordinates():
     assert_mean(draws["log.s"], expectation(log_s, log_density))
 
 
-@pytest.mark.parametrize("name", ["crossed", "normal", "item response", "hidden states"])
+@pytest.mark.parametrize("name", ["crossed", "normal", "item response", "hidden states", "field"])
 def test_a_chain_resumes_exactly_from_any_checkpoint(name):
     model, prepared = bound(spec(BUGS[name], data(0), monitor=["s"], burn_in=300))
     whole, chain, pieces = (*(build_chain(model, prepared, 0)[0] for _ in range(2)), [])

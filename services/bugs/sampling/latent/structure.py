@@ -34,7 +34,9 @@ def _part(sums: Sums, which: Mask) -> Sums:
 def _zero_sums(posterior: Posterior, coordinates: Ints, roots: Ints) -> list[ZeroSum]:
     """The fields among these coordinates that the density sees only through their areas."""
     graph, is_own = posterior.graph, marked(posterior.graph, coordinates)
-    found = [each for family in posterior.latent if family.coordinates for each in family.coordinates.zero_sums]
+    found = [
+        each for family in posterior.latent if family.coordinates for each in family.coordinates.zero_sums
+    ]
     if not (found := [each for each in found if is_own[each.coordinates].all()]):
         return []
     is_read = marked(graph, ancestors(graph, roots, given=joined(each.effects for each in found)))
