@@ -8,7 +8,7 @@ from app.guards import HEALTH_PATHS
 from app.problems import MEDIA_TYPE
 from schemas.jobs import Extension, JobProgress
 from schemas.problems import Problem
-from services.inference.examples import FIRST_EXAMPLE, load_examples
+from services.binding.examples import FIRST_EXAMPLE, load_examples
 from services.inference.kinds import KINDS
 
 REFERENCE = "#/components/schemas/{model}"

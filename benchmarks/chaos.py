@@ -23,7 +23,7 @@ import numpy as np
 import psutil
 
 from schemas.settings import Limits
-from services.inference.examples import load_examples
+from services.binding.examples import load_examples
 from services.jobs.api.stored import StoredJob
 from storage import jobs as job_rows
 from storage.database import Database

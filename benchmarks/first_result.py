@@ -7,7 +7,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from services.inference.examples import load_examples
+from services.binding.examples import load_examples
 from tests.servers import Server
 
 

@@ -16,8 +16,8 @@ import numpy as np
 import psutil
 
 from schemas.sampling import SampleSpec
+from services.binding.catalog import bind
 from services.compiled.frames import Floats
-from services.inference.catalog import bind
 from services.inference.chains import build_chain, prepare_sampling
 from tests.models.running import Scratch
 from tests.servers import Server

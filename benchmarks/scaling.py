@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_limits
 from benchmarks.runs import watch_memory
 from benchmarks.shapes.workloads import HIDDEN_STATES, SLOW_SHAPES, Simulator, spec_of
 from schemas.sampling import SampleSpec
-from services.inference.catalog import bind
+from services.binding.catalog import bind
+from services.binding.reuse import Models, sharing
 from services.inference.chains import build_chain, prepare_sampling
-from services.inference.reuse import Models, sharing
 from services.jobs.precompiling.compilation import compile_everything
 from tests.models.running import Scratch
 

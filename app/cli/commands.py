@@ -144,7 +144,7 @@ def compile_all() -> None:
 
 
 def _complete_example(incomplete: str) -> list[str]:
-    from services.inference.examples import load_examples
+    from services.binding.examples import load_examples
 
     return [name for name in load_examples() if name.startswith(incomplete)]
 
@@ -157,7 +157,7 @@ def example(
 ) -> None:
     """Print an example spec: chainyard example coal | chainyard run -"""
     from schemas.validation import unknown
-    from services.inference.examples import load_examples
+    from services.binding.examples import load_examples
 
     examples = load_examples()
     if name is not None and name not in examples:

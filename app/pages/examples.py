@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from services.inference.examples import load_examples
+from services.binding.examples import load_examples
 
 GROUPS: dict[str, dict[str, tuple[str, str]]] = {
     "Built-in models": {

@@ -8,8 +8,8 @@ from pydantic.json_schema import models_json_schema
 from app.pages.examples import page_examples
 from app.pages.findings import KIND_NAMES, MODEL_NAMES, OPERATION_NAMES
 from schemas.datasets import ReadOptions
-from services.inference.catalog import describe_models
-from services.inference.examples import FIRST_EXAMPLE
+from services.binding.catalog import describe_models
+from services.binding.examples import FIRST_EXAMPLE
 from services.inference.kinds import KINDS
 
 

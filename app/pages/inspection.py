@@ -9,8 +9,8 @@ from schemas.errors import InvalidInput
 from schemas.models import BugsOptions, StanOptions
 from schemas.settings import Limits
 from schemas.validation import validated
+from services.binding.catalog import BUILTIN_MODELS
 from services.datasets.dataset import plain_values
-from services.inference.catalog import BUILTIN_MODELS
 from services.jobs.api.datasets import DatasetShelf
 from services.jobs.api.documents import read_document
 from services.stan.library import translate

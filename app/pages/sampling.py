@@ -18,9 +18,9 @@ from app.pages.parts import (
     number,
     whole,
 )
+from services.binding.catalog import BUILTIN_MODELS
 from services.diagnostics.advice import listed
 from services.diagnostics.parameter import MAX_RHAT, MIN_ESS
-from services.inference.catalog import BUILTIN_MODELS
 from services.plots.runs import TIMED_SECONDS, is_timed, least_ess, run_labels
 from services.plots.sketch import percent
 

@@ -11,7 +11,7 @@ from fastapi.responses import PlainTextResponse
 from app.dependencies import ServiceDep
 from schemas.base import Reply
 from schemas.models import ModelList
-from services.inference.catalog import describe_models
+from services.binding.catalog import describe_models
 from services.jobs.api import metrics
 
 router = APIRouter(tags=["service"])

@@ -12,10 +12,10 @@ import numpy as np
 from benchmarks.public.agreement import Reference, described
 from schemas.errors import InvalidInput
 from schemas.sampling import SampleSpec
+from services.binding.catalog import bind
+from services.binding.reuse import Models, sharing
 from services.compiled.cache import announcing
-from services.inference.catalog import bind
 from services.inference.chains import build_chain, prepare_sampling, sampler_report
-from services.inference.reuse import Models, sharing
 from tests.models.running import Scratch
 
 BUDGET_SECONDS = 4

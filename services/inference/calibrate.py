@@ -17,16 +17,16 @@ from schemas.calibrate import Band, CalibrateResult, CalibrateSpec, Fault, Quant
 from schemas.errors import InvalidInput, LimitExceeded
 from schemas.models import BugsOptions, ModelOptions, StanOptions
 from schemas.sampling import ChainSettings, SampleSpec
+from services.binding.catalog import BUILTIN_MODELS, bind, model_data, with_defaults
 from services.compiled.frames import Ints
 from services.diagnostics.advice import listed
 from services.diagnostics.uniformity import UniformityTest
-from services.inference.catalog import BUILTIN_MODELS, bind, model_data, with_defaults
 from services.inference.chains import seed_or_fresh, settle
 from services.inference.kind import Kind, Resources, Workspace
 from services.inference.replication import Replication, Simulator, replicate, simulated_model
-from services.inference.suitability import checked_proposal
 from services.models import data as checks
 from services.models.base import Model
+from services.warmup.suitability import checked_proposal
 
 LOG_LIKELIHOOD = "log_likelihood"
 DEFAULT_ITERATIONS = 1000

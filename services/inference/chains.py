@@ -11,15 +11,15 @@ from schemas.errors import InvalidInput, LimitExceeded, under
 from schemas.fields import MAX_SEED
 from schemas.sampling import ChainSettings, Init, SamplerStep, SampleSpec
 from schemas.settings import Limits
-from services.inference.catalog import bind, with_defaults
+from services.binding.catalog import bind, with_defaults
 from services.inference.kind import Resources
-from services.inference.modes.placement import Placement, placement
-from services.inference.proposals import proposal_steps
-from services.inference.suitability import checked_proposal
 from services.models.base import Model, ModelState
 from services.samplers.chain import Chain, draws_kept
 from services.samplers.chunks import Pulse, no_pulse
 from services.samplers.step import Clock
+from services.warmup.modes.placement import Placement, placement
+from services.warmup.proposals import proposal_steps
+from services.warmup.suitability import checked_proposal
 
 BYTES_PER_DRAW = 8
 

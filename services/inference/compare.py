@@ -5,11 +5,11 @@ from itertools import product
 from schemas.compare import CompareResult, CompareSpec, ComparisonRun
 from schemas.errors import InvalidInput, LimitExceeded, under
 from schemas.sampling import ChainSettings, Init, SampleResult, SampleSpec
-from services.inference.catalog import bind
+from services.binding.catalog import bind
 from services.inference.chains import check_init, seed_or_fresh, settle
 from services.inference.kind import Kind, Resources, Workspace
 from services.inference.sample import run_sampling
-from services.inference.suitability import checked_proposal
+from services.warmup.suitability import checked_proposal
 
 
 def run_specs(spec: CompareSpec) -> list[SampleSpec]:

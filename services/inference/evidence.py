@@ -12,14 +12,14 @@ from schemas.base import JobWarning
 from schemas.errors import InvalidInput, LimitExceeded, under
 from schemas.evidence import CandidateEvidence, EvidenceEstimates, EvidenceResult, EvidenceSpec
 from schemas.settings import Limits
-from services.inference.catalog import bind, with_defaults
+from services.binding.catalog import bind, with_defaults
 from services.inference.chains import BYTES_PER_DRAW, check_iterations, seed_or_fresh
 from services.inference.kind import Kind, Resources, Workspace
 from services.inference.ladder import Ladder, ladder_error, stepping_stone
-from services.inference.modes.tempering import TemperedModes
 from services.models.base import Model
 from services.models.builtin import BuiltinModel
 from services.samplers.step import Clock
+from services.warmup.modes.tempering import TemperedModes
 
 DRAWS_IN_MEMORY = 8  # copies of one rung's log likelihoods that may be alive at once
 LEAST_ESS = 100

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from schemas.sampling import SampleSpec
-from schemas.settings import Limits
+from services.binding.source import DataSource
 from services.datasets.dataset import Dataset
 from services.draws import Draws, Quantity
 
@@ -70,14 +70,8 @@ class Fit:
         return self.draws.length * self.draws.thin
 
 
-class Resources(Protocol):
+class Resources(DataSource, Protocol):
     """What a kind may use at submission."""
-
-    @property
-    def limits(self) -> Limits: ...
-
-    def dataset(self, dataset_id: str) -> Dataset:
-        """Raises `InvalidInput` if there is none. The job keeps each dataset that it asks for."""
 
     def fit(self, job_id: str) -> Fit:
         """Raises `InvalidInput` unless that is a sampling job of the same owner, with a result."""

@@ -13,10 +13,10 @@ from schemas.evidence import Rung
 from schemas.proposals import Auto
 from services.compiled.frames import Floats, saved_arrays
 from services.diagnostics.mixing import mcse_mean
-from services.inference.modes.tempering import TemperedModes
 from services.models.base import ModelState
 from services.samplers.chain import Chain
 from services.samplers.chunks import advance_in_chunks, burn_in
+from services.warmup.modes.tempering import TemperedModes
 
 SPACING = 0.1  # between adaptive rungs: the change in temperature times the sd of the log likelihood
 GOOD_OVERLAP = 0.25

@@ -10,12 +10,9 @@ import numpy as np
 from schemas.base import JobWarning
 from schemas.errors import InvalidInput, LimitExceeded, under
 from schemas.optimize import Information, OptimizeResult, OptimizeSpec
+from services.binding.catalog import bind, with_defaults
 from services.compiled.frames import Floats, Ints
-from services.inference.approximation import pilot
-from services.inference.catalog import bind, with_defaults
 from services.inference.kind import Kind, Resources, Workspace
-from services.inference.modes.summits import Climber
-from services.inference.suitability import coordinates
 from services.models.base import Model, ModelState
 from services.models.builtin import BuiltinModel
 from services.models.gamma import GammaModel
@@ -25,6 +22,9 @@ from services.samplers.mode import QUASI_NEWTON_FROM, Mode, NoMaximum, find_mode
 from services.samplers.step import Clock
 from services.samplers.target import Target
 from services.samplers.transforms import derivatives
+from services.warmup.approximation import pilot
+from services.warmup.modes.summits import Climber
+from services.warmup.suitability import coordinates
 
 POLISHED = 4  # summits
 WORKING_MATRICES = 16

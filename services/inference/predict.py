@@ -12,10 +12,10 @@ from schemas.errors import InvalidInput, LimitExceeded, under
 from schemas.models import BugsOptions
 from schemas.predict import PredictResult, PredictSpec
 from schemas.sampling import Timing
+from services.binding.catalog import BUILTIN_MODELS, LABEL_FIELDS, given_dataset
 from services.datasets.columns import implied_names, is_names, resolve
 from services.datasets.dataset import Dataset
 from services.diagnostics.summary import summarize
-from services.inference.catalog import BUILTIN_MODELS, LABEL_FIELDS, given_dataset
 from services.inference.chains import BYTES_PER_DRAW, seed_or_fresh
 from services.inference.kind import Checkpoint, Fit, Kind, Resources, Workspace
 from services.inference.replay import Replay, by_draw, model_of, stored_blocks, stretches
@@ -37,8 +37,8 @@ def _with_columns(spec: PredictSpec, fit: Fit, dataset: Dataset | None) -> dict[
 
 
 def _for_program(spec: PredictSpec, fit: Fit, model: BugsOptions, resources: Resources) -> Predictor:
+    from services.binding.program_data import program_data
     from services.bugs.prediction.predictor import program_predictor  # the parser stays off the start-up path
-    from services.inference.program_data import program_data
 
     limits, dataset = resources.limits, given_dataset(model, spec.data, spec.dataset, resources)
     old_dataset = given_dataset(model, fit.spec.data, fit.spec.dataset, fit.resources)

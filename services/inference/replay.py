@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from services.binding.catalog import bind
 from services.compiled.frames import Floats, Ints, Routine, in_turn, unshared
-from services.inference.catalog import bind
 from services.inference.chains import build_chain
 from services.inference.kind import Fit
 from services.models.base import Model, ModelState

@@ -9,9 +9,9 @@ from schemas.base import JobWarning
 from schemas.errors import InvalidInput
 from schemas.fields import MAX_SEED
 from schemas.sampling import SampleSpec
+from services.binding.catalog import bind
 from services.compiled.frames import Floats, Ints, Routine, in_turn, unshared
 from services.draws import Quantity
-from services.inference.catalog import bind
 from services.inference.chains import build_chain
 from services.inference.kind import Resources
 from services.models.base import Model, ModelState, Simulation

@@ -10,10 +10,10 @@ from typing import Any
 from schemas.base import JobWarning
 from schemas.sampling import SampleResult, SampleSpec, StopReason, Timing, Until
 from schemas.summary import Summary
+from services.binding.catalog import bind
 from services.diagnostics.summary import summarize, worst_mixing
 from services.draws import ArrayDraws, Draws
 from services.inference.audit import missed_modes
-from services.inference.catalog import bind
 from services.inference.chains import (
     acceptance_rate,
     build_chain,
@@ -23,7 +23,6 @@ from services.inference.chains import (
 )
 from services.inference.criteria import POINTWISE_LOO, compute_criteria
 from services.inference.kind import Cancelled, Interrupted, Kind, Workspace
-from services.inference.modes.report import findings
 from services.inference.runner import Runner
 from services.inference.running_time import running_time
 from services.inference.stopping import checks, unmet_goal
@@ -31,6 +30,7 @@ from services.models.labels import labelled
 from services.models.monitoring import left_out
 from services.samplers.chain import Chain, StaleCheckpoint, draws_kept
 from services.samplers.chunks import Pulse
+from services.warmup.modes.report import findings
 
 logger = logging.getLogger(__name__)
 

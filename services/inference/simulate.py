@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from schemas.errors import InvalidInput, LimitExceeded
 from schemas.models import BugsOptions, StanOptions
 from schemas.simulate import SimulateResult, SimulateSpec
+from services.binding.catalog import BUILTIN_MODELS, model_data
 from services.datasets.dataset import Dataset, text_column
-from services.inference.catalog import BUILTIN_MODELS, model_data
 from services.inference.chains import seed_or_fresh
 from services.inference.kind import Kind, Resources, Workspace
 from services.models.base import Simulation

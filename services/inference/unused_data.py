@@ -8,8 +8,8 @@ from pydantic import BaseModel
 
 from schemas.base import JobWarning
 from schemas.models import ModelAndData
-from services.inference.catalog import BUILTIN_MODELS, dataset_ids, reading_of
-from services.inference.given_data import unused_columns
+from services.binding.catalog import BUILTIN_MODELS, dataset_ids, reading_of
+from services.binding.given_data import unused_columns
 from services.inference.kind import Kind, Resources, SpecT, Workspace
 
 

@@ -12,8 +12,8 @@ from schemas.errors import InvalidInput, LimitExceeded
 from schemas.settings import Settings
 from schemas.validation import unknown, validated
 from schemas.version import VERSION
+from services.binding.reuse import most_observations
 from services.inference.kinds import KINDS
-from services.inference.reuse import most_observations
 from services.jobs import logs
 from services.jobs.api.documents import read_document
 from services.jobs.resources import OwnedResources

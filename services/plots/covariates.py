@@ -8,9 +8,9 @@ import numpy as np
 
 from schemas.errors import InvalidInput
 from schemas.validation import unknown
+from services.binding.catalog import dataset_ids, model_data
 from services.compiled.frames import Floats
 from services.datasets.dataset import is_text
-from services.inference.catalog import dataset_ids, model_data
 from services.plots.replicates import Outcome
 from services.plots.source import Source, drawable
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from schemas.errors import under
+from services.binding.catalog import BUILTIN_MODELS, model_data
 from services.compiled.frames import Floats
 from services.diagnostics.reading import select
-from services.inference.catalog import BUILTIN_MODELS, model_data
 from services.plots import fit_changepoint, fit_distribution, fit_nested, fit_program, fit_regression
 from services.plots.covariates import ROW, covariates_of, numeric_data
 from services.plots.fitted import Fitted, posterior_values, true_values

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from services.binding.catalog import bind
 from services.bugs.graph.graph import Graph
 from services.bugs.graph.walks import NOTHING, ancestors, free_ancestors
 from services.bugs.model import BugsModel
@@ -12,7 +13,6 @@ from services.bugs.names import elements_named
 from services.bugs.prediction.feeding import Evaluation
 from services.bugs.tape.tape import Sums
 from services.compiled.frames import Floats, Ints
-from services.inference.catalog import bind
 from services.models.regression_algebra import coefficient_prior
 from services.plots.source import Source
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from schemas.errors import InvalidInput
+from services.binding.catalog import BUILTIN_MODELS, model_data
 from services.bugs.model import BugsModel
 from services.bugs.predictive import Replicas, outcome_variables
 from services.compiled.frames import Floats, Ints
 from services.diagnostics.advice import listed
 from services.diagnostics.reading import by_array, select
-from services.inference.catalog import BUILTIN_MODELS, model_data
 from services.plots.fitted import posterior_values, without_fit
 from services.plots.sketch import shortfall
 from services.plots.source import Source, drawable

@@ -22,8 +22,8 @@ from services.stan.hierarchy import Effects, prior_of
 from services.stan.relaxed import Relaxed
 from services.stan.source import SQUARE_TYPES
 from services.warmup.gradient import gradient_step
-from services.warmup.survey import MOST_LEAPING
-from services.warmup.trial import Trial
+from services.warmup.latent.survey import MOST_LEAPING
+from services.warmup.latent.trial import Trial
 
 Factored = tuple[Probed, Trial]
 

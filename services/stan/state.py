@@ -19,7 +19,7 @@ from services.stan.library import Program, Rejected, address, idle_rng
 from services.stan.moves import Factored, plain_step
 from services.stan.posterior import LOG_DENSITY, LOG_LIKELIHOOD, NO_PRIOR, Posterior
 from services.stan.routines import Difference, Row, Store, Total, Values, density_of, gradient_of, handle_of
-from services.warmup.trial import step_from
+from services.warmup.latent.trial import step_from
 
 
 class StanState(ModelState):

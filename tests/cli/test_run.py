@@ -15,7 +15,7 @@ from app.cli.console import Failure
 from app.cli.job import Outputs, run_job, show_progress
 from app.cli.request import read_request, with_dataset
 from chainyard.progress import COMPILING
-from services.inference.examples import load_examples
+from services.binding.examples import load_examples
 from tests.integration.specs import ENDLESS
 from tests.servers import PATIENCE_SECONDS, environment, eventually, is_gone
 

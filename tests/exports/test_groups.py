@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from services.inference.examples import load_examples
+from services.binding.examples import load_examples
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

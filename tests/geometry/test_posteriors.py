@@ -12,7 +12,7 @@ from services.bugs.sampling.latent import blocks
 from services.compiled.frames import Floats, Routine, in_turn
 from services.diagnostics.mixing import mcse_mean
 from services.inference.chains import build_chain
-from services.warmup import latent, retuning
+from services.warmup.latent import retuning, sweep
 from tests.bugs.programs import assert_mean, posterior, spec
 from tests.bugs.quadrature import expectation, grid
 from tests.geometry.programs import BUGS, STAN, data
@@ -91,7 +91,7 @@ def test_each_move_is_calibrated_and_is_not_without_its_jacobian(monkeypatch, mo
     only(monkeypatch, move)
     result = run_job(job)
     assert result.calibrated and result.methods == {"latent_gaussian": 60}
-    step = latent._block_step
+    step = sweep._block_step
 
     def tilted(factor, *others):
         """It leaves the factor 1 - s / 2 out of the Jacobian of s, which is the first coordinate."""
@@ -104,8 +104,8 @@ def test_each_move_is_calibrated_and_is_not_without_its_jacobian(monkeypatch, mo
         )
         return step(factor, *others)
 
-    monkeypatch.setattr(latent, "_block_step", tilted)
-    monkeypatch.setattr(latent, "MAX_DEPTH", 4)
+    monkeypatch.setattr(sweep, "_block_step", tilted)
+    monkeypatch.setattr(sweep, "MAX_DEPTH", 4)
     assert not run_job(job).calibrated
 
 

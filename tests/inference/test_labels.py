@@ -9,8 +9,8 @@ import pytest
 
 from schemas.errors import InvalidInput
 from schemas.settings import Limits
+from services.binding.program_data import program_data
 from services.datasets.dataset import Dataset, text_column
-from services.inference.program_data import program_data
 from services.models.data import labels
 
 EFFECTS = """model {

@@ -7,7 +7,7 @@ import numpy as np
 
 from schemas.sampling import SampleSpec
 from schemas.settings import Limits
-from services.inference.catalog import bind
+from services.binding.catalog import bind
 from services.inference.chains import build_chain
 from services.jobs.resources import OwnedResources
 from tests.servers import eventually

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from services.inference.examples import load_examples
+from services.binding.examples import load_examples
 from tests.integration.specs import (
     ENDLESS,
     EVEN_LONGER,

@@ -1,6 +1,6 @@
 import pytest
 
-from services.inference.examples import load_examples
+from services.binding.examples import load_examples
 
 EXAMPLES = load_examples()
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import jsonschema_rs
 import pytest
 
-from services.inference.examples import load_examples
+from services.binding.examples import load_examples
 
 ROOT = Path(__file__).parents[2]
 # It pins older versions of httpx and Typer than we lock, so `make test` gives it an environment of its own.

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from services.inference.examples import load_examples
+from services.binding.examples import load_examples
 from services.inference.kinds import KINDS
 from tests.integration.specs import COUNTS, ENDLESS, QUICK, until_it_has_draws
 from tests.servers import Server

@@ -7,7 +7,7 @@ import schemathesis
 from hypothesis import HealthCheck, Phase, given, settings
 from schemathesis.specs.openapi import checks
 
-from services.inference.examples import load_examples
+from services.binding.examples import load_examples
 from tests.integration.specs import QUICK
 from tests.servers import Server
 

@@ -12,8 +12,8 @@ import pytest
 from PIL import Image
 from scipy import stats
 
+from services.binding.examples import load_examples
 from services.exports.formats import FORMATS
-from services.inference.examples import load_examples
 from services.plots.catalog import PLOTS
 from tests.servers import eventually
 

@@ -10,10 +10,10 @@ from sqlalchemy import event
 
 from schemas.errors import LimitExceeded
 from schemas.settings import Settings
+from services.binding.examples import load_examples
+from services.binding.reuse import Models, sharing
 from services.bugs.model import BugsModel
 from services.datasets.dataset import Dataset
-from services.inference.examples import load_examples
-from services.inference.reuse import Models, sharing
 from services.jobs.admission import Submission, admit
 from services.jobs.api.stored import StoredJob
 from services.jobs.resources import store_dataset

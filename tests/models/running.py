@@ -4,8 +4,8 @@ import numpy as np
 
 from schemas.sampling import SampleSpec
 from schemas.settings import Limits
+from services.binding.catalog import bind
 from services.diagnostics.mixing import mcse_mean
-from services.inference.catalog import bind
 from services.inference.chains import build_chain, prepare_sampling
 from services.inference.kinds import KINDS
 from services.samplers.step import Clock

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from services.inference.catalog import BUILTIN_MODELS
+from services.binding.catalog import BUILTIN_MODELS
 from services.inference.chains import acceptance_rate, build_chain, sampler_report
 from services.models.builtin import BuiltinState
 from tests.models.cases import CASES, PAIRS, varied

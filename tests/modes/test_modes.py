@@ -5,9 +5,9 @@ import pytest
 from scipy import optimize, special, stats
 
 from services.inference.chains import build_chain, placement_of
-from services.inference.modes.search import Survey
-from services.inference.modes.summits import Climber, Summit
-from services.inference.modes.sweeps import settle
+from services.warmup.modes.search import Survey
+from services.warmup.modes.summits import Climber, Summit
+from services.warmup.modes.sweeps import settle
 from tests.bugs.programs import spec
 from tests.models.running import bound, run_job, started
 from tests.modes.programs import PROGRAMS, bump, linear, noise

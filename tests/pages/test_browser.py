@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from app.pages.examples import OTHERS, page_examples
-from services.inference.examples import load_examples
+from services.binding.examples import load_examples
 from services.inference.kinds import KINDS
 
 EXAMPLES = load_examples()

@@ -10,8 +10,8 @@ from schemas.problems import Conflict
 from schemas.sampling import SampleSpec
 from schemas.settings import Settings
 from schemas.validation import validated
+from services.binding.reuse import most_observations
 from services.inference.kinds import KINDS
-from services.inference.reuse import most_observations
 from services.jobs.admission import check_queue
 from services.jobs.api.documents import read_document
 from services.jobs.api.stored import StoredJob

@@ -9,9 +9,9 @@ from typing import Literal
 
 from schemas.errors import InvalidInput, under
 from schemas.problems import Conflict
+from services.binding.catalog import BUILTIN_MODELS
 from services.exports.netcdf import write_netcdf
 from services.exports.selection import Selection
-from services.inference.catalog import BUILTIN_MODELS
 from services.jobs.api.errands import FILE_ALLOWANCE
 from services.jobs.api.stored import StoredJob
 from services.jobs.service import Service

@@ -6,8 +6,8 @@ import tempfile
 from multiprocessing.connection import Connection
 
 from schemas.settings import Settings
+from services.binding.examples import load_examples
 from services.bugs.warmup import compile_operations
-from services.inference.examples import load_examples
 from services.inference.kinds import KINDS
 from services.jobs.admission import Submission, admit
 from services.jobs.precompiling.precompiler import completion_marker

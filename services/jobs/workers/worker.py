@@ -10,7 +10,7 @@ from multiprocessing.reduction import recv_handle
 from pathlib import Path
 
 from schemas.settings import Settings
-from services.inference.reuse import Models, sharing
+from services.binding.reuse import Models, sharing
 from services.jobs import logs
 from services.jobs.precompiling.precompiler import completion_marker
 from services.jobs.precompiling.preloading import import_errands, loading_steps

@@ -26,7 +26,7 @@ from services.geometry.hierarchy import Unsuited
 from services.geometry.pattern import Pattern
 from services.samplers.ellipse import MOST_DIMENSIONS
 from services.samplers.step import Clock, Step
-from services.warmup.trial import Trial, step_from
+from services.warmup.latent.trial import Trial, step_from
 
 # A factor's work, in gradients, past which several small ones are better; and past which plain NUTS is.
 SPLIT_ABOVE, GIVE_UP_ABOVE, ALWAYS_CHEAP = 12, 400, 2e5

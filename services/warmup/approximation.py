@@ -9,12 +9,12 @@ import numpy as np
 
 from schemas.proposals import Auto
 from services.compiled.frames import Floats
-from services.inference.modes.placement import placement
 from services.models.base import POSTERIOR, Model, ModelState
 from services.samplers.chain import Chain
 from services.samplers.chunks import Pulse, burn_in
 from services.samplers.mode import NoMaximum, find_mode
 from services.samplers.step import Clock
+from services.warmup.modes.placement import placement
 
 PILOT_DRAWS = 100
 

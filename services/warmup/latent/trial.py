@@ -14,8 +14,7 @@ from services.geometry.laplace import fitted_in_turn
 from services.geometry.sparse_factor import SparseFactor
 from services.samplers.climb import climb_routine
 from services.samplers.step import Clock, Step
-from services.warmup.latent import latent_step
-from services.warmup.survey import (
+from services.warmup.latent.survey import (
     Recipe,
     adds_nothing,
     has_light_tails,
@@ -23,6 +22,7 @@ from services.warmup.survey import (
     has_one_summit,
     recipe_of,
 )
+from services.warmup.latent.sweep import latent_step
 
 SAME_BASIN, GRADIENTS_TO_RETURN = 5.0, 200  # the first is a gap in z
 

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from services.compiled.frames import Floats, Routine, in_turn, saved_arrays, unshared
-from services.inference.modes.basins import Basin
-from services.inference.modes.search import Survey, deserves_a_chain
-from services.inference.modes.summits import Summit
 from services.models.base import ModelState
 from services.samplers.climb import tabulate
 from services.samplers.jumps import ByPhase, Copy, Local, Relabel, jump_routine
 from services.samplers.step import Step
 from services.samplers.target import Target
+from services.warmup.modes.basins import Basin
+from services.warmup.modes.search import Survey, deserves_a_chain
+from services.warmup.modes.summits import Summit
 
 NAMES_SHOWN = 50
 

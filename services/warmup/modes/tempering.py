@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from schemas.proposals import Auto
-from services.inference.modes.placement import SEARCH_KEY
-from services.inference.modes.search import Survey, search
-from services.inference.modes.sweeps import settle, with_jumps
 from services.models.base import Model, ModelState
 from services.samplers.chunks import Pulse
 from services.samplers.step import Clock, Step
+from services.warmup.modes.placement import SEARCH_KEY
+from services.warmup.modes.search import Survey, search
+from services.warmup.modes.sweeps import settle, with_jumps
 
 PATIENCE = 3  # rungs with one mode, below which none is sought
 

@@ -12,12 +12,12 @@ from schemas.summary import Summary
 from services.compiled.frames import Floats
 from services.diagnostics.advice import listed
 from services.draws import Quantity
-from services.inference.modes.basins import APART
-from services.inference.modes.placement import Placement
-from services.inference.modes.search import MOST_MODES, Survey
-from services.inference.modes.summits import Mask
 from services.models.base import Model, ModelState
 from services.samplers.step import Clock
+from services.warmup.modes.basins import APART
+from services.warmup.modes.placement import Placement
+from services.warmup.modes.search import MOST_MODES, Survey
+from services.warmup.modes.summits import Mask
 
 MOST_IN_CENTRE = 50
 WORTH_A_WARNING = 1e-3  # weight

@@ -22,8 +22,8 @@ from services.samplers.nuts import Nuts, discounted, new_nuts, nuts_settings
 from services.samplers.rotation import LONGEST_TURN, Rotation
 from services.samplers.step import Clock, Step
 from services.samplers.trajectory import new_trajectory
-from services.warmup.retuning import NUTS_ALONE, NUTS_BESIDE, SHORTEST_PERIOD, STAGES, Retuning
-from services.warmup.survey import MOST_LEAPING, Recipe
+from services.warmup.latent.retuning import NUTS_ALONE, NUTS_BESIDE, SHORTEST_PERIOD, STAGES, Retuning
+from services.warmup.latent.survey import MOST_LEAPING, Recipe
 
 METHOD = "latent_gaussian"
 # The draws that a stage keeps are part of each checkpoint.

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.special import logsumexp
 
 from services.compiled.frames import Floats, Ints
-from services.inference.modes.basins import Basin, Pilots
-from services.inference.modes.summits import Climber, Summit
-from services.inference.modes.symmetry import Symmetries
 from services.models.base import ModelState
 from services.samplers.chunks import Pulse
 from services.samplers.jumps import jump_routine
 from services.samplers.mixture import Mixture, mixture
 from services.samplers.target import Target
+from services.warmup.modes.basins import Basin, Pilots
+from services.warmup.modes.summits import Climber, Summit
+from services.warmup.modes.symmetry import Symmetries
 
 MOST_COORDINATES = 20_000
 NEGLIGIBLE = math.log(1e-4)  # of the heaviest mode's mass

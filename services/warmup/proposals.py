@@ -9,8 +9,6 @@ import numpy as np
 from schemas.errors import InvalidInput
 from schemas.proposals import BetaDistribution, Independence, Nuts, Proposal, RandomWalk
 from services.compiled.frames import Floats
-from services.inference.approximation import Approximations, Normal, lower_factor
-from services.inference.suitability import given_factor
 from services.models.base import Model, ModelState
 from services.samplers.adaptation import DENSE_UP_TO
 from services.samplers.chunks import Pulse
@@ -22,6 +20,8 @@ from services.samplers.spaces import ORTHOGONAL, natural_space, orthogonal_space
 from services.samplers.step import Step
 from services.samplers.target import Target
 from services.samplers.transforms import derivatives
+from services.warmup.approximation import Approximations, Normal, lower_factor
+from services.warmup.suitability import given_factor
 
 
 def _required(normal: Normal | None) -> Normal:

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from services.compiled.frames import Floats
-from services.inference.modes.summits import Climber, Mask, Summit
 from services.samplers.climb import tabulate
+from services.warmup.modes.summits import Climber, Mask, Summit
 
 MOST_ELEMENTS, MOST_ENTRIES = 720, 2_000_000
 MOST_RATIOS = 200

@@ -10,16 +10,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from services.compiled.frames import Floats, in_turn, unshared
-from services.inference.modes.basins import Basin
-from services.inference.modes.search import Survey, search
-from services.inference.modes.summits import Mask
-from services.inference.modes.sweeps import a_draw, allotted, move, settle, with_jumps, with_relabelling
 from services.models.base import Model, ModelState
 from services.samplers.chunks import Pulse
 from services.samplers.climb import tabulate
 from services.samplers.jumps import Tally
 from services.samplers.step import Clock, Step
 from services.samplers.target import Target
+from services.warmup.modes.basins import Basin
+from services.warmup.modes.search import Survey, search
+from services.warmup.modes.summits import Mask
+from services.warmup.modes.sweeps import a_draw, allotted, move, settle, with_jumps, with_relabelling
 
 SEARCH_KEY = 2**16  # of the search's own random stream; chains have keys from 0
 MOST_INITS_FOLLOWED, MOST_CHAINS_FOLLOWED = 8, 4

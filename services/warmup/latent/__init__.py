@@ -1,0 +1,1 @@
+"""The fit of a sparse factor, and the sweep on it."""
