@@ -18,7 +18,6 @@ NUTS_BESIDE, NUTS_ALONE = 0.93, 0.88  # acceptances; where it has a small share,
 NUTS_STEPS = 4  # for each kick of a rotation
 SURE_LEAPS, RECOIL = 0.7, 0.3  # an acceptance, above which one leap a sweep is enough, and may recoil
 VAIN_LEAPS = 0.3  # and one below which a second is no use
-INDEPENDENT = 0.8  # an acceptance that leaps reach only where z hardly matters to them
 # Effective draws from a sweep: of joint rotations, as a rule; below which it rotates twice; or takes NUTS.
 JOINT_YIELD, FAIR_YIELD, LEAST_YIELD = 0.7, 0.45, 0.18
 PRIOR_DRAWS, PRIOR_LABELS = 10, 200  # what the last fit is worth: for each coordinate, and for the weights
@@ -66,7 +65,7 @@ class Retuning:
         is_sure, whole = sweep.acceptance >= SURE_LEAPS * sweep.tries, gradient + 3 * factor
         leap, was_joint = (gradient / 2 + factor) * bool(hypers), rotation.joint
         apart, joint = (kicks + 0.5) * gradient + leap * sweep.leaps, max(kicks, 2) * whole + 2 * leap
-        is_coupled = hypers and sweep.acceptance < INDEPENDENT * sweep.tries
+        is_coupled = hypers and not is_sure  # or else z hardly matters to the leaps
         if may_join and is_coupled and _yield_of(draws[:, :hypers]) * joint < JOINT_YIELD * apart:
             rotation.joint, rotation.tuner.scale = 1, min(rotation.tuner.scale, 1.0)
         sweep.leaps = bool(hypers) * (1 if is_sure or sweep.acceptance < VAIN_LEAPS * sweep.tries else 2)
