@@ -21,6 +21,10 @@ def show_progress(events: Events) -> None:
         in_terminal(events, Console(stderr=True, markup=False, highlight=False))
 
 
+def _doing(event: dict[str, Any]) -> str:
+    return (event["phase"] or event["status"]).replace("_", " ")
+
+
 def _time_left(event: dict[str, Any]) -> str:
     return f"about {event['seconds_left']:,.0f} s left" if (event["seconds_left"] or 0) > 0.5 else ""
 
@@ -35,8 +39,7 @@ def in_terminal(events: Events, console: Console) -> None:
             if event["phase"] == "compiling" and not has_explained:
                 console.print(COMPILING, soft_wrap=True)
                 has_explained = True
-            phase = event["phase"] or event["status"]
-            bar.update(task, description=phase, completed=event["progress"], left=_time_left(event))
+            bar.update(task, description=_doing(event), completed=event["progress"], left=_time_left(event))
 
 
 def in_notebook(events: Events) -> None:
@@ -45,7 +48,7 @@ def in_notebook(events: Events) -> None:
     handle = display({"text/plain": ""}, raw=True, display_id=True)
     try:
         for event in events:
-            words = f"{event['phase'] or event['status']} {event['progress']:.0%} {_time_left(event)}"
+            words = f"{_doing(event)} {event['progress']:.0%} {_time_left(event)}"
             words = COMPILING if event["phase"] == "compiling" else words
             bar = f'<progress value="{event["progress"]:.3f}"></progress> {escape(words)}'
             handle.update({"text/html": bar, "text/plain": words}, raw=True)

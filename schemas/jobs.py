@@ -9,7 +9,7 @@ from schemas.base import Reply, Spec
 from schemas.fields import PositiveCount
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-Phase = Literal["compiling", "running", "summarizing", "paused"]
+Phase = Literal["compiling", "warming_up", "running", "summarizing", "paused"]
 ErrorCode = Literal["invalid_input", "time_limit", "storage_full", "out_of_memory", "worker_lost", "internal"]
 LIVE: tuple[Status, ...] = ("queued", "running")
 
@@ -27,7 +27,8 @@ class JobProgress(Reply):
     done: bool
     progress: float = Field(ge=0, le=1)
     phase: Phase | None = Field(
-        description="While running. `compiling` happens once for each sampler; `paused` is for another job."
+        description="While running. `compiling` happens once for each sampler; `warming_up` comes before the "
+        "chains' first sweep; `paused` is for another job."
     )
     seconds_left: float | None = Field(description="An estimate, once there is one.")
     error: JobError | None

@@ -14,6 +14,7 @@ from sqlalchemy import (
     func,
     insert,
     select,
+    text,
     true,
     update,
 )
@@ -31,6 +32,10 @@ DOCUMENTS = ("spec", "result")
 _OWNED = (jobs.c.id == bindparam("job_id"), jobs.c.owner == bindparam("owner"))
 _DOCUMENT = select(documents.c.content).where(
     documents.c.job_id == bindparam("job_id"), documents.c.name == bindparam("name")
+)
+_PUT_DOCUMENT = text(
+    "INSERT INTO documents (job_id, name, content) VALUES (:job_id, :name, :content)"
+    " ON CONFLICT (job_id, name) DO UPDATE SET content = excluded.content"
 )
 
 
@@ -92,8 +97,16 @@ def add_document(connection: Connection, job_id: str, name: str, content: bytes)
 
 def replace_spec(connection: Connection, job_id: str, spec: bytes) -> None:
     """The result goes too, since it described the old spec."""
-    connection.execute(delete(documents).filter_by(job_id=job_id))
+    connection.execute(delete(documents).where(documents.c.job_id == job_id, documents.c.name.in_(DOCUMENTS)))
     add_document(connection, job_id, "spec", spec)
+
+
+def recipe(connection: Connection, job_id: str, run: int) -> bytes | None:
+    return document(connection, job_id, f"recipe {run}")
+
+
+def put_recipe(connection: Connection, job_id: str, run: int, content: bytes) -> None:
+    connection.execute(_PUT_DOCUMENT, {"job_id": job_id, "name": f"recipe {run}", "content": content})
 
 
 def extension(connection: Connection, job_id: str, key: str) -> int | None:

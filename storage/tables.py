@@ -91,8 +91,8 @@ documents = Table(
     "documents",
     metadata,
     _job_id(primary_key=True),
-    Column("name", String, primary_key=True),  # "spec" or "result"
-    _required("content", LargeBinary),  # JSON, in UTF-8
+    Column("name", String, primary_key=True),  # "spec", "result", or "recipe " and a run's number
+    _required("content", LargeBinary),  # JSON in UTF-8; a recipe is in the warm-up's own format
 )
 
 arrays = Table(

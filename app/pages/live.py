@@ -14,6 +14,7 @@ from services.plots.source import Source
 TRACES, TRACED_CHAINS, POINTS = 4, 8, 300
 PHASES = {
     "compiling": "Compiling the sampler, which happens only once",
+    "warming_up": "Warming up",
     "summarizing": "Summarising the draws",
     "paused": "Paused for another job",
 }

@@ -7,7 +7,7 @@ from schemas.errors import InvalidInput, LimitExceeded, under
 from schemas.sampling import ChainSettings, Init, SampleResult, SampleSpec
 from services.binding.catalog import bind
 from services.inference.chains import check_init, seed_or_fresh, settle
-from services.inference.kind import Kind, Resources, Workspace
+from services.inference.kind import Cancelled, Interrupted, Kind, Resources, Workspace
 from services.inference.sample import run_sampling
 from services.warmup.suitability import checked_proposal
 
@@ -49,9 +49,14 @@ def ess_per_second(result: SampleResult) -> float | None:
 
 
 def compare(spec: CompareSpec, workspace: Workspace) -> CompareResult:
-    specs, runs = run_specs(spec), []
+    specs, runs = run_specs(spec), list[ComparisonRun]()
     for index, each in enumerate(specs):
-        result = run_sampling(each, workspace, index, (index / len(specs), (index + 1) / len(specs)))
+        try:
+            result = run_sampling(each, workspace, index, (index / len(specs), (index + 1) / len(specs)))
+        except Cancelled as stop:  # in its warm-up, so it has no draws to describe
+            if isinstance(stop, Interrupted) or not runs:
+                raise
+            break
         runs.append(
             ComparisonRun(
                 **dict(result),

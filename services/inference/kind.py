@@ -51,6 +51,12 @@ class DrawLog(Protocol):
     def draws(self) -> Draws:
         """What this log has committed."""
 
+    def recipe(self) -> bytes | None:
+        """The last that was kept for this run, by any attempt. A restart leaves it."""
+
+    def keep_recipe(self, data: bytes) -> None:
+        """Keep what the warm-up found. It is stored no later than the draws that follow it."""
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -63,6 +69,8 @@ class Fit:
     resources: "Resources"
     """Its own, which include any dataset that was deleted since."""
     array: Callable[[str], NDArray[Any] | None]
+    recipe: Callable[[], bytes | None] = lambda: None
+    """What its warm-up found, if it kept that."""
 
     @property
     def iterations(self) -> int:
@@ -86,6 +94,9 @@ class Workspace(Resources, Protocol):
 
     def report(self, progress: float) -> None:
         """Cheap; call it at least twice a second. Raises `Cancelled`."""
+
+    def warming_up(self, progress: float) -> None:
+        """Like `report`, before the chains can run. Its pace is not taken for theirs."""
 
     def summarizing(self, progress: float) -> None:
         """Like `report`, once the sampling is over."""

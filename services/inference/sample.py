@@ -23,6 +23,7 @@ from services.inference.chains import (
 )
 from services.inference.criteria import POINTWISE_LOO, compute_criteria
 from services.inference.kind import Cancelled, Interrupted, Kind, Workspace
+from services.inference.older_workspaces import up_to_date
 from services.inference.runner import Runner
 from services.inference.running_time import running_time
 from services.inference.stopping import checks, unmet_goal
@@ -48,7 +49,9 @@ def run_sampling(
     low, high = share
     sampled = low + (high - low) * (1 - SUMMARY_SHARE) / (2 if spec.criteria else 1)
     summarized = sampled + (high - low) * SUMMARY_SHARE
-    sampling = _Sampling(spec, workspace, run, lambda: workspace.report(low))
+    workspace = up_to_date(workspace)
+    workspace.warming_up(low)
+    sampling = _Sampling(spec, workspace, run, lambda: workspace.warming_up(low))
     try:
         reason = sampling.sample(_within(workspace.report, low, sampled))
         started = time.perf_counter()

@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 from schemas.problems import Conflict
 from services.draws import Draws, Quantity
 from services.inference.kind import Checkpoint
-from storage import draws, leases
+from services.inference.running_time import running_time
+from storage import draws, jobs, leases
 from storage.database import Database
 from storage.leases import Lease
+
+CHEAP_RECIPE_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,8 @@ class LeasedDrawLog:
         self._layout = layout
         self._set_id: int | None = None
         self._stored = 0
+        self._opened = running_time()
+        self._unwritten_recipe: bytes | None = None
         with database.reading() as connection:
             self._older = list(draws.sets_of(connection, lease.job_id, run))
 
@@ -81,10 +86,26 @@ class LeasedDrawLog:
         self._older.append(self._resumed)
         self._set_id, self._stored = None, 0
 
+    def recipe(self) -> bytes | None:
+        if self._unwritten_recipe is not None:
+            return self._unwritten_recipe
+        with self._database.reading() as connection:
+            return jobs.recipe(connection, self._lease.job_id, self._run)
+
+    def keep_recipe(self, data: bytes) -> None:
+        """One that was quickly found, for a run without draws, costs little to lose and waits for them."""
+        if not (self._set_id or self._older) and running_time() - self._opened < CHEAP_RECIPE_SECONDS:
+            self._unwritten_recipe = data
+            return
+        with self._database.writing(len(data)) as connection:
+            leases.hold(connection, self._lease)
+            jobs.put_recipe(connection, self._lease.job_id, self._run, data)
+        self._unwritten_recipe = None
+
     def commit(self, values: NDArray[np.float64], checkpoint: Checkpoint | None = None) -> None:
         layout, stored = self._layout, self._stored + values.shape[2]
-        states = checkpoint.states if checkpoint else []
-        with self._database.writing(values.nbytes + sum(map(len, states))) as connection:
+        states, recipe = checkpoint.states if checkpoint else [], self._unwritten_recipe
+        with self._database.writing(values.nbytes + sum(map(len, states)) + len(recipe or b"")) as connection:
             leases.hold(
                 connection,
                 self._lease,
@@ -106,11 +127,13 @@ class LeasedDrawLog:
             draws.append(connection, set_id, self._stored, values)
             if checkpoint:
                 draws.put_checkpoint(connection, set_id, checkpoint.iteration, states, checkpoint.seconds)
+            if recipe is not None:
+                jobs.put_recipe(connection, self._lease.job_id, self._run, recipe)
             for overtaken in (older for older in self._older if older.stored <= stored):
                 draws.drop_set(connection, overtaken.id)
         if checkpoint:
             self._checkpointed()
-        self._set_id, self._stored = set_id, stored
+        self._set_id, self._stored, self._unwritten_recipe = set_id, stored, None
         self._older = [older for older in self._older if older.stored > stored]
 
     def settle(self) -> None:

@@ -56,7 +56,13 @@ class OwnedResources:
             raise InvalidInput(f"job {job_id} has no posterior: its status is {row.status}")
         own = OwnedResources(self.database, self.limits, self.owner, job_id)
         spec, result = SampleSpec.model_validate_json(row.spec), json.loads(row.result)
-        return Fit(job_id, spec, result, stored, own, partial(self._array, job_id))
+        return Fit(
+            job_id, spec, result, stored, own, partial(self._array, job_id), partial(self._recipe, job_id)
+        )
+
+    def _recipe(self, job_id: str) -> bytes | None:
+        with self.database.reading() as connection:
+            return jobs.recipe(connection, job_id, 0)
 
     def _array(self, job_id: str, name: str) -> NDArray[Any] | None:
         with self.database.reading() as connection:

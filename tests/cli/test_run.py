@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import pty
@@ -9,12 +10,13 @@ from pathlib import Path
 
 import psutil
 import pytest
+from rich.console import Console
 
 from app.cli.client import Client
 from app.cli.console import Failure
 from app.cli.job import Outputs, run_job, show_progress
 from app.cli.request import read_request, with_dataset
-from chainyard.progress import COMPILING
+from chainyard.progress import COMPILING, in_terminal
 from services.binding.examples import load_examples
 from tests.integration.specs import ENDLESS
 from tests.servers import PATIENCE_SECONDS, environment, eventually, is_gone
@@ -143,6 +145,13 @@ def test_compiling_is_explained_once(capsys):
     event = {"status": "running", "progress": 0, "seconds_left": None}
     show_progress(event | {"phase": phase} for phase in ("compiling", "running", "compiling"))
     assert capsys.readouterr().err.count(COMPILING) == 1
+
+
+def test_the_bar_gives_the_phase_in_words():
+    console = Console(file=io.StringIO(), force_terminal=True)
+    event = {"status": "running", "phase": "warming_up", "progress": 0.02, "seconds_left": None}
+    in_terminal([event], console)
+    assert "warming up" in console.file.getvalue()
 
 
 def test_a_missing_file_is_one_line_and_status_1(tmp_path):

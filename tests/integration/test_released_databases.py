@@ -9,13 +9,17 @@ import hashlib
 import json
 import lzma
 import tempfile
+from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 
+from schemas.settings import Limits
 from services.binding.examples import load_examples
 from services.inference.kinds import KINDS
+from services.jobs.resources import OwnedResources
+from storage.database import Database
 from tests.integration.specs import COUNTS, ENDLESS, QUICK, until_it_has_draws
 from tests.servers import Server
 
@@ -60,6 +64,8 @@ def test_every_kind_of_job_reads_back_and_the_unfinished_go_on(archive, tmp_path
         assert server.client.get(f"/v1/datasets/{expected['dataset']}/values").json() == {"counts": COUNTS}
         assert server.wait(listed[expected["queued"]])["status"] == "succeeded"
         program = server.get(listed[list(expected["jobs"])[1]])
+        with closing(Database(server.settings["database_url"])) as database:
+            assert OwnedResources(database, Limits(), "").fit(program["id"]).recipe() is None
         again = server.run(program["spec"])
         assert all(server.run(spec)["result"] for spec in specs_that_read(program["id"], again["id"]))
         export = server.client.get(program["links"]["draws"], params={"format": "netcdf", "predictive": True})

@@ -93,12 +93,14 @@ def test_an_error_of_the_database_that_cannot_pass_fails_the_job(database, setti
     assert execute(database, settings, lease, Reporter(None)).error.code == "internal"
 
 
-def test_a_job_lets_go_of_its_datasets_once_under_way_and_can_read_them_again(database, settings):
+@pytest.mark.parametrize("begin", [lambda job: job.report(0), lambda job: job.draw_log(0, [], 1, 0, 1)])
+def test_a_job_lets_go_of_its_datasets_once_under_way_and_can_read_them_again(database, settings, begin):
     name = store_dataset(database, "", None, Dataset({"y": np.arange(3.0)}))
     spec = program("m ~ dnorm(0, 1); for (i in 1:3) { y[i] ~ dnorm(m, 1) }", dataset=name)
     workspace = JobWorkspace(database, settings, claimed(database, settings, spec), Reporter(None))
     first = weakref.ref(workspace.dataset(name))
+    workspace.warming_up(0)
     assert workspace.dataset(name) is first()
-    workspace.report(0)
+    begin(workspace)
     assert first() is None
     assert workspace.dataset(name).columns["y"].tolist() == [0, 1, 2]

@@ -22,6 +22,9 @@ class Scratch:
     def report(self, progress):
         assert 0 <= progress <= 1
 
+    def warming_up(self, progress):
+        self.report(progress)
+
     def save_dataset(self, dataset):
         return "unsaved"
 

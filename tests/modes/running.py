@@ -19,6 +19,7 @@ class InMemory(Scratch):
 
     def draw_log(self, run, quantities, chains, burn_in_length, thin):
         self.quantities, self.burn_in_length, self.thin, self.blocks = quantities, burn_in_length, thin, []
+        self.kept_recipe = None
         return self
 
     def resume(self):
@@ -26,6 +27,12 @@ class InMemory(Scratch):
 
     def commit(self, values, checkpoint):
         self.blocks.append(values)
+
+    def recipe(self):
+        return self.kept_recipe
+
+    def keep_recipe(self, data):
+        self.kept_recipe = data
 
     def settle(self):
         pass

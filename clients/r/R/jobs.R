@@ -15,7 +15,7 @@ wants_progress <- function(style = NULL) {
 
 progress_line <- function(event) {
   filled <- floor(event$progress * bar_width)
-  note <- event$phase %||% event$status
+  note <- chartr("_", " ", event$phase %||% event$status)
   if (note == "running" && !is.null(event$seconds_left)) {
     note <- paste(with_commas(ceiling(event$seconds_left)), "s left")
   }

@@ -30,16 +30,19 @@ class Reporter:
     def report(self, progress: float, phase: Phase) -> None:
         """A paused job waits here, where it holds no lock that another process could need."""
         with self._lock:
-            now, self._phase = running_time(), phase
-            if progress > self._progress:  # the pace is measured from when the setting up is over
+            now, earlier, self._phase = running_time(), self._phase, phase
+            if progress > self._progress:
                 self._progress = min(float(progress), 1.0)
-                self._origin = self._origin or (now, self._progress)
+                if phase != "warming_up":  # the pace is measured from when the setting up is over
+                    self._origin = self._origin or (now, self._progress)
             if now >= self._due and self.stop is None:
                 self._due = now + REPORT_SECONDS
                 self._send(
                     Progress(self._progress, phase, self._seconds_left(now), self._resuming_seconds(now))
                 )
                 self._take_orders()
+            elif phase == "warming_up" != earlier:  # building a model may be long, and reports nothing
+                self._send(Progress(self._progress, phase))
         if self.stop is not None:
             raise Cancelled if self.stop is Stop.CANCEL else Interrupted
 

@@ -134,7 +134,7 @@ class Scheduler:
     ) -> Change | None:
         paused = min(aside, key=lambda each: (standings[each.lease.owner], each.size_class), default=None)
         if paused and (not waiting or goes_on_before(paused, waiting[0], standings)):
-            _show(connection, paused, "running")
+            _show(connection, paused, paused.phase)
             return None, paused
         lease = leases.claim(connection, self._settings.lease_seconds, waiting[0].job_id) if waiting else None
         return (None, lease) if lease else None
@@ -162,7 +162,7 @@ class Scheduler:
                 if (can_pause or job.yields_at_once) and must_make_way(job, newcomer, standings):
                     coming: Supervisor | Lease | None = paused.get(newcomer)
                     if isinstance(coming, Supervisor):
-                        _show(connection, coming, "running")
+                        _show(connection, coming, coming.phase)
                     elif not (
                         coming := leases.claim(connection, self._settings.lease_seconds, newcomer.job_id)
                     ):

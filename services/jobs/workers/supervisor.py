@@ -12,6 +12,7 @@ from typing import Any
 
 from sqlalchemy.exc import DBAPIError
 
+from schemas.jobs import Phase
 from schemas.problems import Unavailable
 from schemas.settings import Settings
 from services.jobs.sizes import size_class
@@ -67,6 +68,11 @@ class Supervisor:
         left = self._progress.seconds_left if self._progress and used > PACE_KNOWN_SECONDS else None
         measured = size_class(max(used, left or 0))
         return max(measured, self.lease.size_class) if left is None else measured
+
+    @property
+    def phase(self) -> Phase:
+        """What the job does when it has its slot."""
+        return self._progress.phase if self._progress else "running"
 
     @property
     def resuming_seconds(self) -> float | None:
@@ -159,9 +165,9 @@ class Supervisor:
             worker.connection.send(Turn.PAUSE if aside else Turn.RESUME)
 
     def _renew(self) -> Stop | None:
-        shown: dict[str, Any] = {"phase": "running"}
+        shown: dict[str, Any] = {"phase": "paused" if self.aside else self.phase}
         if progress := self._progress:
-            shown = {name: getattr(progress, name) for name in ("progress", "phase", "seconds_left")}
+            shown |= {"progress": progress.progress, "seconds_left": progress.seconds_left}
         try:
             with self._database.writing() as connection:
                 job = leases.hold(
@@ -170,7 +176,7 @@ class Supervisor:
                     lease_expires_at=now(connection) + self._settings.lease_seconds,
                     running_seconds=self.seconds,
                     size_class=self.size_class,
-                    **shown | ({"phase": "paused"} if self.aside else {}),
+                    **shown,
                 )
         except LeaseLost:
             return Stop.LEASE_LOST

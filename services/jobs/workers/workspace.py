@@ -28,10 +28,17 @@ class JobWorkspace(OwnedResources):
         self._under_way = False
 
     def report(self, progress: float) -> None:
-        if not self._under_way:  # the model has taken what it needs from the datasets, which may be large
+        self._release_datasets()
+        self._reporter.report(progress, "running")
+
+    def _release_datasets(self) -> None:
+        """The model has taken what it needs from them, and they may be large."""
+        if not self._under_way:
             self._under_way = True
             self.used.clear()
-        self._reporter.report(progress, "running")
+
+    def warming_up(self, progress: float) -> None:
+        self._reporter.report(progress, "warming_up")
 
     def summarizing(self, progress: float) -> None:
         self._reporter.report(progress, "summarizing")
@@ -39,6 +46,7 @@ class JobWorkspace(OwnedResources):
     def draw_log(
         self, run: int, quantities: Sequence[Quantity], chains: int, burn_in_length: int, thin: int
     ) -> LeasedDrawLog:
+        self._release_datasets()
         layout = Layout(list(quantities), chains, burn_in_length, thin)
         return LeasedDrawLog(self.database, self._lease, run, layout, self._reporter.checkpointed)
 

@@ -46,3 +46,8 @@ test_that("bad inits and a missing command are named", {
   withr::local_options(chainyard.command = "no-such-command")
   expect_error(service_url(), "'no-such-command' was not found", class = "chainyard_no_service")
 })
+
+test_that("the progress bar gives the phase in words", {
+  event <- list(status = "running", phase = "warming_up", progress = 0.02)
+  expect_match(progress_line(event), " 2% warming up")
+})
