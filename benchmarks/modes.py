@@ -3,7 +3,7 @@
 usage: python -m benchmarks.modes [--seeds N] [--iterations N] [NAME ...]
        python -m benchmarks.modes --cost
 
---cost times the search on the ordinary workloads instead.
+--cost times the warm-up on the ordinary workloads instead.
 """
 
 import argparse
@@ -23,19 +23,17 @@ OUTCOMES = ("right", "not converged", "wrong yet converged")
 
 
 def cost() -> None:
-    print("| workload | the rest of the job, CPU ms | search, CPU ms |\n| --- | ---: | ---: |")
+    print("| workload | the rest of the job, CPU ms | warm-up, CPU ms |\n| --- | ---: | ---: |")
     for name, workload in WORKLOADS.items():
         document, searches = workload(np.random.default_rng(1)).bugs_spec(), []
         for seed in range(1, 4):
             model, spec = bound(document, seed=seed)
-            model.needs_mode_search, started = False, time.process_time()
-            chain = build_chain(model, spec.model_copy(update={"seed": 0}), 0)[0]
-            model.needs_mode_search, built = True, time.process_time()
+            started = time.process_time()
             placement_of(model, spec)
-            searches.append(time.process_time() - built)
+            searches.append(time.process_time() - started)
         searched = time.process_time()
-        chain.advance(spec.burn_in + spec.iterations)
-        rest = built - started + spec.chains * (time.process_time() - searched)
+        build_chain(model, spec, 0)[0].advance(spec.burn_in + spec.iterations)
+        rest = spec.chains * (time.process_time() - searched)
         print(f"| {name} | {1000 * rest:.0f} | {1000 * np.median(searches):.0f} |", flush=True)
 
 

@@ -20,12 +20,15 @@ from services.bugs.network.ordering import mentions
 from services.bugs.network.terms import LIKELIHOOD
 from services.bugs.plan import DEVIANCE, Plan
 from services.bugs.sampling.continuous.slicing import fixed_sums
+from services.bugs.sampling.marginal.choice import pass_cost
 from services.bugs.state import BugsState
+from services.bugs.tape.costs import DISPATCH
 from services.bugs.unmodelled import unmodelled_data
 from services.compiled.frames import Floats, Ints
 from services.draws import Quantity
 from services.models.base import Model
 from services.models.monitoring import known_of
+from services.models.sweeps import Entrant
 from services.samplers.step import Clock
 
 # Default iterations, by the number of nodes and terms that a sweep touches.
@@ -179,14 +182,17 @@ class BugsModel(Model):
         used = {name: value for name, value in init.items() if name not in unused}
         return starting_coordinates(self.network, used, off_the_edge=True)
 
-    def has_one_mode(self) -> bool:
-        return self.plan.has_one_mode()
+    @property
+    def gradient_work(self) -> float:
+        with self.plan.lock:
+            return 2 * pass_cost(self.plan.marginal().posterior) + DISPATCH
+
+    def entrants(self, tempered: bool = False) -> list[Entrant]:
+        return self.plan.entrants(tempered)
 
     def check_init(self, init: Mapping[str, Any]) -> None:
         with self.plan.lock:
-            given = self._given(init)
-            if len(given[0]) and not self.plan.first_init:
-                self.plan.first_init = given
+            self._given(init)
 
     def start(self, seed: np.random.SeedSequence, clock: Clock, init: Mapping[str, Any]) -> BugsState:
         with self.plan.lock:

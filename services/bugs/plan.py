@@ -1,29 +1,41 @@
 """The tapes and samplers of one model, made on first use and shared by its chains."""
 
+import math
 import threading
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from types import MappingProxyType
 from typing import Any, TypeVar
 
 import numpy as np
 
-from schemas.errors import InvalidInput
-from services.bugs.graph.walks import NOTHING
+from schemas.errors import LimitExceeded
+from services.bugs.graph.walks import NOTHING, joined
 from services.bugs.likelihood import pointwise_likelihood, total_likelihood
 from services.bugs.network.network import Network
 from services.bugs.network.terms import FENCE, JACOBIAN, LIKELIHOOD, PRIOR
 from services.bugs.sampling.continuous.blocks import movable
-from services.bugs.sampling.counts.ridges import hides_counts, with_count_moves
+from services.bugs.sampling.counts.relaxation import relaxed_sampler
+from services.bugs.sampling.counts.ridges import Ridge, hides_counts, in_windows, trades
+from services.bugs.sampling.counts.windows import windowed
 from services.bugs.sampling.exact.forward import redrawing
-from services.bugs.sampling.marginal.choice import pays
+from services.bugs.sampling.latent.blocks import blocks_of
+from services.bugs.sampling.latent.levels import Block
+from services.bugs.sampling.latent.probing import ProbedBlock
+from services.bugs.sampling.marginal.choice import plain_and_summed
 from services.bugs.sampling.marginal.marginal import Marginal, summed_out
-from services.bugs.sampling.pilot import Pilot, pilot
+from services.bugs.sampling.marginal.restoring import drawing_back
+from services.bugs.sampling.marginal.states import Ranges
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.rules import ending, moves
 from services.bugs.sampling.sampler import Context, Sampler
 from services.bugs.sampling.starting.start import Starter
 from services.bugs.tape.tape import Sums, Tape
-from services.compiled.frames import Floats, Ints
+from services.compiled.frames import Ints
+from services.geometry.hierarchy import Unsuited
 from services.models.base import Part
+from services.models.sweeps import Entrant, OnFactors, Sweep
+from services.samplers.step import Step
 
 T = TypeVar("T")
 PARTS: dict[Part, tuple[int, ...]] = {
@@ -32,6 +44,17 @@ PARTS: dict[Part, tuple[int, ...]] = {
     "jacobian": (JACOBIAN,),
 }
 DEVIANCE = -1  # in place of a slot
+NO_CHOICES: Sweep = MappingProxyType({})
+
+
+def _key(sweep: Sweep) -> list[Hashable]:
+    arrays = (sweep.get("relaxed", NOTHING), *sweep.get("windows", {}).values())
+    return [sweep.get("summed", False), sweep.get("allowance"), *(each.tobytes() for each in arrays)]
+
+
+def _not_yet(context: Context) -> Step:
+    """Holds the place of the step on sparse factors, which is the warm-up's to make."""
+    raise NotImplementedError
 
 
 class Plan:
@@ -40,8 +63,6 @@ class Plan:
         self.lock = threading.RLock()
         """Held while using the graph, which grows as tapes are made."""
         self._made: dict[Hashable, Any] = {}
-        self.first_init: tuple[Ints, Floats] | None = None
-        self._needs_init = False
 
     @property
     def growth(self) -> tuple[int, int]:
@@ -51,7 +72,8 @@ class Plan:
     def _once(self, key: Hashable, make: Callable[[], T]) -> T:
         with self.lock, np.errstate(all="ignore"):
             if key not in self._made:
-                self._made[key] = make()
+                with self.network.graph.own_literals():
+                    self._made[key] = make()
             return self._made[key]
 
     def marginal(self) -> Marginal:
@@ -65,54 +87,58 @@ class Plan:
 
         return self._once(("posterior", tempered, summed), make)
 
-    def sums_out(self, tempered: bool) -> bool:
-        """Whether `auto` moves on the marginal.
+    def entrants(self, tempered: bool) -> list[Entrant]:
+        """A ladder sums out whenever it can, since states drawn from their prior seldom suit the data."""
+        whole, marginal = self.posterior(), self.marginal()
+        if tempered or (marginal.stages and not len(marginal.posterior.free)):
+            return [Entrant({"summed": bool(marginal.stages) and marginal.is_complete})]
+        with self.lock:
+            if not marginal.stages:
+                return [Ridge(whole, {}, self._windows).watching(Entrant())]
+            plain, summed = plain_and_summed(whole, marginal)
+            summed = Ridge(marginal.posterior, summed.sweep, self._windows).watching(summed)
+            if hides_counts(whole, marginal):  # windows can sum the indicators along with the counts
+                plain = replace(plain, least=min(plain.least, summed.least))
+                summed = replace(summed, most=math.inf)
+            return [
+                summed,
+                plain if marginal.is_complete else Ridge(whole, {}, self._windows).watching(plain),
+            ]
 
-        A ladder does whenever it can, since states drawn from their prior seldom leave the data possible.
-        """
-        marginal = self.marginal()
-        if tempered or not marginal.stages:
-            return bool(marginal.stages) and marginal.is_complete
+    def _windows(self, sweep: Sweep) -> Marginal | None:
+        posterior = self.posterior(summed=sweep.get("summed", False))
+        return self._once(("windows", *_key(sweep)), lambda: in_windows(posterior, sweep))
 
-        def decide() -> bool:
-            # Windows sum the indicators along with the counts.
-            if hides_counts(self.posterior(), marginal) and any(
-                each.windowed for each in self.samplers("auto", tempered=False)
-            ):
-                return False
-            return pays(self.posterior(), marginal, self._trial)
-
-        return self._once("pays", decide)
-
-    def start(
-        self, context: Context, seed: np.random.SeedSequence, given: tuple[Ints, Floats] | None = None
-    ) -> None:
-        """Where only `init` makes a start possible, scratch chains, which have none, borrow the first."""
-        if given and len(given[0]):
-            return self.starter()(context, *given, seed)
-        if not self._needs_init:
+    def blocks(self, tempered: bool, summed: bool) -> Sequence[Block | ProbedBlock]:
+        def make() -> Sequence[Block | ProbedBlock]:
             try:
-                return self.starter()(context, NOTHING, np.empty(0), seed)
-            except InvalidInput:
-                if not self.first_init:
-                    raise
-                self._needs_init = True
-        assert self.first_init
-        return self.starter()(context, *self.first_init, seed)
+                return blocks_of(posterior)
+            except (Unsuited, LimitExceeded, np.linalg.LinAlgError):
+                return []
 
-    def _pilot(self, samplers: Sequence[Sampler], watched: Ints, sweeps: int) -> Pilot:
-        return pilot(self.network.graph, samplers, self.start, watched, sweeps)
+        posterior = self.posterior(tempered, summed)
+        return self._once(("blocks", tempered, summed), make)
 
-    def _trial(self, summed: bool, watched: Ints, sweeps: int) -> Pilot:
-        """Without sparse factors, which cannot tune in so few sweeps, and suit the marginal the better."""
-        plain = self._once(("plain moves", summed), lambda: moves(self.posterior(summed=summed), "auto"))
-        return self._pilot([*plain, *self._ending(False, summed)], watched, sweeps)
-
-    def _moves(self, scheme: str, tempered: bool, summed: bool) -> list[Sampler]:
-        return self._once(
-            ("moves", scheme, tempered, summed),
-            lambda: moves(self.posterior(tempered, summed), scheme, self.start),
+    def _moves(
+        self, scheme: str, tempered: bool, summed: bool, on_factors: OnFactors | None
+    ) -> list[Sampler]:
+        posterior, blocks = (
+            self.posterior(tempered, summed),
+            self.blocks(tempered, summed) if on_factors else (),
         )
+        free = np.unique(joined(each.free for each in blocks))
+
+        def make() -> list[Sampler]:
+            factored = Sampler(free, _not_yet, standardized=free) if blocks else None
+            traded = trades(posterior) if scheme == "auto" and not tempered else []
+            return [*moves(posterior, scheme, factored), *traded]
+
+        def step(context: Context) -> Step:
+            assert on_factors
+            return on_factors([each.factor(context) for each in blocks])
+
+        planned = self._once(("moves", scheme, tempered, summed, bool(blocks)), make)
+        return [replace(each, step=step) if each.step is _not_yet else each for each in planned]
 
     def _ending(self, tempered: bool, summed: bool) -> list[Sampler]:
         posterior = self.posterior(tempered and not summed)
@@ -121,20 +147,22 @@ class Plan:
             lambda: ending(posterior, self.marginal() if summed else Marginal(posterior)),
         )
 
-    def samplers(self, scheme: str, tempered: bool, summed: bool = False) -> Sequence[Sampler]:
+    def samplers(
+        self, scheme: str, tempered: bool, sweep: Sweep = NO_CHOICES, on_factors: OnFactors | None = None
+    ) -> Sequence[Sampler]:
         """One sweep, in order."""
-
-        def make() -> Sequence[Sampler]:
-            first, last = self._moves(scheme, tempered, summed), self._ending(tempered, summed)
-            if scheme == "auto" and not tempered:
-                first = with_count_moves(self.posterior(summed=summed), first, last, self._pilot)
-            return [*first, *last]
-
-        return self._once(("samplers", scheme, tempered, summed), make)
-
-    def has_one_mode(self) -> bool:
-        """Whether `auto` has found so from the model's structure."""
-        return any(each.has_one_mode for each in self._moves("auto", False, self.sums_out(tempered=False)))
+        summed, key = sweep.get("summed", False), _key(sweep)
+        first, posterior = self._moves(scheme, tempered, summed, on_factors), self.posterior(summed=summed)
+        if "relaxed" in sweep:
+            first.append(self._once(("relaxed", *key), lambda: relaxed_sampler(posterior, sweep["relaxed"])))
+        elif "windows" in sweep and (found := self._windows(sweep)):
+            inside = self._once(
+                ("inside", *key), lambda: [*moves(found.posterior, "auto"), drawing_back(found)]
+            )
+            if sweep.get("inside_only"):
+                return inside
+            first = windowed(posterior, Ranges(**sweep["windows"]), inside, first)
+        return [*first, *self._ending(tempered, summed)]
 
     def starter(self) -> Starter:
         return self._once("starter", lambda: Starter(self.posterior(), self.marginal))

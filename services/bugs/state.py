@@ -1,6 +1,6 @@
 """One chain of a BUGS model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,15 +9,19 @@ import numpy as np
 from schemas.base import JobWarning
 from services.bugs.graph.walks import ancestors, dependents
 from services.bugs.plan import DEVIANCE, Plan
+from services.bugs.sampling.latent.blocks import factors_of
 from services.bugs.sampling.sampler import Context, new_context
 from services.bugs.tape.tape import Tape
 from services.compiled.frames import Floats, Ints, Routine, in_turn
+from services.compiled.heap import release_freed_memory
 from services.draws import Quantity
 from services.models.base import POSTERIOR, ModelState, Part
+from services.models.sweeps import Factors, OnFactors, Sweep
 from services.samplers.chain import Recorder
 from services.samplers.step import Clock, Step
 from services.samplers.target import Target
 
+WORK_PER_UPDATE = 8.0  # of one coordinate, beside its tapes
 MOST_HELD = 0.8  # share of the sweeps
 CERTAIN_DOUBT = 1e-3  # the mean probability of moving, below which standing still is no symptom
 
@@ -37,27 +41,44 @@ class BugsState(ModelState):
         self._plan, self._slots, self._graph = plan, slots, plan.network.graph
         self.frame = new_context(self._graph, seed, clock)
         self.rng, self.clock = self.frame.rng, clock
-        self._tempered = False
+        self._tempered, self._updates = False, 0
         self._summed = False
         """Whether the total likelihood is the marginal one, as the last density that was asked for."""
         self._recorded: list[str] = []
         with plan.lock, np.errstate(all="ignore"):
-            plan.start(self.frame, seed, given)
+            plan.starter()(self.frame, *given, seed)
         self._start = self.frame.values.copy()
 
-    def _steps(self, scheme: str) -> list[Step]:
-        summed = scheme == "auto" and self._plan.sums_out(self._tempered)
-        self._summed = summed and self._plan.marginal().is_a_likelihood
+    def _steps(self, scheme: str, sweep: Sweep, on_factors: OnFactors | None = None) -> list[Step]:
+        self._summed = sweep.get("summed", False) and self._plan.marginal().is_a_likelihood
         with self._plan.lock:
-            return [
-                sampler.step(self.frame) for sampler in self._plan.samplers(scheme, self._tempered, summed)
-            ]
+            samplers = self._plan.samplers(scheme, self._tempered, sweep, on_factors)
+            self._updates = sum(len(each.free) for each in samplers if not each.aside)
+            return [each.step(self.frame) for each in samplers]
 
     def own_steps(self, proposal: Any) -> list[Step]:
-        return self._steps(proposal.type)
+        sweep = self._plan.entrants(self._tempered)[0].sweep if proposal.type == "auto" else {}
+        return self._steps(proposal.type, sweep)
+
+    def auto_steps(self, sweep: Sweep, on_factors: OnFactors | None = None) -> list[Step]:
+        return self._steps("auto", sweep, on_factors)
 
     def other_steps(self) -> list[Step]:
-        return self._steps("discrete")
+        return self._steps("discrete", {})
+
+    def factors(self, sweep: Sweep, affords: Callable[[float], bool]) -> Factors | None:
+        plan, which = self._plan, (self._tempered, sweep.get("summed", False))
+        with plan.lock:
+            blocks = plan.blocks(*which)
+            release_freed_memory(self._graph.nbytes)
+            return factors_of(plan.posterior(*which), blocks, self.frame) if blocks else None
+
+    def watch(self, watched: Ints) -> Recorder:
+        self.frame.restoring[0] = 0
+        return Recorder(Routine(), self.frame.values, self._graph.place[watched].astype(np.int64))
+
+    def work_done(self) -> float:
+        return float(self.frame.work[0]) + WORK_PER_UPDATE * self._updates * self.clock.iteration
 
     def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
         return self._target(parts, summed=False)

@@ -1,9 +1,11 @@
 """From a sampling spec to its chains, and what the chains report of themselves."""
 
+import json
 import secrets
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from statistics import fmean
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,8 +19,10 @@ from services.models.base import Model, ModelState
 from services.samplers.chain import Chain, draws_kept
 from services.samplers.chunks import Pulse, no_pulse
 from services.samplers.step import Clock
-from services.warmup.modes.placement import Placement, placement
+from services.warmup.modes.placement import Placement
 from services.warmup.proposals import proposal_steps
+from services.warmup.recipe import Recipe
+from services.warmup.stages import warm_up
 from services.warmup.suitability import checked_proposal
 
 BYTES_PER_DRAW = 8
@@ -104,7 +108,7 @@ def settle(spec: Settings, model: Model, limits: Limits, runs: int = 1) -> Setti
 def prepare_sampling(spec: SampleSpec, resources: Resources) -> SampleSpec:
     spec = spec.model_copy(update={"seed": seed_or_fresh(spec.seed)})
     model = bind(spec.model, spec.data, spec.dataset, resources, spec.seed)
-    proposal = checked_proposal(spec.proposal, spec.model, model, resources.limits, "/proposal")
+    proposal = checked_proposal(spec.proposal, spec.model, model, resources.limits, "/proposal", spec.init)
     return settle(spec, model, resources.limits).model_copy(update={"proposal": proposal})
 
 
@@ -112,21 +116,31 @@ def _inits(spec: SampleSpec) -> list[dict[str, Any]]:
     return spec.init if isinstance(spec.init, list) else [spec.init or {}] * spec.chains
 
 
-def placement_of(model: Model, spec: SampleSpec, pulse: Pulse = no_pulse) -> Placement:
-    """The first call searches for the modes."""
+_placements: WeakKeyDictionary[Model, dict[str, Placement]] = WeakKeyDictionary()
+
+
+def placement_of(
+    model: Model,
+    spec: SampleSpec,
+    report: Callable[[float], None] = lambda _: None,
+    recipe: Recipe | None = None,
+) -> Placement:
+    """Every chain of a job shares one. The first call warms the model up, unless it is given the recipe."""
     assert spec.seed is not None
-    return placement(model, spec.seed, _inits(spec), spec.proposal.type == "auto", pulse)
+    settings = spec.seed, _inits(spec), spec.chains * spec.burn_in, spec.proposal.type == "auto"
+    if (key := json.dumps(settings)) not in (known := _placements.setdefault(model, {})):
+        known[key] = Placement(model, recipe or warm_up(model, *settings, report), _inits(spec))
+    return known[key]
 
 
 def build_chain(
     model: Model, spec: SampleSpec, index: int, pulse: Pulse = no_pulse
 ) -> tuple[Chain, ModelState]:
     """Chain `index` of a prepared spec, at its start."""
-    clock = Clock(burn_in=spec.burn_in)
-    modes, seed = placement_of(model, spec, pulse), np.random.SeedSequence(spec.seed, spawn_key=(index,))
-    state = model.start(seed, clock, _inits(spec)[index])
-    modes.place(state, index, seed)
-    steps = modes.sweep(state, lambda: proposal_steps(spec.proposal, model, state, pulse))
+    pulse()
+    clock, placement = Clock(burn_in=spec.burn_in), placement_of(model, spec, lambda _: pulse())
+    state = placement.started(model, index, np.random.SeedSequence(spec.seed, spawn_key=(index,)), clock)
+    steps = placement.sweep(state, lambda: proposal_steps(spec.proposal, model, placement, state, pulse))
     recorder = state.recorder(model.quantities(spec.monitor or model.default_monitor()))
     return Chain(clock, steps, recorder, spec.thin, [state.frame, state.rng]), state
 

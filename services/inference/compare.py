@@ -34,7 +34,7 @@ def prepare(spec: CompareSpec, resources: Resources) -> CompareSpec:
         with under(f"/inits/{index}"):
             check_init(model, init, spec.chains)
     proposals = [
-        checked_proposal(proposal, spec.model, model, limits, f"/proposals/{index}")
+        checked_proposal(proposal, spec.model, model, limits, f"/proposals/{index}", spec.inits or spec.init)
         for index, proposal in enumerate(spec.proposals)
     ]
     return spec.model_copy(update={"proposals": proposals})

@@ -22,8 +22,9 @@ from services.samplers.mode import QUASI_NEWTON_FROM, Mode, NoMaximum, find_mode
 from services.samplers.step import Clock
 from services.samplers.target import Target
 from services.samplers.transforms import derivatives
-from services.warmup.approximation import pilot
-from services.warmup.modes.summits import Climber
+from services.warmup.approximation import in_the_bulk
+from services.warmup.budget import Budget
+from services.warmup.climb.summits import Climber
 from services.warmup.suitability import coordinates
 
 POLISHED = 4  # summits
@@ -66,7 +67,7 @@ def prepare(spec: OptimizeSpec, resources: Resources) -> OptimizeSpec:
         raise InvalidInput(detail, "/model")
     if spec.objective == "likelihood" and not model.outcomes.size:
         raise InvalidInput("a likelihood needs observed data, and this model has none", "/data")
-    size = coordinates(model).dimension
+    size = coordinates(model, spec.init or {}).dimension
     if WORKING_MATRICES * size**2 > limit:
         what = f"optimising {size:,} parameters needs {WORKING_MATRICES * size**2:,} matrix cells"
         raise LimitExceeded(what, "max_matrix_cells", limit, "/model")
@@ -98,8 +99,11 @@ def _positions(
     if spec.init or not model.needs_mode_search or not target.dimension:
         return [target.position.copy()]
     with np.errstate(all="ignore"):
-        climber = Climber(state, target, model.outcomes, np.random.SeedSequence(0), pulse)
-        found = [each for each in climber.search([climber.origin]) if not each.is_held]
+        budget = Budget(model.gradient_work, lambda _: pulse())
+        climber = Climber(state, target, model.outcomes, np.random.SeedSequence(0), budget)
+        climber.search([climber.origin])
+        climber.recombine()
+        found = [each for each in climber.ranked() if not each.is_held]
         tops = [
             climber.refined(each) for each in found[: POLISHED if target.dimension < QUASI_NEWTON_FROM else 1]
         ]
@@ -124,7 +128,7 @@ def _polish(state: ModelState, target: Target, pulse: Pulse) -> _Summit | None:
 def _climb(model: Model, spec: OptimizeSpec, pulse: Pulse) -> list[_Summit]:
     """The chain is left at the first, which is the highest."""
     init = model.summit(spec.objective == "posterior") if isinstance(model, BuiltinModel) else spec.init
-    state = _start(model, init) if init else pilot(model, pulse)[0]
+    state = _start(model, init) if init else in_the_bulk(model, {}, pulse)[0]
     summits, cause, target = list[_Summit](), "it does not depend on any parameter", _objective(state, spec)
     for position in _positions(model, spec, state, target, pulse):
         target.position[:] = position

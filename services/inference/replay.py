@@ -8,11 +8,12 @@ import numpy as np
 
 from services.binding.catalog import bind
 from services.compiled.frames import Floats, Ints, Routine, in_turn, unshared
-from services.inference.chains import build_chain
+from services.inference.chains import build_chain, placement_of
 from services.inference.kind import Fit
 from services.models.base import Model, ModelState
 from services.samplers.chain import Chain, Recorder
 from services.samplers.chunks import Pulse, advance_in_chunks, burn_in, no_pulse
+from services.warmup.recipe import Recipe
 
 BLOCK_CELLS = 2**21
 CHECKED_QUANTITIES = 3
@@ -71,7 +72,7 @@ class Replay:
         self._fit, self._pulse, stored = fit, pulse, fit.draws.quantities
         self._checked = sorted(set(np.linspace(0, len(stored) - 1, CHECKED_QUANTITIES).astype(int).tolist()))
         wanted = [*(stored[index].name for index in self._checked), *names]
-        # All the chains are built before anything else is planned, as they were for the job.
+        placement_of(model, fit.spec, lambda _: pulse(), Recipe.from_bytes(fit.recipe()))
         built = [build_chain(model, fit.spec, index, pulse) for index in range(fit.spec.chains)]
         variables = list(dict.fromkeys(name.partition("[")[0] for name in wanted))
         known = {each.name: each for each in model.quantities(variables)}

@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from schemas.base import JobWarning
 from schemas.sampling import SampleResult, SampleSpec, StopReason, Timing, Until
 from schemas.summary import Summary
@@ -30,12 +32,12 @@ from services.inference.stopping import checks, unmet_goal
 from services.models.labels import labelled
 from services.models.monitoring import left_out
 from services.samplers.chain import Chain, StaleCheckpoint, draws_kept
-from services.samplers.chunks import Pulse
 from services.warmup.modes.report import findings
+from services.warmup.recipe import Recipe
 
 logger = logging.getLogger(__name__)
 
-SUMMARY_SHARE = 0.02
+WARM_UP_SHARE, SUMMARY_SHARE = 0.04, 0.02
 DRAWS_SUMMARIZED_AFTER_CANCEL = 1_000_000
 
 
@@ -51,9 +53,10 @@ def run_sampling(
     summarized = sampled + (high - low) * SUMMARY_SHARE
     workspace = up_to_date(workspace)
     workspace.warming_up(low)
-    sampling = _Sampling(spec, workspace, run, lambda: workspace.warming_up(low))
+    warm = low + (high - low) * WARM_UP_SHARE
+    sampling = _Sampling(spec, workspace, run, _within(workspace.warming_up, low, warm))
     try:
-        reason = sampling.sample(_within(workspace.report, low, sampled))
+        reason = sampling.sample(_within(workspace.report, warm, sampled))
         started = time.perf_counter()
         summary = sampling.summarize(sampling.draws(), _within(workspace.summarizing, sampled, summarized))
         missed = missed_modes(sampling.model, spec, summary, lambda: workspace.summarizing(summarized))
@@ -79,9 +82,11 @@ def _within(report: Callable[[float], None], low: float, high: float) -> Callabl
 
 
 class _Sampling:
-    def __init__(self, spec: SampleSpec, workspace: Workspace, run: int, pulse: Pulse) -> None:
-        self.spec = spec
-        self._pulse = pulse
+    def __init__(
+        self, spec: SampleSpec, workspace: Workspace, run: int, report: Callable[[float], None]
+    ) -> None:
+        """`report` is told how much of the warm-up is done."""
+        self.spec, self._report = spec, report
         self.model = bind(spec.model, spec.data, spec.dataset, workspace, spec.seed)
         self._threads = workspace.threads
         self._quantities = labelled(
@@ -89,13 +94,21 @@ class _Sampling:
         )
         self._burn_in_length = draws_kept(spec.burn_in, spec.burn_in, spec.thin)
         self._log = workspace.draw_log(run, self._quantities, spec.chains, self._burn_in_length, spec.thin)
+        kept = Recipe.from_bytes(self._log.recipe())
+        recipe = placement_of(self.model, spec, _within(report, 0.2, 0.8), kept).recipe
+        if not kept and self.model.needs_mode_search:
+            self._log.keep_recipe(recipe.to_bytes())
         self._build_chains()
         seconds = self._resume()
         bytes_per_iteration = 8 * len(self._quantities) * spec.chains / spec.thin
         self._runner = Runner(self._chains, self._log, self._threads, bytes_per_iteration, seconds)
 
     def _build_chains(self) -> None:
-        built = [build_chain(self.model, self.spec, index, self._pulse) for index in range(self.spec.chains)]
+        shares = np.linspace(0.8, 1, self.spec.chains + 1)[1:].tolist()
+        built = [
+            build_chain(self.model, self.spec, index, partial(self._report, share))
+            for index, share in enumerate(shares)
+        ]
         self._chains: Sequence[Chain] = [chain for chain, _ in built]
         self._states = [state for _, state in built]
 

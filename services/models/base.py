@@ -1,7 +1,7 @@
 """What every model provides, whether built in or written in BUGS or Stan."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, Literal
@@ -9,10 +9,11 @@ from typing import Any, Literal
 import numpy as np
 
 from schemas.proposals import Auto
-from services.compiled.frames import Floats, Frame, Routine
+from services.compiled.frames import Floats, Frame, Ints, Routine
 from services.compiled.rng import Rng
 from services.draws import Quantity
 from services.models.labels import AxisLabels
+from services.models.sweeps import Entrant, Factors, OnFactors, Sweep
 from services.samplers.chain import Recorder
 from services.samplers.step import Clock, Step
 from services.samplers.target import Target
@@ -33,11 +34,23 @@ class ModelState(ABC):
 
     @abstractmethod
     def own_steps(self, proposal: Any) -> list[Step]:
-        """The whole sweep of a proposal that is the model's own: `auto`, `gibbs` or `hybrid`."""
+        """The whole sweep of a proposal that is the model's own: `gibbs`, `hybrid`, or `auto` unaided."""
 
-    def pilot_steps(self) -> list[Step]:
-        """The sweep of the search's short runs, which may start where the density is at its worst."""
+    def auto_steps(self, sweep: Sweep, on_factors: OnFactors | None = None) -> list[Step]:
+        """One of the model's `entrants`. With `on_factors` it uses the sweep's `factors`."""
         return self.own_steps(Auto())
+
+    def factors(self, sweep: Sweep, affords: Callable[[float], bool]) -> Factors | None:
+        """`affords` says whether so many gradients may go on finding it. May raise `Unsuited`."""
+        return None
+
+    def watch(self, watched: Ints) -> Recorder:
+        """Reads what an entrant is judged by. This and the next serve a model with more than one."""
+        raise NotImplementedError
+
+    def work_done(self) -> float:
+        """By the chain's steps so far, in about nanoseconds."""
+        raise NotImplementedError
 
     @abstractmethod
     def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
@@ -117,9 +130,14 @@ class Model(ABC):
         """How many pointwise terms the likelihood has."""
         return self.outcomes.size
 
-    def has_one_mode(self) -> bool:
-        """True if `auto` has found so from the model's structure, and starts its chains there itself."""
-        return False
+    @property
+    def gradient_work(self) -> float:
+        """What a gradient costs in about nanoseconds, counted and not timed."""
+        return 2000.0 + 10 * self.outcomes.size
+
+    def entrants(self, tempered: bool = False) -> list[Entrant]:
+        """The sweeps that `auto` may choose from."""
+        return [Entrant()]
 
     def fewest_quantities(self, monitor: Sequence[str] | None) -> int:
         """A bound that costs nothing, so that millions of scalars can be refused before they are named."""

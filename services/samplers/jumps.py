@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 
 from services.compiled.frames import Floats, Ints, Routine, Saved, unshared
+from services.compiled.jit import compiled
 from services.compiled.lowering import call, shifted
 from services.compiled.rng import Rng, categorical, exponential, gamma, normal, uniform
 from services.compiled.vectors import copy
@@ -32,37 +33,44 @@ class Jump(Routine):
     density: Routine
     previous: Floats
     offsets: Floats
+    current: Floats  # log(p / q)
 
     def run(self) -> float:
-        rng, q, size = self.rng, self.q, self.q.size
-        current = call(self.density) - weigh(q)
+        rng, q = self.rng, self.q
+        self.current[0] = call(self.density) - weigh(q)
         first = label = categorical(rng, q.shares, q.count, 1.0)
         for turn in range(PROPOSALS):
             chosen = categorical(rng, q.weights, q.count, 1.0)
-            if turn % 2:
-                spread = math.sqrt(q.degrees / 2 / gamma(rng, q.degrees / 2))
-                for i in range(size):
-                    q.standard[i] = spread * normal(rng)
-            elif chosen != label:
-                standardize(q, label)
-            else:
-                continue
-            multiply(shifted(q.factors, chosen * size * size), q.standard, self.offsets, size)
-            for i in range(size):
-                self.previous[i] = q.position[q.places[i]]
-                q.position[q.places[i]] = q.centres[chosen * size + i] + self.offsets[i]
-            proposed = call(self.density) - weigh(q)
-            if current - exponential(rng) < proposed < math.inf:
-                current, label = proposed, chosen
-            else:
-                for i in range(size):
-                    q.position[q.places[i]] = self.previous[i]
+            if (turn % 2 or chosen != label) and propose(self, label, chosen, turn % 2 == 1):
+                label = chosen
         return 1.0 if label != first else 0.0
+
+
+@compiled
+def propose(self: Jump, label: int, chosen: int, is_fresh: bool) -> bool:
+    rng, q, size = self.rng, self.q, self.q.size
+    if is_fresh:
+        spread = math.sqrt(q.degrees / 2 / gamma(rng, q.degrees / 2))
+        for i in range(size):
+            q.standard[i] = spread * normal(rng)
+    else:
+        standardize(q, label)
+    multiply(shifted(q.factors, chosen * size * size), q.standard, self.offsets, size)
+    for i in range(size):
+        self.previous[i] = q.position[q.places[i]]
+        q.position[q.places[i]] = q.centres[chosen * size + i] + self.offsets[i]
+    proposed = call(self.density) - weigh(q)
+    if self.current[0] - exponential(rng) < proposed < math.inf:
+        self.current[0] = proposed
+        return True
+    for i in range(size):
+        q.position[q.places[i]] = self.previous[i]
+    return False
 
 
 def jump_routine(target: Target, q: Mixture, rng: Rng) -> Jump:
     previous, offsets = unshared((2, q.size))
-    return Jump(rng=rng, q=q, density=target.density, previous=previous, offsets=offsets)
+    return Jump(rng=rng, q=q, density=target.density, previous=previous, offsets=offsets, current=unshared(1))
 
 
 class Tally(Routine):

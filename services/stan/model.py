@@ -1,7 +1,6 @@
 """A Stan program and its data, as a model like any other."""
 
 import math
-import threading
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -20,7 +19,6 @@ from services.samplers.step import Clock
 from services.stan.columns import find
 from services.stan.data import Data
 from services.stan.library import Rejected
-from services.stan.moves import Factored, factored
 from services.stan.posterior import LOG_DENSITY, LOG_LIKELIHOOD, NO_PRIOR, OUTPUT_BLOCKS, Posterior
 from services.stan.source import CODE_POINTER, Source
 from services.stan.state import StanState
@@ -48,12 +46,9 @@ class StanModel(Model):
             raise InvalidInput(detail, CODE_POINTER)
         self._quantities: dict[tuple[str, ...], list[Quantity]] = {}
         self._unused_starts: set[str] = set()
-        self._known_start: Floats | None = None
         self._no_start: InvalidInput | None = None
-        self._found: list[Factored | None] | None = None
-        self._lock = threading.Lock()
         try:
-            self._known_start = self._usable_start(np.random.default_rng(0), {})
+            self._usable_start(np.random.default_rng(0), {})
         except InvalidInput as fault:
             self._no_start = fault
         work = posterior.work + WORK_PER_COLUMN * width
@@ -73,6 +68,10 @@ class StanModel(Model):
         arrays = [self.data.arrays[name].reshape(-1) for name in self.data.source.modelled_data()]
         values = np.concatenate([np.empty(0), *arrays])
         return values[np.isfinite(values)]
+
+    @property
+    def gradient_work(self) -> float:
+        return self.posterior.work
 
     @property
     def observations(self) -> int:
@@ -139,41 +138,20 @@ class StanModel(Model):
         return {text: value for text, value in init.items() if text not in unused}
 
     def check_init(self, init: Mapping[str, Any]) -> None:
-        position = self._usable_start(np.random.default_rng(0), self._used(init))
-        if self._known_start is None:
-            self._known_start = position
+        self._usable_start(np.random.default_rng(0), self._used(init))
 
     def check_start(self) -> None:
         if self._no_start:
             raise self._no_start
 
     def start(self, seed: np.random.SeedSequence, clock: Clock, init: Mapping[str, Any]) -> StanState:
-        """If only `init` gives a start, then scratch chains, which have none, take the first one seen."""
-        if (used := self._used(init)) and self._known_start is None:
-            self.check_init(init)
-        position = self._known_start
-        if used or not self._no_start:
-            try:
-                position = self._usable_start(np.random.default_rng(seed), used)
-            except InvalidInput:  # possible starts are rare, but the check found one from this seed
-                position = self._usable_start(np.random.default_rng(0), used)
-        if position is None:
-            position = np.zeros(self.posterior.program.dimension)
-        return StanState(
-            self.posterior, position, seed, clock, lambda: list(self._warnings()), self._factored
-        )
-
-    def _factored(self) -> Factored | None:
-        with self._lock:
-            if self._found is None:
-                start, seed = self._known_start, np.random.SeedSequence(0)
-                state = start is not None and StanState(
-                    self.posterior, start, seed, Clock(burn_in=0), list, lambda: None
-                )
-                self._found = [
-                    factored(state.relaxed_target(), self.posterior.relaxed, state.rng) if state else None
-                ]
-            return self._found[0]
+        if not (used := self._used(init)):
+            self.check_start()
+        try:
+            position = self._usable_start(np.random.default_rng(seed), used)
+        except InvalidInput:  # possible starts are rare, but the check found one from this seed
+            position = self._usable_start(np.random.default_rng(0), used)
+        return StanState(self.posterior, position, seed, clock, lambda: list(self._warnings()))
 
     def _warnings(self) -> Iterator[JobWarning]:
         source = self.data.source

@@ -22,10 +22,7 @@ from services.stan.hierarchy import Effects, prior_of
 from services.stan.relaxed import Relaxed
 from services.stan.source import SQUARE_TYPES
 from services.warmup.gradient import gradient_step
-from services.warmup.latent.survey import MOST_LEAPING
-from services.warmup.latent.trial import Trial
-
-Factored = tuple[Probed, Trial]
+from services.warmup.latent.marginal import MOST_LEAPING
 
 # A large model pays in full for shorter steps, having no leaps, so it takes them more gradually.
 SMALL_MODEL: dict[str, Any] = {"target_acceptance": 0.85}
@@ -34,8 +31,8 @@ DENSE_BLOCK = 50
 OVERCOUNT = 4  # of a regression's gradient, whose data are read in vector loops
 
 
-def factored(target: Target, relaxed: Relaxed, rng: Rng) -> Factored | None:
-    """On a scratch chain. Whatever has bounds or a constraint other than a sum is a hyperparameter."""
+def probed(target: Target, relaxed: Relaxed) -> Probed | None:
+    """Whatever has bounds or a constraint other than a sum is a hyperparameter."""
     is_effect = np.isinf(target.lower) & np.isinf(target.upper)
     places, types = relaxed.places, relaxed.parameters.variables
     for name, variable in types.items():
@@ -54,8 +51,7 @@ def factored(target: Target, relaxed: Relaxed, rng: Rng) -> Factored | None:
     with suppress(Unsuited, np.linalg.LinAlgError), np.errstate(all="ignore"):
         counted = replace(target, work=target.work / OVERCOUNT)
         sums = [each.effects for each in relaxed.zero_sums]
-        probed = Probed(counted, np.flatnonzero(~is_effect), is_scale, factors, variables, sums)
-        return probed, Trial.of([probed.factor(target)], rng, is_whole=True, may_be_heavy=True)
+        return Probed(counted, np.flatnonzero(~is_effect), is_scale, factors, variables, sums)
     return None
 
 

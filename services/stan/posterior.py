@@ -5,10 +5,13 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+from services.geometry.probed import Probed
+from services.samplers.target import Target
 from services.stan.columns import variables_of
 from services.stan.data import Data
 from services.stan.hierarchy import centred_effects
 from services.stan.library import Program, Rejected, refuse_if_rows_fail, translate
+from services.stan.moves import probed
 from services.stan.parameters import Parameters
 from services.stan.relaxed import Relaxed
 from services.stan.source import Source
@@ -42,6 +45,7 @@ class Posterior:
         generated = [self.variables.get(each.name) for each in source.declarations("generated quantities")]
         self._first_generated = min((each.start for each in generated if each), default=self.program.width)
         self._without_generated: Program | None = None
+        self._probed: Probed | None = None
         self._lock = threading.Lock()
         has_solver = any(
             each.startswith(SOLVERS) for each in source.tokens("functions", "model", OUTPUT_BLOCKS[1])
@@ -56,6 +60,12 @@ class Posterior:
     @cached_property
     def relaxed(self) -> Relaxed:
         return Relaxed(self.program, self.parameters, self.data, self._seed)
+
+    def probed(self, target: Target) -> Probed | None:
+        """Found once, through any chain's relaxed target."""
+        with self._lock:
+            self._probed = self._probed or probed(target, self.relaxed)
+        return self._probed
 
     def program_reaching(self, place: int) -> Program:
         """The cheapest whose row goes this far. The library computes a whole row, whatever is asked of it."""

@@ -10,16 +10,17 @@ from schemas.errors import InvalidInput
 from services.compiled.frames import Floats, Routine, in_turn, unshared
 from services.compiled.rng import seeded
 from services.draws import Quantity
+from services.geometry.probed import MOST_EFFECTS
 from services.models.base import POSTERIOR, ModelState, Part
+from services.models.sweeps import Factors, OnFactors, Sweep
 from services.samplers.chain import Recorder
 from services.samplers.jumps import Copy
 from services.samplers.step import Clock, Step
 from services.samplers.target import Target
 from services.stan.library import Program, Rejected, address, idle_rng
-from services.stan.moves import Factored, plain_step
+from services.stan.moves import plain_step
 from services.stan.posterior import LOG_DENSITY, LOG_LIKELIHOOD, NO_PRIOR, Posterior
 from services.stan.routines import Difference, Row, Store, Total, Values, density_of, gradient_of, handle_of
-from services.warmup.latent.trial import step_from
 
 
 class StanState(ModelState):
@@ -33,10 +34,8 @@ class StanState(ModelState):
         seed: np.random.SeedSequence,
         clock: Clock,
         notes: Callable[[], list[JobWarning]],
-        factored: Callable[[], Factored | None],
     ) -> None:
-        """`notes` gives the warnings about the model as a whole, and `factored` its sparse factor."""
-        self._factored = factored
+        """`notes` gives the warnings about the model as a whole."""
         self._posterior, self._start, self._notes = posterior, position, notes
         self.rng, self.clock = seeded(seed), clock
         self.frame = Values(position=unshared(len(position)))
@@ -46,21 +45,24 @@ class StanState(ModelState):
         self._reading: tuple[Row, Program] | None = None
 
     def own_steps(self, proposal: Any) -> list[Step]:
-        return self._steps(is_pilot=False)
+        return self.auto_steps({})
 
-    def pilot_steps(self) -> list[Step]:
-        """From a worthless summit, a new fit or full trajectories can cost more than the whole job."""
-        return self._steps(is_pilot=True)
-
-    def _steps(self, is_pilot: bool) -> list[Step]:
+    def auto_steps(self, sweep: Sweep, on_factors: OnFactors | None = None) -> list[Step]:
         if not (target := self.target()).dimension:
             return []
-        if factored := self._factored():
-            factors, trial = [factored[0].factor(self.relaxed_target())], factored[1]
-            if not is_pilot or trial.holds(factors, self.rng):
-                return [step_from(trial, factors, self.rng, self.clock)]
-        depth = self.clock.burn_in.bit_length() if is_pilot else 10
+        if on_factors and (found := self.factors(sweep, lambda _: True)):
+            return [on_factors(found.blocks)]
+        # From a worthless summit, a pilot run's full trajectories can cost more than the whole job.
+        depth = self.clock.burn_in.bit_length() if sweep.get("is_pilot") else 10
         return [plain_step(target, self._posterior.effects, self.rng, self.clock, depth)]
+
+    def factors(self, sweep: Sweep, affords: Callable[[float], bool]) -> Factors | None:
+        target = self.relaxed_target()
+        if target.dimension > MOST_EFFECTS or not affords(2 * target.dimension):
+            return None
+        if not (found := self._posterior.probed(target)):
+            return None
+        return Factors([found.factor(target)], is_whole=True, may_be_heavy=True, is_probed=True)
 
     def target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
         if not {"prior", "likelihood"} <= set(parts):

@@ -1,1 +1,1 @@
-"""How samplers are put together and tuned, for any language. The kernels hold none of it."""
+"""All that comes between a model and its chains: start, climb, weigh, race. See `stages.py`."""

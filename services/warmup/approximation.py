@@ -7,14 +7,16 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from schemas.proposals import Auto
 from services.compiled.frames import Floats
 from services.models.base import POSTERIOR, Model, ModelState
 from services.samplers.chain import Chain
 from services.samplers.chunks import Pulse, burn_in
 from services.samplers.mode import NoMaximum, find_mode
 from services.samplers.step import Clock
-from services.warmup.modes.placement import placement
+from services.warmup.budget import FULL_FROM
+from services.warmup.modes.placement import Placement
+from services.warmup.stages import warm_up
+from services.warmup.start import Init, Starts
 
 PILOT_DRAWS = 100
 
@@ -35,18 +37,22 @@ def lower_factor(axes: Floats) -> Floats:
     return np.ascontiguousarray(upper.T * np.sign(np.diag(upper)))
 
 
-def pilot(model: Model, pulse: Pulse, seed: int = 0) -> tuple[ModelState, Chain]:
-    """A scratch chain that the model's best sampler has brought into the posterior's bulk."""
+def in_the_bulk(model: Model, init: Init, pulse: Pulse) -> tuple[ModelState, Chain]:
+    """A scratch chain that the model's best sampler has brought there. `init` is only to fall back on."""
     clock = Clock(burn_in=min(2 * PILOT_DRAWS, model.default_iterations // 5))
-    state = model.start(np.random.SeedSequence(seed), clock, {})
-    placement(model, 0, [{}], False, pulse).place(state, 0, np.random.SeedSequence(seed))
-    chain = Chain(clock, state.own_steps(Auto()), state.recorder([]), 1)
+    if "placement" not in (known := _known.setdefault(model, {})):
+        init = Starts.found(model, init, np.random.SeedSequence(0))[0].fallback
+        known["placement"] = Placement(
+            model, warm_up(model, 0, [init], FULL_FROM, True, lambda _: pulse()), [init]
+        )
+    state = known["placement"].started(model, 0, np.random.SeedSequence(0), clock)
+    chain = Chain(clock, known["placement"].auto_steps(state), state.recorder([]), 1)
     burn_in(chain, pulse)
     return state, chain
 
 
-def _laplace(model: Model, jacobian: bool, pulse: Pulse) -> Normal | None:
-    target = pilot(model, pulse)[0].target(POSTERIOR if jacobian else ("prior", "likelihood"))
+def _laplace(model: Model, init: Init, jacobian: bool, pulse: Pulse) -> Normal | None:
+    target = in_the_bulk(model, init, pulse)[0].target(POSTERIOR if jacobian else ("prior", "likelihood"))
     try:
         mode = find_mode(target, pulse)
     except NoMaximum:
@@ -54,8 +60,8 @@ def _laplace(model: Model, jacobian: bool, pulse: Pulse) -> Normal | None:
     return None if len(mode.at_bound) else Normal(mode.position, lower_factor(mode.axes))
 
 
-def _pilot_moments(model: Model, pulse: Pulse) -> Normal:
-    state, chain = pilot(model, pulse)
+def _pilot_moments(model: Model, init: Init, pulse: Pulse) -> Normal:
+    state, chain = in_the_bulk(model, init, pulse)
     target = state.target()
     draws = np.empty((PILOT_DRAWS, target.dimension))
     for draw in draws:
@@ -76,6 +82,7 @@ class Approximations:
     """Each is found when it is first asked for, which may take long."""
 
     model: Model
+    init: Init
     pulse: Pulse
 
     def _once(self, key: str, find: Callable[[], Found]) -> Found:
@@ -86,7 +93,9 @@ class Approximations:
 
     def laplace(self, jacobian: bool = True) -> Normal | None:
         """At the mode, given one plausible draw of any discrete parameters. None if there is no such mode."""
-        return self._once(f"laplace {jacobian}", lambda: _laplace(self.model, jacobian, self.pulse))
+        return self._once(
+            f"laplace {jacobian}", lambda: _laplace(self.model, self.init, jacobian, self.pulse)
+        )
 
     def pilot_moments(self) -> Normal:
-        return self._once("pilot", lambda: _pilot_moments(self.model, self.pulse))
+        return self._once("pilot", lambda: _pilot_moments(self.model, self.init, self.pulse))

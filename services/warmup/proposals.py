@@ -21,6 +21,7 @@ from services.samplers.step import Step
 from services.samplers.target import Target
 from services.samplers.transforms import derivatives
 from services.warmup.approximation import Approximations, Normal, lower_factor
+from services.warmup.modes.placement import Placement
 from services.warmup.suitability import given_factor
 
 
@@ -99,10 +100,12 @@ GENERAL: dict[str, Callable[[Any, Approximations, ModelState, Target], Step]] = 
 }
 
 
-def proposal_steps(proposal: Proposal, model: Model, state: ModelState, pulse: Pulse) -> list[Step]:
+def proposal_steps(
+    proposal: Proposal, model: Model, placement: Placement, state: ModelState, pulse: Pulse
+) -> list[Step]:
     """One sweep. A general proposal moves the continuous parameters, and the model then does the rest."""
     if proposal.type not in GENERAL:
-        return state.own_steps(proposal)
-    target, shape = state.target(), Approximations(model, pulse)
+        return placement.auto_steps(state) if proposal.type == "auto" else state.own_steps(proposal)
+    target, shape = state.target(), Approximations(model, placement.starts(model).fallback, pulse)
     continuous = [GENERAL[proposal.type](proposal, shape, state, target)] if target.dimension else []
     return [*continuous, *state.other_steps()]

@@ -1,5 +1,7 @@
 """Whether a proposal suits a model, and its defaults for that model."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
@@ -11,14 +13,15 @@ from services.compiled.frames import Floats
 from services.models.base import Model
 from services.models.builtin import BuiltinModel
 from services.models.layout import Layout
-from services.samplers.step import Clock
 from services.samplers.target import Target
+from services.warmup.start import Init, Starts, first_given
 
 
-def coordinates(model: Model) -> Layout | Target:
+def coordinates(model: Model, init: Init) -> Layout | Target:
+    """`init` is only to fall back on."""
     if isinstance(model, BuiltinModel):
         return model.layout
-    return model.start(np.random.SeedSequence(0), Clock(burn_in=0), {}).target()
+    return Starts.found(model, init, np.random.SeedSequence(0))[1].target()
 
 
 def _check_square(size: int, limits: Limits, pointer: str) -> None:
@@ -47,9 +50,11 @@ def given_factor(rows: list[list[float]], names: tuple[str, ...], pointer: str =
     return factor
 
 
-def _check_independence(proposal: Independence, model: Model, limits: Limits, pointer: str) -> None:
+def _check_independence(
+    proposal: Independence, model: Model, init: Init, limits: Limits, pointer: str
+) -> None:
     if isinstance(proposal.distribution, BetaDistribution):
-        space = coordinates(model)
+        space = coordinates(model, init)
         for i in np.flatnonzero(~np.isfinite(space.upper - space.lower))[:1]:
             detail = (
                 f"a beta distribution suits parameters with two bounds, unlike {space.names[i]}; "
@@ -57,7 +62,7 @@ def _check_independence(proposal: Independence, model: Model, limits: Limits, po
             )
             raise InvalidInput(detail, pointer)
     elif proposal.distribution == "laplace":
-        _check_square(coordinates(model).dimension, limits, pointer)
+        _check_square(coordinates(model, init).dimension, limits, pointer)
     elif model.no_prior:
         raise InvalidInput(f"the prior cannot be the proposal: {model.no_prior}; use laplace", pointer)
     elif model.improper_prior:
@@ -70,8 +75,10 @@ def _check_independence(proposal: Independence, model: Model, limits: Limits, po
         )
 
 
-def _check_walk(proposal: RandomWalk, name: str, model: Model, limits: Limits, pointer: str) -> None:
-    space = coordinates(model)
+def _check_walk(
+    proposal: RandomWalk, name: str, model: Model, init: Init, limits: Limits, pointer: str
+) -> None:
+    space = coordinates(model, init)
     if proposal.space == "orthogonal" and name != "gamma":
         raise InvalidInput(
             "the orthogonal space is the gamma model's; use natural or unconstrained", f"{pointer}/space"
@@ -88,9 +95,10 @@ def _check_walk(proposal: RandomWalk, name: str, model: Model, limits: Limits, p
 
 
 def checked_proposal(
-    proposal: Proposal, options: ModelOptions, model: Model, limits: Limits, pointer: str
+    proposal: Proposal, options: ModelOptions, model: Model, limits: Limits, pointer: str, inits: Any = None
 ) -> Proposal:
     """The proposal with its defaults filled in. `pointer` is its place in the spec."""
+    init = first_given(inits)
     if proposal.type not in model.proposals:
         detail = (
             f"the proposal '{proposal.type}' does not suit {options.name}; "
@@ -107,9 +115,9 @@ def checked_proposal(
     elif isinstance(proposal, Independence):
         if model.no_prior and "distribution" not in proposal.model_fields_set:
             proposal = proposal.model_copy(update={"distribution": "laplace"})
-        _check_independence(proposal, model, limits, f"{pointer}/distribution")
+        _check_independence(proposal, model, init, limits, f"{pointer}/distribution")
     elif isinstance(proposal, RandomWalk):
-        _check_walk(proposal, options.name, model, limits, pointer)
+        _check_walk(proposal, options.name, model, init, limits, pointer)
     elif isinstance(proposal, Nuts) and proposal.metric == "dense":
-        _check_square(coordinates(model).dimension, limits, f"{pointer}/metric")
+        _check_square(coordinates(model, init).dimension, limits, f"{pointer}/metric")
     return proposal

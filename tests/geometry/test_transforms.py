@@ -13,7 +13,6 @@ from services.geometry.transform import through
 from services.samplers.climb import tabulate
 from services.samplers.step import Clock
 from services.stan.hierarchy import prior_of
-from services.stan.moves import factored
 from tests.bugs.programs import model, spec
 from tests.geometry.programs import BUGS, STAN, data
 from tests.models.running import bound, started
@@ -60,7 +59,7 @@ def fitted(body, seed):
         built.start(np.random.SeedSequence(seed), Clock(burn_in=0), {}),
         built.plan.posterior(summed=True),
     )
-    (block,) = blocks_of(posterior, np.ones(posterior.graph.size, bool))
+    (block,) = blocks_of(posterior)
     fitter = Fitter(block.factor(state.frame), state.rng)
     with np.errstate(all="ignore"):
         fitter.fit()
@@ -131,7 +130,7 @@ def stan_state(code, seed):
 )
 def test_the_sparse_factor_of_a_stan_program(name, multiplied, powers, seed):
     built, state = stan_state(STAN[name], seed)
-    probed, _ = factored(state.relaxed_target(), built.posterior.relaxed, state.rng)
+    probed = built.posterior.probed(state.relaxed_target())
     fitter = Fitter(probed.factor(state.relaxed_target()), state.rng)
     with np.errstate(all="ignore"):
         fitter.fit()

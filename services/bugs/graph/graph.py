@@ -1,5 +1,7 @@
 """The graph: every scalar is a slot, and slots are made in batches that share an operation."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -70,6 +72,7 @@ class Graph:
         self._operations: list[int] = []
         self._operation_of = np.zeros(3, np.int64)
         self._literals: dict[bytes, int] = {}
+        self._first_literals: dict[bytes, int] = {}
         self._logs = np.full((2, 1), NONE, np.int32)  # its last column stands for all later slots
         for name, (kind, _) in _COLUMNS.items():
             setattr(self, name, np.empty(1024, kind))
@@ -120,6 +123,16 @@ class Graph:
             self._literals[key] = int(self._allocate(1)[0])
             self.fix(np.array([self._literals[key]]), np.array([number]))
         return self._literals[key]
+
+    @contextmanager
+    def own_literals(self) -> Iterator[None]:
+        """Only the literals from before its first use are shared, so what is made inside stands alone."""
+        self._first_literals = self._first_literals or dict(self._literals)
+        outer, self._literals = self._literals, dict(self._first_literals)
+        try:
+            yield
+        finally:
+            self._literals = outer
 
     def constants(self, numbers: Floats) -> Ints:
         if numbers.size and (numbers == numbers.flat[0]).all():

@@ -1,7 +1,6 @@
 """The table that decides which sampler updates which node."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
@@ -16,10 +15,8 @@ from services.bugs.sampling.discrete.switches import switch_samplers
 from services.bugs.sampling.exact.conjugate import conjugate_samplers
 from services.bugs.sampling.exact.forward import forward_samplers
 from services.bugs.sampling.exact.gaussian import gaussian_samplers
-from services.bugs.sampling.latent.blocks import latent_samplers
 from services.bugs.sampling.marginal.marginal import Marginal
 from services.bugs.sampling.marginal.restoring import drawing_back, on_the_side
-from services.bugs.sampling.pilot import Start
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Sampler
 
@@ -41,18 +38,17 @@ DISCRETE: tuple[Rule, ...] = (sum_keeping_samplers, enumeration_samplers, _unbou
 EXACT: tuple[Rule, ...] = (gaussian_samplers, conjugate_samplers)
 
 
-def _rules(scheme: str, start: Start | None) -> list[Rule]:
+def _rules(scheme: str, factored: Sampler | None) -> list[Rule]:
     if scheme != "auto":
         return [*DISCRETE, *(EXACT if scheme == "gibbs" else ())]
-    factored: list[Rule] = [partial(latent_samplers, start=start)] if start else []
-    return [*DISCRETE, *factored, *EXACT, _not_smooth, nuts_samplers]
+    return [*DISCRETE, lambda *_: [factored] if factored else [], *EXACT, _not_smooth, nuts_samplers]
 
 
-def moves(posterior: Posterior, scheme: str, start: Start | None = None) -> list[Sampler]:
-    """A sampler for each of the informative nodes. A sparse factor needs a `start` to be tried from."""
+def moves(posterior: Posterior, scheme: str, factored: Sampler | None = None) -> list[Sampler]:
+    """A sampler for each of the informative nodes. `factored` is the one on sparse factors."""
     unclaimed = posterior.free
     samplers: list[Sampler] = []
-    for rule in _rules(scheme, start):
+    for rule in _rules(scheme, factored):
         if len(unclaimed):
             found = rule(posterior, marked(posterior.graph, unclaimed))
             claimed = joined(sampler.free for sampler in found)

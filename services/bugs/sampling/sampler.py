@@ -65,7 +65,3 @@ class Sampler:
     """Scales that it moves so well that they need no slice of their own."""
     aside: bool = False
     """Whether it only draws what the chain itself does not need."""
-    has_one_mode: bool = False
-    """Whether it moves the whole posterior, and has found that there is no other mode to search for."""
-    windowed: bool = False
-    """Whether it belongs to a sweep that sums counts over windows."""

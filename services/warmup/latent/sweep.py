@@ -22,8 +22,8 @@ from services.samplers.nuts import Nuts, discounted, new_nuts, nuts_settings
 from services.samplers.rotation import LONGEST_TURN, Rotation
 from services.samplers.step import Clock, Step
 from services.samplers.trajectory import new_trajectory
+from services.warmup.latent.marginal import MOST_LEAPING, Fit
 from services.warmup.latent.retuning import NUTS_ALONE, NUTS_BESIDE, SHORTEST_PERIOD, STAGES, Retuning
-from services.warmup.latent.survey import MOST_LEAPING, Recipe
 
 METHOD = "latent_gaussian"
 # The draws that a stage keeps are part of each checkpoint.
@@ -90,10 +90,10 @@ def _rotation(factor: SparseFactor, q: Mixture, height: Floats, rng: Rng) -> Rot
     )
 
 
-def _block_step(factor: SparseFactor, recipe: Recipe, rng: Rng, clock: Clock) -> Step:
+def _block_step(factor: SparseFactor, fit: Fit, rng: Rng, clock: Clock) -> Step:
     target, count, height = factor.target, factor.hierarchy.hypers, unshared(1)
-    leaping, height[0] = recipe.centres.shape[1], np.nan
-    q = mixture(target, np.arange(leaping), recipe.weights, recipe.centres, recipe.factors, 6.0 + 3 * leaping)
+    leaping, height[0] = fit.centres.shape[1], np.nan
+    q = mixture(target, np.arange(leaping), fit.weights, fit.centres, fit.factors, 6.0 + 3 * leaping)
     length = int(np.clip(WINDOW_CELLS // target.dimension, 4, WINDOW))
     stride = max(1, min(STRIDE, int(STAGES[0] * clock.burn_in) // length))
     ends = [end for share in STAGES if (end := int(share * clock.burn_in)) >= length * stride]
@@ -110,7 +110,7 @@ def _block_step(factor: SparseFactor, recipe: Recipe, rng: Rng, clock: Clock) ->
         leap=Leap(
             rng=rng, q=q, fit=q.numbers, density=target.density, height=height, start=unshared(leaping)
         ),
-        nuts=_nuts(factor, recipe.laplace, rng, clock),
+        nuts=_nuts(factor, fit.laplace, rng, clock),
         period=2 * SHORTEST_PERIOD if leaping == count else 1,
         leaps=bool(leaping),
         retune=Routine(),
@@ -146,12 +146,12 @@ def _block_step(factor: SparseFactor, recipe: Recipe, rng: Rng, clock: Clock) ->
     return Step(sweep, METHOD, target.names, settings, True, partial(discounted, sweep.nuts))
 
 
-def latent_step(factors: Sequence[SparseFactor], recipes: Sequence[Recipe], rng: Rng, clock: Clock) -> Step:
+def latent_step(factors: Sequence[SparseFactor], fits: Sequence[Fit], rng: Rng, clock: Clock) -> Step:
     """For blocks that take turns. It moves the chain to a dispersed draw from their approximations."""
     generator, steps = np.random.default_rng(rng.words.view(np.uint64)), []
-    for factor, recipe in zip(factors, recipes, strict=True):
-        _disperse(factor, recipe.laplace, generator)
-        steps.append(_block_step(factor, recipe, rng, clock))
+    for factor, fit in zip(factors, fits, strict=True):
+        _disperse(factor, fit.laplace, generator)
+        steps.append(_block_step(factor, fit, rng, clock))
     if len(steps) == 1:
         return steps[0]
 

@@ -2,77 +2,95 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from schemas.errors import InvalidInput
+from schemas.errors import LimitExceeded
 from services.compiled.frames import Floats
 from services.compiled.rng import Rng
 from services.geometry.hierarchy import Unsuited
 from services.geometry.laplace import fitted_in_turn
 from services.geometry.sparse_factor import SparseFactor
+from services.models.base import ModelState
+from services.models.sweeps import Factors, Sweep
 from services.samplers.climb import climb_routine
 from services.samplers.step import Clock, Step
-from services.warmup.latent.survey import (
-    Recipe,
+from services.warmup.budget import Budget
+from services.warmup.latent.marginal import (
+    Fit,
     adds_nothing,
+    fit_of,
     has_light_tails,
     has_one_mode_in_effects,
     has_one_summit,
-    recipe_of,
 )
 from services.warmup.latent.sweep import latent_step
+from services.warmup.start import position_of
 
 SAME_BASIN, GRADIENTS_TO_RETURN = 5.0, 200  # the first is a gap in z
 
 
 @dataclass(frozen=True)
 class Trial:
-    recipes: Sequence[Recipe]
+    fits: Sequence[Fit]
     centres: Sequence[Floats]
     """Each block's inner position."""
     has_one_mode: bool
     summit: Floats | None
     """Where the effects climb to, if they alone might have another mode."""
+    is_probed: bool = False
 
     @staticmethod
-    def of(factors: Sequence[SparseFactor], rng: Rng, is_whole: bool, may_be_heavy: bool = False) -> "Trial":
-        """`is_whole` says that the factors move all that is unknown, and at one temperature."""
-        with np.errstate(all="ignore"):
-            fits = fitted_in_turn(factors, rng)
-            recipes, centres = [recipe_of(each) for each in fits], []
-            if not all(each.is_sound for each in recipes) or (
-                may_be_heavy and not all(map(has_light_tails, fits))
-            ):
-                raise Unsuited
-            if any(map(adds_nothing, fits)):
-                raise Unsuited
-            for inner in (each.levels.target for each in factors):
-                inner.pull()
-                centres.append(inner.position.copy())
-            is_single = is_whole and all(map(has_one_summit, fits))
-            if is_single and all(map(has_one_mode_in_effects, fits)):
-                return Trial(recipes, centres, True, None)
-            may_share = is_single and len(factors) == 1
-            return Trial(
-                recipes, centres, False, _climbed(factors[0], recipes[0], rng) if may_share else None
-            )
+    def fitted(state: ModelState, sweep: Sweep, budget: Budget) -> "Trial | None":
+        """On a scratch chain, which is left at the centre. None if the sweep does better without factors."""
+        with suppress(Unsuited, LimitExceeded, np.linalg.LinAlgError), np.errstate(all="ignore"):
+            if found := state.factors(sweep, budget.affords):
+                return Trial._of(found, state.rng, budget)
+        return None
+
+    @staticmethod
+    def _of(found: Factors, rng: Rng, budget: Budget) -> "Trial":
+        fitters, factors = fitted_in_turn(found.blocks, rng), found.blocks
+        budget.pulse()
+        fits = [fit_of(each) for each in fitters]
+        is_sound = all(each.is_sound for each in fits)
+        if not is_sound or (found.may_be_heavy and not all(map(has_light_tails, fitters))):
+            raise Unsuited
+        if any(map(adds_nothing, fitters)):
+            raise Unsuited
+        trial = Trial(
+            fits, [position_of(each.levels.target) for each in factors], False, None, found.is_probed
+        )
+        if found.is_whole and all(has_one_summit(each, budget) for each in fitters):
+            if all(map(has_one_mode_in_effects, fitters)):
+                trial = replace(trial, has_one_mode=True)
+            elif len(factors) == 1:
+                trial = replace(trial, summit=_climbed(factors[0], fits[0], rng))
+        trial.centre(factors)
+        return trial
+
+    def centre(self, factors: Sequence[SparseFactor]) -> None:
+        """Moves a chain there."""
+        for inner, centre in zip((each.levels.target for each in factors), self.centres, strict=True):
+            inner.position[:] = centre
+            inner.push()
 
     def holds(self, factors: Sequence[SparseFactor], rng: Rng) -> bool:
         """Whether the chain's effects climb to where the trial's do."""
         if self.has_one_mode or self.summit is None:
             return self.has_one_mode
         with np.errstate(all="ignore"):
-            gap = abs(_climbed(factors[0], self.recipes[0], rng) - self.summit).max()
+            gap = abs(_climbed(factors[0], self.fits[0], rng) - self.summit).max()
         return bool(gap < SAME_BASIN + abs(self.summit).max() / 2)  # a climb along a ridge has no sharp end
 
 
-def _climbed(factor: SparseFactor, recipe: Recipe, rng: Rng) -> Floats:
-    """The z at which a climb from the chain's effects ends, at the recipe's hyperparameters."""
-    factor.weights, target, count = recipe.laplace.weights, factor.given_hypers, factor.hierarchy.hypers
+def _climbed(factor: SparseFactor, fit: Fit, rng: Rng) -> Floats:
+    """The z at which a climb from the chain's effects ends, at the fit's hyperparameters."""
+    factor.weights, target, count = fit.laplace.weights, factor.given_hypers, factor.hierarchy.hypers
     factor.levels.target.pull()
-    factor.levels.target.position[:count] = recipe.laplace.centre
+    factor.levels.target.position[:count] = fit.laplace.centre
     factor.transform.inverse()
     climb = climb_routine(target, rng)
     climb.moving[:count] = climb.bounded[:] = 0
@@ -80,21 +98,28 @@ def _climbed(factor: SparseFactor, recipe: Recipe, rng: Rng) -> Floats:
     return target.position[count:] + (0 if climb() > -np.inf else np.nan)
 
 
-def _own_recipes(factors: Sequence[SparseFactor], rng: Rng) -> list[Recipe] | None:
+def _own_fits(factors: Sequence[SparseFactor], rng: Rng) -> list[Fit] | None:
     with suppress(np.linalg.LinAlgError):
-        return [recipe_of(each) for each in fitted_in_turn(factors, rng)]
+        return [fit_of(each) for each in fitted_in_turn(factors, rng)]
     return None
 
 
-def step_from(trial: Trial | None, factors: Sequence[SparseFactor], rng: Rng, clock: Clock) -> Step:
+def _step(trial: Trial, rng: Rng, clock: Clock, factors: Sequence[SparseFactor]) -> Step:
     """A chain that stands in another basin than the trial's makes a fit of its own there, if it can."""
     with np.errstate(all="ignore"):
-        recipes = None if trial and trial.holds(factors, rng) else _own_recipes(factors, rng)
-        if trial and not (recipes and all(each.laplace.height > -np.inf for each in recipes)):
-            recipes = list(trial.recipes)
-            for inner, centre in zip((each.levels.target for each in factors), trial.centres, strict=True):
-                inner.position[:] = centre
-                inner.push()
-        if not recipes:
-            raise InvalidInput("the density is too extreme at init to start from; give other values", "/init")
-        return latent_step(factors, recipes, rng, clock)
+        fits = None if trial.holds(factors, rng) else _own_fits(factors, rng)
+        if not (fits and all(each.laplace.height > -np.inf for each in fits)):
+            fits = list(trial.fits)
+            trial.centre(factors)
+        return latent_step(factors, fits, rng, clock)
+
+
+def auto_steps(state: ModelState, sweep: Sweep, trial: Trial | None) -> list[Step]:
+    return state.auto_steps(sweep, partial(_step, trial, state.rng, state.clock) if trial else None)
+
+
+def pilot_steps(state: ModelState, sweep: Sweep, trial: Trial | None) -> list[Step]:
+    """From a worthless summit, a new fit by probing could cost more than the whole job."""
+    if trial and trial.is_probed and (found := state.factors(sweep, lambda _: True)):
+        trial = trial if trial.holds(found.blocks, state.rng) else None
+    return auto_steps(state, {**sweep, "is_pilot": True}, trial)

@@ -1,1 +1,1 @@
-"""The search for a posterior's modes, and what chains and results make of it. See docs/modes.md."""
+"""What chains and results make of the modes in a recipe."""

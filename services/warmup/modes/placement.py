@@ -1,41 +1,25 @@
-"""Where a job's chains start, and whether `init` has chosen their mode."""
+"""Chains begun from a recipe: where they start, whether `init` has chosen their mode, and how they jump."""
 
-import json
-import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from services.compiled.frames import Floats, in_turn, unshared
+from services.compiled.frames import Floats, Routine, in_turn, unshared
 from services.models.base import Model, ModelState
-from services.samplers.chunks import Pulse
 from services.samplers.climb import tabulate
-from services.samplers.jumps import Tally
+from services.samplers.hops import Hops
+from services.samplers.jumps import ByPhase, Tally
 from services.samplers.step import Clock, Step
 from services.samplers.target import Target
-from services.warmup.modes.basins import Basin
-from services.warmup.modes.search import Survey, search
-from services.warmup.modes.summits import Mask
+from services.warmup.climb.summits import Mask
+from services.warmup.latent.trial import auto_steps
+from services.warmup.modes.forking import dispersed, hopping
 from services.warmup.modes.sweeps import a_draw, allotted, move, settle, with_jumps, with_relabelling
-
-SEARCH_KEY = 2**16  # of the search's own random stream; chains have keys from 0
-MOST_INITS_FOLLOWED, MOST_CHAINS_FOLLOWED = 8, 4
-
-
-def _start(model: Model, seed: int, index: int, init: Mapping[str, Any]) -> Floats:
-    stream = np.random.SeedSequence(seed, spawn_key=(index,))
-    target = model.start(stream, Clock(burn_in=0), init).marginal_target()
-    target.pull()
-    return target.position.copy()
-
-
-def _given(model: Model, init: Mapping[str, Any]) -> tuple[Floats, Floats]:
-    """A start at `init`; and the same, with NaN for each coordinate that another seed would change."""
-    starts = [_start(model, 0, key, init) for key in range(2)]
-    return starts[0], np.where(starts[0] == starts[1], starts[0], np.nan)
+from services.warmup.recipe import Recipe
+from services.warmup.start import Init, Starts, first_given, position_of
+from services.warmup.weigh.basins import Basin
 
 
 def _differ(one: Basin, other: Basin, coordinates: Mask) -> bool:
@@ -44,30 +28,25 @@ def _differ(one: Basin, other: Basin, coordinates: Mask) -> bool:
 
 
 class Placement:
-    def __init__(
-        self, model: Model, seed: int, inits: Sequence[Mapping[str, Any]], is_auto: bool, pulse: Pulse
-    ) -> None:
+    def __init__(self, model: Model, recipe: Recipe, inits: Sequence[Init]) -> None:
         """`inits` has an entry for each chain."""
-        self._inits, self.survey, self.is_pinned = inits, Survey(), False
+        self.recipe, self.survey, self._inits = recipe, recipe.survey, inits
         self.tallies: WeakKeyDictionary[ModelState, Tally] = WeakKeyDictionary()
-        self._given: dict[str, Floats] = {}
-        for init in [each for each in inits if each][:1]:
-            model.check_init(init)  # scratch chains may have no other way to start
-        if not model.needs_mode_search or (is_auto and model.has_one_mode()):
-            return
-        starts = []
-        for key, init in {json.dumps(each): each for each in inits if each}.items():
-            start, self._given[key] = _given(model, init)
-            starts.append(start)
-        stream = np.random.SeedSequence(seed, spawn_key=(SEARCH_KEY,))
-        state = model.start(stream, Clock(burn_in=0), {})
-        unplaced = [index for index, init in enumerate(inits) if not init][:MOST_CHAINS_FOLLOWED]
-        dispersed = (_start(model, seed, index, {}) for index in unplaced)
-        self.survey = search(state, model.outcomes, stream, pulse, starts[:MOST_INITS_FOLLOWED], dispersed)
+        self.hops: WeakKeyDictionary[ModelState, Hops] = WeakKeyDictionary()
         named = {name.partition("[")[0] for init in inits for name in init}
         self._has_labels = bool(named & set(model.discrete_parameters))
+        given = [each for each in recipe.given if each is not None]
         several = len(self.survey.basins) > 1 or self.survey.copies > 1
-        self.is_pinned = several and (self._has_labels or any(map(self._chooses, self._given.values())))
+        self.is_pinned = several and (self._has_labels or any(map(self._chooses, given)))
+        # Nothing bars the way on to a shelf, so no start can be said to choose against it.
+        self.forks = [
+            fork
+            for fork in recipe.forks.found
+            if fork.is_shelf or all(np.isnan(each[fork.places[fork.leading]]) for each in given)
+        ]
+
+    def starts(self, model: Model) -> Starts:
+        return Starts(model, first_given(self._inits) if self.recipe.needs_init else {})
 
     def images(self, basin: Basin) -> list[Floats]:
         """The centres of the modes that a basin stands for."""
@@ -108,12 +87,26 @@ class Placement:
         heights = tabulate(target, np.array([each.centre for each in modes]))[0]
         return modes[int(heights.argmax())]
 
-    def place(self, state: ModelState, index: int, seed: np.random.SeedSequence) -> None:
-        """Move chain `index` to its mode. What its `init` gives is kept."""
-        survey, init, generator = self.survey, self._inits[index], np.random.default_rng(seed)
-        if not init:
+    def started(self, model: Model, index: int, seed: np.random.SeedSequence, clock: Clock) -> ModelState:
+        """Chain `index`, in its mode. What its `init` gives is kept."""
+        state = model.start(seed, clock, self._inits[index] or self.starts(model).fallback)
+        generator, given = (
+            np.random.default_rng(seed),
+            self.recipe.given[index] if self.recipe.given else None,
+        )
+        self._place(state, index, given, generator)
+        if self.forks:
+            position = dispersed(self.forks, position_of(target := state.marginal_target()), generator)
+            move(target, position if given is None else np.where(np.isnan(given), position, given))
+        return state
+
+    def _place(
+        self, state: ModelState, index: int, given: Floats | None, generator: np.random.Generator
+    ) -> None:
+        survey = self.survey
+        if given is None:
             settle(survey, state, index, len(self._inits), generator)
-        elif survey.has_several and np.isnan(given := self._given[json.dumps(init)]).any():
+        elif survey.has_several and np.isnan(given).any():
             target = state.target() if self._has_labels else state.marginal_target()
             if not self.is_pinned:
                 basin = survey.basins[allotted(survey, index, len(self._inits))]
@@ -123,14 +116,24 @@ class Placement:
                 basin = self._fitting_labels(target)
             move(target, np.where(np.isnan(given), a_draw(basin, generator), given))
 
+    def auto_steps(self, state: ModelState) -> list[Step]:
+        return auto_steps(state, self.recipe.sweep, self.recipe.trial)
+
     def sweep(self, state: ModelState, build: Callable[[], list[Step]]) -> list[Step]:
         """`build` makes the proposal's own sweep for the chain's present values."""
         survey = self.survey
         is_watched = len(survey.basins) > 1 and (survey.count > 1 or self.is_pinned)
-        if not is_watched and survey.copies == 1:
+        if not is_watched and survey.copies == 1 and not self.forks:
             return build()
         target = state.marginal_target()
         steps = build() if self.is_pinned else with_jumps(survey, state, target, build)
+        if self.forks:
+            step, self.hops[state] = hopping(self.forks, state, target)
+            if survey.can_jump and not self.is_pinned:  # burn-in then tunes each mode's samplers apart
+                step = replace(
+                    step, routine=ByPhase(clock=state.clock, in_burn_in=Routine(), afterwards=step.routine)
+                )
+            steps.insert(0, step)
         if is_watched and steps:
             q = survey.mixture(target, len(survey.basins), even=True)
             tally = self.tallies[state] = Tally(
@@ -138,18 +141,3 @@ class Placement:
             )
             steps[0] = replace(steps[0], routine=in_turn(steps[0].routine, tally))
         return steps if self.is_pinned else with_relabelling(survey, state, target, steps)
-
-
-_known: WeakKeyDictionary[Model, dict[str, Placement]] = WeakKeyDictionary()
-_lock = threading.Lock()
-
-
-def placement(
-    model: Model, seed: int, inits: Sequence[Mapping[str, Any]], is_auto: bool, pulse: Pulse
-) -> Placement:
-    """Every chain of a job shares one."""
-    with _lock:
-        known = _known.setdefault(model, {})
-    if (key := json.dumps([seed, inits, is_auto])) not in known:
-        known[key] = Placement(model, seed, inits, is_auto, pulse)
-    return known[key]

@@ -10,17 +10,19 @@ from schemas.base import JobWarning
 from schemas.sampling import PosteriorMode
 from schemas.summary import Summary
 from services.compiled.frames import Floats
-from services.diagnostics.advice import listed
 from services.draws import Quantity
 from services.models.base import Model, ModelState
-from services.samplers.step import Clock
-from services.warmup.modes.basins import APART
+from services.warmup.budget import FULL_FROM
+from services.warmup.climb.summits import Mask
+from services.warmup.modes import forking
+from services.warmup.modes.forking import quoted
 from services.warmup.modes.placement import Placement
-from services.warmup.modes.search import MOST_MODES, Survey
-from services.warmup.modes.summits import Mask
+from services.warmup.start import Starts
+from services.warmup.weigh.basins import APART
+from services.warmup.weigh.forks import WORTH_A_WARNING
+from services.warmup.weigh.survey import MOST_MODES, Survey
 
 MOST_IN_CENTRE = 50
-WORTH_A_WARNING = 1e-3  # weight
 CLEARLY_MORE = 2.0  # times, beyond two errors of the weights
 ENOUGH_SWITCHES = 200  # for the chains' own shares of time to be the better weights
 STRAY_SHARE = 0.02  # of a chain's time, which may pass nearest to a mode that it is not in
@@ -36,8 +38,8 @@ class Findings:
 class _Reader:
     """Turns positions into the values that users know."""
 
-    def __init__(self, model: Model, survey: Survey) -> None:
-        self._model, self._state = model, model.start(np.random.SeedSequence(0), Clock(burn_in=0), {})
+    def __init__(self, starts: Starts, survey: Survey) -> None:
+        self._model, self._state = starts.model, starts.scratch()
         self._target = self._state.marginal_target()
         self.names = self._target.names
         best = survey.basins[0]
@@ -85,10 +87,6 @@ def _visits(placement: Placement, states: Sequence[ModelState]) -> tuple[Floats,
     return weights, sampled
 
 
-def _quoted(names: Sequence[str]) -> str:
-    return listed([f"'{name}'" for name in names])
-
-
 def _symmetry(placement: Placement, names: list[str]) -> JobWarning:
     survey = placement.survey
     assert survey.symmetries
@@ -99,7 +97,7 @@ def _symmetry(placement: Placement, names: list[str]) -> JobWarning:
     else:
         effect = "The chains visit all alike, so the summaries of these parameters average over them"
     message = (
-        f"The posterior has modes that are mirror images or relabellings of one another in {_quoted(names)}. "
+        f"The posterior has modes that are mirror images or relabellings of one another in {quoted(names)}. "
         f"{effect}. To pin one, give init, or restrict a sign or an order in the priors, as with T(0,) or "
         "sort()."
     )
@@ -117,7 +115,7 @@ def _others(placement: Placement, weights: Floats, sampled: Mask, names: list[st
         )
         share = f"{100 * left_out:.2g}%" if left_out < 0.99 else "more than 99%"
         message = (
-            f"The draws leave out {share} of the posterior, which lies at other values of {_quoted(names)}: "
+            f"The draws leave out {share} of the posterior, which lies at other values of {quoted(names)}: "
             f"see 'modes'. {advice}."
         )
         yield JobWarning(code="other_mode", message=message, parameters=names)
@@ -129,11 +127,11 @@ def _others(placement: Placement, weights: Floats, sampled: Mask, names: list[st
             if survey.can_jump and not placement.is_pinned
             else "The chains do not jump between them, so their shares of the draws may not be their weights"
         )
-        message = f"The posterior has {count} separate modes in {_quoted(names)}. {effect}."
+        message = f"The posterior has {count} separate modes in {quoted(names)}. {effect}."
         yield JobWarning(code="several_modes", message=message, parameters=names)
     if survey.has_more:
         message = (
-            f"The posterior has more modes in {_quoted(names)} than the chains can visit, so part of it is "
+            f"The posterior has more modes in {quoted(names)} than the chains can visit, so part of it is "
             "left out. Use priors that tell them apart, or give init to study one."
         )
         yield JobWarning(code="many_modes", message=message, parameters=names)
@@ -156,7 +154,7 @@ def _only_mode(summary: Summary) -> PosteriorMode:
     return PosteriorMode(weight=1.0, centre=dict(list(medians)[:MOST_IN_CENTRE]), sampled=True)
 
 
-def findings(
+def _of_modes(
     model: Model,
     placement: Placement,
     states: Sequence[ModelState],
@@ -166,7 +164,7 @@ def findings(
     survey = placement.survey
     if not survey.has_several:
         return Findings([_only_mode(summary)] if model.needs_mode_search else [], [])
-    reader, (weights, sampled) = _Reader(model, survey), _visits(placement, states)
+    reader, (weights, sampled) = _Reader(placement.starts(model), survey), _visits(placement, states)
     target, entries = states[0].marginal_target(), []
     target.pull()
     for basin, weight, visited in zip(survey.basins, weights, sampled, strict=True):
@@ -204,3 +202,28 @@ def findings(
     warnings += _others(placement, weights, sampled, reader.named(gaps))
     unsound = _misses_most(survey, weights, sampled) or (has_more and not placement.is_pinned)
     return Findings(modes, warnings, unsound)
+
+
+def findings(
+    model: Model,
+    placement: Placement,
+    states: Sequence[ModelState],
+    monitored: Sequence[Quantity],
+    summary: Summary,
+) -> Findings:
+    found, recipe = _of_modes(model, placement, states, monitored, summary), placement.recipe
+    faults, remarks, forks = list[JobWarning](), list[JobWarning](), recipe.forks
+    if forks.found or forks.open_ends:
+        names = states[0].marginal_target().names
+        hops = [placement.hops[each] for each in states if each in placement.hops]
+        faults += forking.faults(forks, placement.forks, hops, names)
+        remarks += forking.remarks(forks, placement.forks, names)
+    if recipe.was_cut_short:
+        message = (
+            "The burn-in is too short to pay for the whole search for other modes, so one may have been "
+            f"missed. Give the chains {FULL_FROM:,} iterations of burn-in between them."
+        )
+        remarks.append(JobWarning(code="short_warm_up", message=message))
+    said = {each.code for each in (*faults, *found.warnings)}
+    warnings = [*faults, *found.warnings, *(each for each in remarks if each.code not in said)]
+    return Findings(found.modes, warnings, found.rules_out_convergence or bool(faults))

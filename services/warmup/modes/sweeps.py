@@ -12,11 +12,10 @@ from services.samplers.climb import tabulate
 from services.samplers.jumps import ByPhase, Copy, Local, Relabel, jump_routine
 from services.samplers.step import Step
 from services.samplers.target import Target
-from services.warmup.modes.basins import Basin
-from services.warmup.modes.search import Survey, deserves_a_chain
-from services.warmup.modes.summits import Summit
-
-NAMES_SHOWN = 50
+from services.warmup.climb.summits import Summit
+from services.warmup.modes.forking import NAMES_SHOWN
+from services.warmup.weigh.basins import Basin
+from services.warmup.weigh.survey import Survey, deserves_a_chain
 
 
 def move(target: Target, position: Floats) -> None:

@@ -88,6 +88,6 @@ def windowed(
             )
             return replace(made, routine=gate, settings=lambda: made.settings() | widest)
 
-        return replace(sampler, step=step, windowed=True)
+        return replace(sampler, step=step)
 
     return [*(gated(each, True) for each in ordinary), *(gated(each, False) for each in inside)]

@@ -1,13 +1,11 @@
-"""The rule that gives effects and their hyperparameters to sparse factors."""
+"""Which effects and hyperparameters a program offers to sparse factors."""
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 
-from schemas.errors import InvalidInput, LimitExceeded
-from services.bugs.graph.graph import Graph, Mask, groups
+from services.bugs.graph.graph import Graph, groups
 from services.bugs.graph.walks import joined
 from services.bugs.operations.arithmetic import DIVIDE, MULTIPLY
 from services.bugs.operations.reductions import DOT
@@ -17,21 +15,18 @@ from services.bugs.sampling.latent.levels import Block
 from services.bugs.sampling.latent.probing import ProbedBlock
 from services.bugs.sampling.latent.roles import Roles, effects_among, precision_of, written_slots
 from services.bugs.sampling.latent.structure import Structure
-from services.bugs.sampling.pilot import Start
 from services.bugs.sampling.posterior import Posterior
-from services.bugs.sampling.sampler import Context, Sampler, new_context
+from services.bugs.sampling.sampler import Context, new_context
 from services.compiled.frames import Ints
-from services.compiled.heap import release_freed_memory
 from services.geometry.hierarchy import Unsuited
 from services.geometry.pattern import Pattern
+from services.models.sweeps import Factors
 from services.samplers.ellipse import MOST_DIMENSIONS
-from services.samplers.step import Clock, Step
-from services.warmup.latent.trial import Trial, step_from
+from services.samplers.step import Clock
 
 # A factor's work, in gradients, past which several small ones are better; and past which plain NUTS is.
 SPLIT_ABOVE, GIVE_UP_ABOVE, ALWAYS_CHEAP = 12, 400, 2e5
 MANY_TERMS = 200_000  # from which even a few coefficients are worth a factor, for the search that it saves
-COLDEST = 1e-8  # a temperature at which the prior decides where a chain goes
 
 
 def _has_levels(posterior: Posterior, effects: Ints, written: Ints) -> bool:
@@ -104,9 +99,9 @@ def _scratch(graph: Graph) -> Context:
     return new_context(graph, np.random.SeedSequence(0), Clock(burn_in=0))
 
 
-def blocks_of(posterior: Posterior, unclaimed: Mask) -> Sequence[Block | ProbedBlock]:
+def blocks_of(posterior: Posterior) -> Sequence[Block | ProbedBlock]:
     smooth = movable(posterior)
-    smooth = smooth[unclaimed[smooth] & ~posterior.among(smooth, posterior.rough)]
+    smooth = smooth[~posterior.among(smooth, posterior.rough)]
     if len(smooth) < 3:
         return []
     written = written_slots(posterior)
@@ -131,35 +126,11 @@ def blocks_of(posterior: Posterior, unclaimed: Mask) -> Sequence[Block | ProbedB
     return [Block(each, each.pattern) for each in found if each.pattern]
 
 
-def _trial(
-    posterior: Posterior,
-    blocks: Sequence[Block | ProbedBlock],
-    start: Start,
-    temperature: float,
-    is_whole: bool,
-) -> Trial:
-    graph, scratch = posterior.graph, _scratch(posterior.graph)
-    start(scratch, np.random.SeedSequence(0))
-    release_freed_memory(graph.nbytes)
-    scratch.values[graph.place[graph.temperature]] = temperature
+def factors_of(posterior: Posterior, blocks: Sequence[Block | ProbedBlock], context: Context) -> Factors:
+    free = np.unique(joined(each.free for each in blocks))
     heavy = posterior.free_of(lambda family: has_heavy_tails(family) and len(precision_of(family)))
-    return Trial.of([each.factor(scratch) for each in blocks], scratch.rng, is_whole, bool(len(heavy)))
-
-
-def latent_samplers(posterior: Posterior, unclaimed: Mask, start: Start) -> list[Sampler]:
-    trial, is_tempered = None, posterior.graph.temperature in posterior.order
-    try:
-        if not (blocks := blocks_of(posterior, unclaimed)):
-            return []
-        free = np.unique(joined(each.free for each in blocks))
-        is_whole = len(free) == len(posterior.free) and not is_tempered
-        with suppress(InvalidInput):  # only `init` gives a start
-            for temperature in (1.0, COLDEST)[: 1 + is_tempered]:
-                trial = _trial(posterior, blocks, start, temperature, is_whole)
-    except (Unsuited, LimitExceeded, np.linalg.LinAlgError):
-        return []
-
-    def step(context: Context) -> Step:
-        return step_from(trial, [each.factor(context) for each in blocks], context.rng, context.clock)
-
-    return [Sampler(free, step, standardized=free, has_one_mode=bool(trial and trial.has_one_mode))]
+    return Factors(
+        [each.factor(context) for each in blocks],
+        is_whole=len(free) == len(posterior.free) and posterior.graph.temperature not in posterior.order,
+        may_be_heavy=bool(len(heavy)),
+    )

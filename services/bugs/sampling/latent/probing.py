@@ -15,7 +15,7 @@ from services.geometry.hierarchy import Unsuited
 from services.geometry.probed import Probed
 from services.geometry.sparse_factor import SparseFactor
 from services.samplers.target import Target
-from services.warmup.latent.survey import MOST_LEAPING
+from services.warmup.latent.marginal import MOST_LEAPING
 
 
 class ProbedBlock:

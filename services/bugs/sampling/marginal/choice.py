@@ -1,23 +1,20 @@
-"""Whether summing out pays. It buys a draw that forgets the last, at the price of several gradients."""
+"""What summing out may cost. It buys a draw that forgets the last, at the price of several gradients."""
 
-from collections.abc import Callable
+import math
 
 from services.bugs.graph.graph import NONE
 from services.bugs.network.terms import LIKELIHOOD
 from services.bugs.sampling.continuous.blocks import SMALL_FAMILY
 from services.bugs.sampling.marginal.marginal import Marginal
-from services.bugs.sampling.pilot import Pilot
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.tape.costs import DISPATCH, cost_of
 from services.compiled.frames import Ints
+from services.models.sweeps import Entrant
 
-SWEEPS = 60
 # Measured on the programs of benchmarks/shapes: NUTS takes about 5 gradients of 2 passes each for
 # an effective draw, where the marginal has few dimensions.
 PASSES_PER_DRAW, FEW_DIMENSIONS = 10, 24
-# One-at-a-time updates of chains and counts lose a factor of 25 to 100 there, which no short run can measure.
-WORTH_IF_HARD = 40
-BENEFIT_OF_THE_DOUBT = 2.0  # a short run flatters a slow sampler
+SWEEPS_IF_HARD = 400  # of one-at-a-time updates of chains and counts, which no short run can measure
 MOST_THAT_MEET = 48
 
 
@@ -46,20 +43,13 @@ def _all_meet(posterior: Posterior, free: Ints) -> bool:
     return all(posterior.among(free, posterior.parents(slots[at:][:1])).all() for at in (0, -1))
 
 
-def pays(posterior: Posterior, marginal: Marginal, trial: Callable[[bool, Ints, int], Pilot]) -> bool:
-    """`trial` runs a pilot on the marginal or not, watching some coordinates, for some sweeps."""
-    left, cost = marginal.posterior, pass_cost(marginal.posterior)
-    plain_cost = pass_cost(posterior) + len(marginal.free)
-    if not len(left.free) or PASSES_PER_DRAW * cost <= plain_cost:
-        return True
-    hard, is_usual = any(stage.hard for stage in marginal.stages), not _all_meet(posterior, marginal.free)
-    if is_usual and hard and marginal.is_a_likelihood and cost <= WORTH_IF_HARD * plain_cost:
-        return True
-    watched = top_level(left)
-    plain = trial(False, watched, SWEEPS).efficiency / BENEFIT_OF_THE_DOUBT
-    if plain * PASSES_PER_DRAW * cost >= 1:
-        return False
-    if is_usual and marginal.is_complete and len(left.free) <= FEW_DIMENSIONS:
-        return True
-    summed = trial(True, watched, SWEEPS)
-    return summed.efficiency >= plain and summed.divergences <= 1
+def plain_and_summed(posterior: Posterior, marginal: Marginal) -> tuple[Entrant, Entrant]:
+    left, cost = marginal.posterior, PASSES_PER_DRAW * pass_cost(marginal.posterior)
+    is_usual, watched = not _all_meet(posterior, marginal.free), top_level(left)
+    is_hard = is_usual and marginal.is_a_likelihood and any(stage.hard for stage in marginal.stages)
+    least = (pass_cost(posterior) + len(marginal.free)) * (SWEEPS_IF_HARD if is_hard else 1)
+    is_known = cost <= least or (is_usual and marginal.is_complete and len(left.free) <= FEW_DIMENSIONS)
+    return (
+        Entrant({}, least, watched=watched),
+        Entrant({"summed": True}, cost, cost if is_known else math.inf, watched),
+    )

@@ -1,11 +1,13 @@
 """Changes of sign and of labels that leave the density exactly as it is."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
 from services.compiled.frames import Floats
 from services.samplers.climb import tabulate
-from services.warmup.modes.summits import Climber, Mask, Summit
+from services.warmup.climb.summits import Climber, Mask, Summit
 
 MOST_ELEMENTS, MOST_ENTRIES = 720, 2_000_000
 MOST_RATIOS = 200
@@ -53,16 +55,23 @@ def _keeps_density(matrix: sparse.csr_array, summit: Summit, climber: Climber) -
     return bool(np.isfinite(before).sum() >= 4 and np.allclose(before, after, rtol=1e-8, atol=1e-6))
 
 
+@dataclass(eq=False)
 class Symmetries:
     """A finite group of linear maps, with the identity first."""
 
-    def __init__(self, size: int) -> None:
-        self.maps = [sparse.csr_array(sparse.identity(size))]
-        self.stacked = self.maps[0]
-        self.is_partial = False
-        """Whether a symmetry was left out, because the group would have grown too large."""
+    stacked: sparse.csr_array
+    is_partial: bool = False
+    """Whether a symmetry was left out, because the group would have grown too large."""
+
+    def __post_init__(self) -> None:
+        height, size = self.stacked.shape
+        self.maps = [self.stacked[first : first + size] for first in range(0, height, size)]
         self._generators: list[sparse.csr_array] = []
         self._probe = np.random.default_rng(0).integers(1, 2**40, size).astype(float)
+
+    @staticmethod
+    def none(size: int) -> "Symmetries":
+        return Symmetries(sparse.csr_array(sparse.identity(size)))
 
     def images(self, position: Floats) -> Floats:
         return np.asarray(self.stacked @ position).reshape(len(self.maps), -1)
@@ -80,7 +89,7 @@ class Symmetries:
             if len(maps) > min(MOST_ELEMENTS, MOST_ENTRIES // len(image)):
                 self.is_partial = True
                 return
-        self._generators, self.maps, self.stacked = generators, maps, sparse.vstack(maps, format="csr")
+        self._generators, self.maps, self.stacked = generators, maps, sparse.csr_array(sparse.vstack(maps))
 
     def relates(self, one: Summit, other: Summit, moving: Mask, climber: Climber) -> bool:
         """Whether two polished summits are images of one another. If so, the map joins the group."""

@@ -1,4 +1,4 @@
-"""The first stage of the search: many cheap climbs, from the prior's centre, prior draws and the data."""
+"""Many cheap climbs, from the prior's centre, prior draws and the data."""
 
 import itertools
 import math
@@ -11,15 +11,16 @@ from numpy.typing import NDArray
 from schemas.errors import InvalidInput
 from services.compiled.frames import Floats, Ints, Routine
 from services.models.base import ModelState
-from services.samplers.chunks import Pulse
 from services.samplers.climb import Scan, climb_routine, is_noise, tabulate
 from services.samplers.target import Target
+from services.warmup.budget import Budget
+from services.warmup.climb.curvature import curvature
 
 Mask = NDArray[np.bool_]
 
-# Gradients are counted at `Target.work` nanoseconds each. The second figures hold once climbs disagree.
-WORK, MORE_WORK = 3e6, 6e7
-FEWEST_GRADIENTS, MORE_GRADIENTS = 600, 3000
+CLIMBING, WITH_RIVALS = 1 / 200, 1 / 25  # shares of the budget: while climbs agree, and once they do not
+NEGLIGIBLE = math.log(1e-4)  # of the heaviest mode's mass
+LAPLACE_MARGIN = 12.0  # how far too low Laplace's log mass is allowed to be
 FEWEST_CLIMBS, ENOUGH_CLIMBS, MOST_CLIMBS = 6, 18, 500
 HEAVY, CLIMBS_PER_MODE = 7.0, 60  # within this of the highest log mass, a summit earns so many more climbs
 SMALL = 40  # dimensions, up to which coordinates are scanned and Hessians measured
@@ -55,17 +56,22 @@ class Climber:
     """Climbs a target of a scratch chain, whose values it spoils."""
 
     def __init__(
-        self, state: ModelState, target: Target, outcomes: Floats, seed: np.random.SeedSequence, pulse: Pulse
+        self,
+        state: ModelState,
+        target: Target,
+        outcomes: Floats,
+        seed: np.random.SeedSequence,
+        budget: Budget,
     ) -> None:
         self.target, self.summits = target, list[Summit]()
-        self._pulse, self._generator = pulse, np.random.default_rng(seed)
+        self.budget, self._generator = budget, np.random.default_rng(seed)
         self._climb = climb_routine(target, state.rng)
         self._outcomes = outcomes.reshape(-1) if outcomes.size else np.zeros(1)
         self.bounded, size = self._climb.bounded > 0, target.dimension
         self.smooth = np.ones(size, np.bool_)
-        self._variables = np.unique([name.partition("[")[0] for name in target.names], return_inverse=True)[1]
-        self.work, self._gradients = target.work or 2000.0 + 50 * size, 0
-        self._runaways = 0
+        self.variables = np.unique([name.partition("[")[0] for name in target.names], return_inverse=True)[1]
+        self._runaways, self._allowed = 0, CLIMBING * budget.total
+        self._pinned, self._pins = np.arange(0), np.empty(0)
         target.pull()
         self.origin = target.position.copy()
         try:
@@ -114,14 +120,14 @@ class Climber:
     def _scanned(self, coordinates: Mask, tries: int, far: float) -> float:
         self._scan.places = np.flatnonzero(coordinates)
         self._scan.count, self._scan.tries, self._scan.far = len(self._scan.places), tries, far
-        self._gradients += tries // 2
+        self.budget.spend(tries // 2)
         return self._scan()
 
     def _ascend(self, moving: Mask, allowed: int, tolerance: float) -> float:
         climb = self._climb
         climb.moving[:], climb.allowed, climb.tolerance = moving & self.smooth, allowed, tolerance
         height = climb()
-        self._gradients += climb.evaluations
+        self.budget.spend(climb.evaluations)
         return height
 
     def _fit_in_turn(self, start: Floats, first: Mask, allowed: int) -> float:
@@ -154,8 +160,7 @@ class Climber:
 
     def climb(self, start: Floats, first: Mask | None = None) -> Summit | None:
         """With `first`, those coordinates are fitted before the others may move. None if it cannot start."""
-        self._pulse()
-        target, allowed = self.target, int(np.clip(WORK / 6 / self.work, 100, 300))
+        target, allowed = self.target, int(np.clip(self._allowed / 12, 100, 300))
         if (
             height := self._fit_in_turn(start, ~self.bounded if first is None else first, allowed // 2)
         ) == -math.inf:
@@ -187,12 +192,27 @@ class Climber:
             self._ascend(self.smooth, 300, 1e-6)
         return self.target.position.copy()
 
-    def polished(self, start: Floats, moving: Mask) -> Summit:
-        """The nearest summit along these coordinates, to within rounding."""
-        self._pulse()
+    def ascended(self, start: Floats, moving: Mask, allowed: int = 150, tolerance: float = 1e-4) -> Summit:
+        """The nearest summit along these coordinates."""
         self.target.position[:] = start
-        height = self._ascend(moving, 1000, 1e-13)
+        height = self._ascend(moving, allowed, tolerance)
         return self._ended(height, bool(self._climb.converged))
+
+    def polished(self, start: Floats, moving: Mask) -> Summit:
+        """To within rounding."""
+        return self.ascended(start, moving, 1000, 1e-13)
+
+    def pinned(self, start: Floats) -> Floats:
+        start = start.copy()
+        start[self._pinned] = self._pins
+        return start
+
+    def pin(self, places: Ints, home: Floats) -> None:
+        """Forgets how summits differ in these coordinates, by climbing again with those at home."""
+        self._pinned, self._pins = places, home[places]
+        others, self.summits = self.ranked()[:FEWEST_CLIMBS], []
+        for start in (home, *(each.position for each in others)):
+            self.add(self.climb(self.pinned(start)))
 
     def _at_the_data(self, share: float) -> Floats:
         """A share of the variables take values of the outcomes, as a location's mode would."""
@@ -204,7 +224,7 @@ class Climber:
         return np.where(chosen & np.isfinite(values), values, self.origin)
 
     def _some_variables(self, share: float) -> Mask:
-        return np.asarray((self._generator.random(len(self._variables)) < share)[self._variables])
+        return np.asarray((self._generator.random(len(self.variables)) < share)[self.variables])
 
     def _mirrored(self, best: Floats, turn: int) -> Floats:
         """With signs changed, and probabilities turned into their complements."""
@@ -214,9 +234,9 @@ class Climber:
 
     def _exchanged(self, best: Floats, turn: int) -> Floats:
         """With each vector in another order, and single values swapped among those of like bounds."""
-        single, moved = np.bincount(self._variables)[self._variables] == 1, best.copy()
+        single, moved = np.bincount(self.variables)[self.variables] == 1, best.copy()
         kinds = np.where(
-            single, -1 - np.isfinite(self.target.lower) - 2 * np.isfinite(self.target.upper), self._variables
+            single, -1 - np.isfinite(self.target.lower) - 2 * np.isfinite(self.target.upper), self.variables
         )
         seed = self._generator.integers(2**32)
         for kind in np.unique(kinds)[:MOST_ROUGH]:
@@ -256,7 +276,7 @@ class Climber:
             yield origin + (other - origin) * 10 ** -generator.uniform(0, 2), self._some_variables(0.5)
             if size <= SMALL:
                 self.target.position[:] = best() if turn % 2 else near
-                tries = int(np.clip(WORK / 10 / self.work, 8 * size, 150 * size))
+                tries = int(np.clip(self._allowed / 20, 8 * size, 150 * size))
                 self._scanned(np.ones(size, np.bool_), tries, far=0.6)
                 yield self.target.position.copy(), None
 
@@ -264,22 +284,16 @@ class Climber:
         """By Laplace's method. The Hessian also exposes a climb that has only stalled on a ridge."""
         if not summit.converged or (size := len(summit.position)) > SMALL:
             return
-        steps = np.maximum(1e-3 * summit.scales, 1e-11 * abs(summit.position))
-        points = summit.position + np.vstack([np.diag(steps), -np.diag(steps)])
-        heights, gradients = tabulate(self.target, points, with_gradient=True)
-        self._gradients += len(points)
-        bends = (gradients[size:] - gradients[:size]) * steps / 2
-        if np.isfinite(bends).all() and np.isfinite(heights).all():
-            values, vectors = np.linalg.eigh((bends + bends.T) / 2)
-            promised = np.square(gradients.mean(axis=0) * steps @ vectors) @ (1 / values)
-            if values[0] > 0 and promised < SAME_HEIGHT:
-                summit.log_mass = summit.height + np.log(steps).sum() + np.log(2 * np.pi / values).sum() / 2
+        bend = curvature(self.target, summit.position, summit.scales, np.arange(size))
+        self.budget.spend(2 * size)
+        if bend and bend.promised < SAME_HEIGHT:
+            summit.log_mass = summit.height + bend.log_volume
         summit.converged = summit.log_mass < math.inf
 
     def _has_valley(self, one: Floats, other: Floats, depth: float) -> bool:
         shares = np.array([[0], [1], [0.04], [0.2], [0.47], [0.8], [0.96]])
         heights = tabulate(self.target, one + shares * (other - one))[0]
-        self._gradients += 3
+        self.budget.spend(3)
         return not heights[2:].min() >= heights[:2].min() - depth
 
     def _are_joined(self, one: Summit, other: Summit) -> bool:
@@ -340,13 +354,13 @@ class Climber:
                     seen.append(other)
                     yield int(place), value
 
-    def _recombine(self) -> None:
+    def recombine(self) -> None:
         """Parts of a model that each have several modes have one for every combination of those.
 
         Climbs from afar meet only a few. So each heavy summit borrows one value at a time from the others.
         """
         done: list[Summit] = []
-        climbs, limit = 0, self._gradients + max(MORE_WORK / self.work, MORE_GRADIENTS)
+        climbs, limit = 0, self.budget.spent + WITH_RIVALS * self.budget.total * (self.target.dimension > 2)
 
         def mass(summit: Summit) -> float:
             return summit.log_mass if self.target.dimension <= SMALL else summit.height
@@ -357,7 +371,7 @@ class Climber:
                 return
             done.append(summit)
             for place, value in self._alternatives(summit):
-                if (climbs := climbs + 1) > MOST_CLIMBS or self._gradients > limit:
+                if (climbs := climbs + 1) > MOST_CLIMBS or self.budget.spent >= limit:
                     return
                 is_borrowed = np.arange(self.target.dimension) == place
                 self.add(self.climb(np.where(is_borrowed, value, summit.position), ~is_borrowed))
@@ -366,17 +380,16 @@ class Climber:
         """The summits, highest first. It ends when climbs keep agreeing, or its work is spent."""
         for start in starts:
             self.add(self.climb(start))
-        last_news = 0
+        last_news, before = 0, self.budget.spent
         for count, (start, first) in enumerate(itertools.islice(self._starts(), MOST_CLIMBS), 1):
             if self.add(summit := self.climb(start, first)) and summit:
                 # Many summits, even low ones, mean a rugged density that may hide a high one.
                 last_news = count if summit.converged or not self.smooth.all() else last_news
             rivals = self._has_rivals()
-            work, gradients = (MORE_WORK, MORE_GRADIENTS) if rivals else (WORK, FEWEST_GRADIENTS)
-            spent = self._gradients > max(work / self.work, gradients)
+            spent = self.budget.spent > before + (WITH_RIVALS if rivals else CLIMBING) * self.budget.total
             settled = count >= (self._climbs_wanted(last_news) if rivals else ENOUGH_CLIMBS)
-            if count >= FEWEST_CLIMBS and (spent or settled):
+            if (count >= FEWEST_CLIMBS and (spent or settled)) or not self.budget.affords(
+                self.budget.total / 2
+            ):
                 break
-        if self.target.dimension > 2:
-            self._recombine()
         return self.ranked()

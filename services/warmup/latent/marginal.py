@@ -9,6 +9,8 @@ import numpy as np
 from services.compiled.frames import Floats
 from services.geometry.laplace import SETTLED, Fitter, Laplace
 from services.geometry.sparse_factor import RIDGE
+from services.warmup.budget import WORK, Budget
+from services.warmup.climb.summits import SMALL
 
 MOST_LEAPING = 24  # hyperparameters
 NEGLIGIBLE = 10.0  # a fall in log density
@@ -16,14 +18,13 @@ FIRST_STRIDE, GROWTH, MOST_STRIDES = 2.4, 1.25, 30  # along a profile, in sds
 MOST_COMPONENTS = 32
 USELESS = 3.0  # a misfit
 EFFECTS_TRIED, FAR, LEAST_PULL = 48, 8.0, 0.12  # the last two: sds, and a share of the force there
-SEARCH_WORK, MOST_STARTS = 3e7, 24  # about nanoseconds
+MOST_STARTS = 24
 SCANNED = (1, 2, 3.5, 5, 7, 9, 11, 14, 17, 21, 26, 32, 40)  # distances along a log or a logit
-SEARCHED_WELL = 40  # coordinates, up to which the general search for modes is the more thorough
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """All that a chain on a sparse factor begins from."""
+class Fit:
+    """All that a chain needs of one sparse factor."""
 
     laplace: Laplace
     weights: Floats
@@ -67,14 +68,14 @@ def _profile(fitter: Fitter, way: Floats, rest: Floats) -> Iterator[_Station]:
         last, way, length = point, (point - last) / length, length * GROWTH
 
 
-def recipe_of(fitter: Fitter) -> Recipe:
+def fit_of(fitter: Fitter) -> Fit:
     """Wherever a profile is heavier than a normal's, the mixture gets a component."""
     laplace, count = fitter.laplace, fitter.count
     fitter.factor.target.pull()
     is_sound = laplace.height > -math.inf and 1 / USELESS < fitter.misfit(laplace.centre) < USELESS
     is_sound = is_sound and fitter.factor.resolution > 100 * RIDGE
     if not 0 < count <= MOST_LEAPING:
-        return Recipe(laplace, np.ones(1), np.empty((1, 0)), np.empty((1, 0, 0)), is_sound)
+        return Fit(laplace, np.ones(1), np.empty((1, 0)), np.empty((1, 0, 0)), is_sound)
     covariance, tails = laplace.factor @ laplace.factor.T, []
     for way in (each / math.sqrt(each[k]) for k, each in enumerate(covariance * is_sound) if each[k]):
         rest = covariance - np.outer(way, way) * (1 - 1e-9)
@@ -96,7 +97,7 @@ def recipe_of(fitter: Fitter) -> Recipe:
     )
     weights[0] = max(weights[0], weights.sum() / 8)
     covariances += 1e-10 * covariances * np.eye(count)
-    return Recipe(laplace, weights / weights.sum(), centres, np.linalg.cholesky(covariances), is_sound)
+    return Fit(laplace, weights / weights.sum(), centres, np.linalg.cholesky(covariances), is_sound)
 
 
 def _is_elsewhere(fitter: Fitter, end: Floats, height: float) -> bool:
@@ -128,7 +129,7 @@ def _returns_from_afar(fitter: Fitter) -> bool:
     return bool(is_same)
 
 
-def _far_starts(fitter: Fitter, budget: int) -> Iterator[Floats]:
+def _far_starts(fitter: Fitter, most: int) -> Iterator[Floats]:
     """Wherever the marginal rises again along a scale; and then in opposite pairs, far out."""
     laplace, count, generator = fitter.laplace, fitter.count, np.random.default_rng(0)
     axes = np.eye(count)[fitter.is_bounded][:MOST_LEAPING]
@@ -136,7 +137,7 @@ def _far_starts(fitter: Fitter, budget: int) -> Iterator[Floats]:
         heights = [laplace.height, *(fitter.height_at(laplace.centre + each * axis) for each in SCANNED)]
         rises = np.flatnonzero(np.diff(heights) > SETTLED)
         yield from (laplace.centre + SCANNED[each] * axis for each in rises[np.diff(rises, append=-1) != 1])
-    for turn in range(min(budget, 2 * count**2) // 2 if count > 1 or not len(axes) else 0):
+    for turn in range(min(most, 2 * count**2) // 2 if count > 1 or not len(axes) else 0):
         # A scale may be tiny or huge, and any other sign may be reversed.
         way = generator.choice([-1.0, 1.0], count) * generator.uniform(0.5, 1.5, count)
         reach = np.where(
@@ -145,13 +146,14 @@ def _far_starts(fitter: Fitter, budget: int) -> Iterator[Floats]:
         yield from (laplace.centre + sign * reach * way for sign in (1, -1))
 
 
-def has_one_summit(fitter: Fitter) -> bool:
+def has_one_summit(fitter: Fitter, budget: Budget) -> bool:
     """In the hyperparameters' marginal. A small model is left to the general search."""
     factor = fitter.factor
     factor.target.pull()
     work = factor.levels.target.work + 3 * factor.work
-    starts = _far_starts(fitter, int(np.clip(SEARCH_WORK / (20 * work), 4, MOST_STARTS)))
-    is_large = factor.target.dimension > SEARCHED_WELL or work > SEARCH_WORK / MOST_STARTS
+    allowed = budget.share * WORK / 40 / work  # evaluations of the marginal
+    starts = _far_starts(fitter, int(np.clip(allowed / 20, 4, MOST_STARTS)))
+    is_large = factor.target.dimension > SMALL or allowed < MOST_STARTS * budget.share
     return is_large and not any(_is_elsewhere(fitter, *fitter.ascend(each)[::-1]) for each in starts)
 
 

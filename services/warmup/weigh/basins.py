@@ -1,9 +1,10 @@
-"""The second stage: short runs of the model's own sampler show which summits are modes, and their mass.
+"""Short runs of the model's own sampler show which summits are modes, and their mass.
 
 A summit's height says little, and a hierarchical model's bulk may have no summit at all.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,19 +12,19 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import digamma, expit, gammaln
 
-from services.compiled.frames import Floats, Ints, in_turn, saved_arrays
+from services.compiled.frames import Floats, Ints
 from services.models.base import ModelState
-from services.samplers.chain import Chain, Recorder
-from services.samplers.chunks import Pulse, advance_in_chunks
 from services.samplers.climb import is_noise, tabulate
-from services.samplers.jumps import Copy
 from services.samplers.mixture import degrees_of_freedom
+from services.samplers.step import Step
 from services.samplers.target import Target
+from services.warmup.budget import Budget
+from services.warmup.climb.summits import SMALL
+from services.warmup.pilot import Pilot, positions
 
 APART = 3.0  # times the sum of two basins' widths: a normal valley of e^-4.5, which samplers still cross
-BRIDGED_UP_TO = 40  # dimensions
 MEAN_LOG_NORMAL = -(np.euler_gamma + math.log(2)) / 2  # of the absolute value of a standard normal
-MOST_CELLS = 2_000_000
+MOST_CELLS, KEPT = 2_000_000, 60  # of a run; and draws of it in a recipe
 HIGHEST = 1e12  # a log density above this is what is left of terms that should have cancelled
 
 
@@ -51,6 +52,11 @@ class Basin:
     @cached_property
     def widths(self) -> Floats:
         return np.maximum(_widths(self.draws), 1e-14 * abs(self.centre) + 1e-150)
+
+    def thinned(self) -> "Basin":
+        """With only the draws that chains start from, and that tell its centre and widths."""
+        kept = np.linspace(0, len(self.draws) - 1, min(KEPT, max(MOST_CELLS // KEPT // len(self.centre), 16)))
+        return replace(self, draws=self.draws[kept.astype(int)], heights=np.empty(0), gradients=np.empty(0))
 
     def gaps(self, other: "Basin") -> Floats:
         """Along each coordinate, in sums of the two widths."""
@@ -152,68 +158,49 @@ def _by_entropy(basin: Basin) -> tuple[float, float]:
     return float(masses.mean() + constant), float(np.std(batches) + 0.3 + 2 * math.sqrt(size / len(masses)))
 
 
-class Pilots:
-    """Runs on a scratch chain."""
+class Pilots(Pilot):
+    def __init__(
+        self,
+        state: ModelState,
+        target: Target,
+        steps: Callable[[ModelState], list[Step]],
+        seed: np.random.SeedSequence,
+        budget: Budget,
+    ) -> None:
+        super().__init__(state, budget)
+        self._target, self._steps, self._generator = target, steps, np.random.default_rng(seed)
 
-    def __init__(self, state: ModelState, target: Target, seed: np.random.SeedSequence, pulse: Pulse) -> None:
-        self._state, self._target, self._pulse = state, target, pulse
-        self._generator = np.random.default_rng(seed)
-        self._values = [
-            (each, each.copy()) for each in saved_arrays(state.frame, but=(state.rng, state.clock))
-        ]
-
-    def _reset(self) -> None:
-        """Back to the chain's own start, and so to the discrete values on which the climbs were made."""
-        for array, start in self._values:
-            array[:] = start
+    def reset(self) -> None:
+        super().reset()
         self._target.pull()
-
-    def _tuned(self, start: Floats, tuning: int, thin: int) -> Chain | None:
-        """None if it gets lost. That is checked early, since samplers are slow where there is no density."""
-        state, target, size = self._state, self._target, self._target.dimension
-        self._reset()
-        target.position[:] = start
-        target.push()
-        state.clock.iteration, state.clock.burn_in = 0, tuning
-        row = np.zeros(size)
-        read = in_turn(target.pull, Copy(count=size, source=target.position, destination=row))
-        chain = Chain(state.clock, state.pilot_steps(), Recorder(read, row, np.arange(size)), thin)
-        while chain.iteration < tuning:
-            self._pulse()
-            chain.advance(min(2 + chain.iteration, 20, tuning - chain.iteration))
-            read()
-            if not math.isfinite(target.density()):
-                return None
-        return chain
 
     def run(self, start: Floats, tuning: int, length: int) -> Basin | None:
         """None if the sampler ends where there is no density, or only noise."""
-        basin = self._basin(start, tuning, length)
-        self._reset()
+        self.reset()
+        self._target.position[:] = start
+        self._target.push()
+        basin = self._basin(tuning, length)
+        self.reset()
         return basin
 
-    def _basin(self, start: Floats, tuning: int, length: int) -> Basin | None:
+    def _basin(self, tuning: int, length: int) -> Basin | None:
         target, size = self._target, self._target.dimension
         thin = min(1 + length * size // MOST_CELLS, length // 20)
-        if not (chain := self._tuned(start, tuning, thin)):
+        if not (chain := self.tuned(self._steps, positions(target), tuning, thin, target.density)):
             return None
-        if target.exclusive:
-            draws = np.hstack(list(advance_in_chunks(chain, tuning + length, length, self._pulse))).T
-            heights, gradients = tabulate(target, draws, with_gradient=True)
-        else:  # the density changes with the discrete nodes, so it is read in step with them
-            found = []
-            for _ in range(length // thin):
-                self._pulse()
-                point = chain.advance(thin).T
-                found.append((point, *tabulate(target, point, with_gradient=True)))
-            draws, heights, gradients = map(np.concatenate, zip(*found, strict=True))
+        # Where the density changes with the discrete nodes, it is read in step with them.
+        blocks = (
+            each.T for each in self.blocks(chain, length, length if target.exclusive else 1) if each.size
+        )
+        found = [(each, *tabulate(target, each, with_gradient=True)) for each in blocks]
+        draws, heights, gradients = map(np.concatenate, zip(*found, strict=True))
         is_smooth = not (target.walled or len(target.rough)) and bool(np.isfinite(gradients).all())
         basin = Basin(np.ascontiguousarray(draws), heights, gradients, is_smooth)
         if not (np.isfinite(heights).all() and np.isfinite(basin.widths).all()):
             return None
         if heights.max() > HIGHEST or is_noise(target, draws[:: len(draws) // 5]):
             return None
-        bridged = target.exclusive and size <= min(BRIDGED_UP_TO, len(draws) / 8)
+        bridged = target.exclusive and size <= min(SMALL, len(draws) / 8)
         log_mass, error = _bridged(basin, target, self._generator) if bridged else _by_entropy(basin)
         return (
             replace(basin, log_mass=log_mass, error=min(error, 10 + size))

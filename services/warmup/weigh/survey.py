@@ -1,4 +1,4 @@
-"""One search for a job: climbs, then pilot runs where the climbs disagree."""
+"""Pilot runs where the climbs disagree, and the jumps between the modes that they show."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -8,25 +8,19 @@ import numpy as np
 from scipy.special import logsumexp
 
 from services.compiled.frames import Floats, Ints
-from services.models.base import ModelState
-from services.samplers.chunks import Pulse
 from services.samplers.jumps import jump_routine
 from services.samplers.mixture import Mixture, mixture
 from services.samplers.target import Target
-from services.warmup.modes.basins import Basin, Pilots
-from services.warmup.modes.summits import Climber, Summit
-from services.warmup.modes.symmetry import Symmetries
+from services.warmup.budget import GRADIENTS
+from services.warmup.climb.groups import LARGEST_GROUP
+from services.warmup.climb.summits import LAPLACE_MARGIN, NEGLIGIBLE, Climber, Summit
+from services.warmup.weigh.basins import APART, Basin, Pilots
+from services.warmup.weigh.forks import Fork
+from services.warmup.weigh.symmetry import Symmetries
 
-MOST_COORDINATES = 20_000
-NEGLIGIBLE = math.log(1e-4)  # of the heaviest mode's mass
-LAPLACE_MARGIN = 12.0  # how far too low Laplace's log mass is allowed to be
 SHORT_RUN, MIDDLE_RUN, LONG_RUN = (60, 60), (120, 120), (150, 400)  # sweeps of tuning, and then of draws
 MOST_MODES, MOST_PILOTS = 32, 64
-PATIENCE_WORK, LENGTHENING_WORK = (
-    1e4,
-    2e4,
-)  # over `Target.work`: pilots in vain, and extra lengths of a long one
-JOINTLY_UP_TO, MOST_PLACES = 12, 150  # coordinates that a jump moves
+MOST_PLACES = 150  # coordinates that a jump moves
 TRIES = 6
 SURE = 0.5  # the error of a log mass, below which its run has found a well-formed mode
 LEAST_FLOW = 0.02
@@ -67,6 +61,19 @@ class Survey:
         masses = np.array([basin.log_mass for basin in self.basins])
         return np.exp(masses - logsumexp(masses))
 
+    def covers(self, fork: Fork) -> bool:
+        """Whether the chains reach all of a fork's parts by moving between these modes."""
+        if fork.is_shelf or not (self.can_jump or self.copies > 1):
+            return False
+        basins = self.basins[: self.count]
+        images = [self.symmetries.images(each.centre) if self.symmetries else each.centre for each in basins]
+        centres, widths = np.vstack(images)[:, fork.places], np.max([each.widths for each in basins], axis=0)
+        gaps = abs(fork.centres[:, None] - centres) / (widths[fork.places] + fork.widths[:, None])
+        return bool(((gaps.max(axis=2).min(axis=1) < APART) | (fork.weights < math.exp(NEGLIGIBLE))).all())
+
+    def thinned(self) -> "Survey":
+        return replace(self, basins=[each.thinned() for each in self.basins])
+
     def mixture(self, target: Target, count: int, even: bool = False) -> Mixture:
         """Over the first `count` basins. Unless `even`, it follows their weights as far as those are sure."""
         basins = self.basins[:count]
@@ -86,20 +93,19 @@ def deserves_a_chain(basin: Basin, best: Basin) -> bool:
 
 
 class _Search:
-    def __init__(
-        self, state: ModelState, target: Target, outcomes: Floats, seed: np.random.SeedSequence, pulse: Pulse
-    ) -> None:
-        self.state, self.target = state, target
-        self.pilots = Pilots(state, self.target, seed, pulse)
-        self.climber = Climber(state, self.target, outcomes, seed, pulse)
-        self.symmetries = Symmetries(self.target.dimension)
+    def __init__(self, climber: Climber, pilots: Pilots, outcomes: int) -> None:
+        self.climber, self.pilots, self.target, self.budget = climber, pilots, climber.target, climber.budget
+        self.symmetries = Symmetries.none(self.target.dimension)
         self.found = Survey(is_exact=self.target.exclusive)
-        self._doubt = 0.0 if self.target.exclusive else 3 + math.sqrt(outcomes.size)
+        self._doubt = 0.0 if self.target.exclusive else 3 + math.sqrt(outcomes)
         self._visited: list[Summit] = []
 
     def _pilot(self, start: Floats, run: tuple[int, int], is_a_mode: bool = False) -> Basin | None:
         """A sampler that is still untuned may hop out of a true mode, so that one gets further tries."""
+        basin = None
         for _ in range(TRIES if is_a_mode else 1):
+            if not self.budget.affords_sweeps(sum(run)):
+                break
             basin = self.pilots.run(start, *run)
             if basin and (abs(start - basin.centre) < 5 * basin.widths).all():
                 break
@@ -178,7 +184,7 @@ class _Search:
     def _explore(self, summits: Sequence[Summit], starts: Sequence[Floats]) -> None:
         """A pilot run from each summit that may matter, until too many in a row have shown nothing new."""
         found, waiting, in_vain = self.found, list(summits), 0
-        patience = np.clip(PATIENCE_WORK / self.climber.work, 2, 8)
+        patience = np.clip(self.budget.total / GRADIENTS, 2, 8)
         while waiting:
             waiting.remove(summit := self._next(waiting))
             lead = summit.log_mass - found.basins[0].log_mass if found.basins else math.inf
@@ -189,7 +195,8 @@ class _Search:
             if not (is_heavy or in_vain < patience * (1 + 2 * summit.converged)) or self._is_known(summit):
                 continue
             count = sum(_may_matter(each, found.basins[0]) for each in found.basins)
-            if count >= MOST_MODES or len(self._visited) >= MOST_PILOTS:
+            is_spent = len(self._visited) >= MOST_PILOTS or not self.budget.affords_sweeps(2 * sum(LONG_RUN))
+            if count >= MOST_MODES or is_spent:
                 found.has_more |= is_heavy and count > MOST_MODES // 4
                 continue
             self._visited.append(summit)
@@ -197,7 +204,7 @@ class _Search:
             is_news = self._keep(basin) and basin and _may_matter(basin, found.basins[0])
             in_vain = 0 if is_news and len(self._visited) > 1 else in_vain + 1
         for start in starts:
-            self._keep(self._pilot(start, SHORT_RUN))
+            self._keep(self._pilot(self.climber.pinned(start), SHORT_RUN))
 
     def _follow(self, dispersed: Iterable[Floats]) -> None:
         """Climbs disagreed, so a chain's own start may lead to a mode that they missed. Weigh it first."""
@@ -205,7 +212,7 @@ class _Search:
         for start in dispersed:
             if len(found.basins) != 1:
                 return
-            if basin := self._pilot(start, SHORT_RUN):
+            if basin := self._pilot(self.climber.pinned(start), SHORT_RUN):
                 self._keep(basin)
                 found.arrivals.append(basin.draws[-1])
 
@@ -214,7 +221,7 @@ class _Search:
         found = self.found
         short, found.basins = found.basins, []
         heavy = [each for each in short if _may_matter(replace(each, error=2 * each.error), short[0])]
-        length *= int(np.clip(1 + LENGTHENING_WORK / max(len(heavy), 1) / self.climber.work, 1, most_times))
+        length *= int(np.clip(self.budget.total / GRADIENTS / max(len(heavy), 1) + 1, 1, most_times))
         for basin in short:
             needed = basin in heavy and len(heavy) > 1
             self._keep(
@@ -249,14 +256,14 @@ class _Search:
             contrast = np.max(unlike[: found.count - 1], axis=0)
         else:
             contrast = np.max([first.gaps(each) for each in others], axis=0)
-        differing = size if size <= JOINTLY_UP_TO else np.clip((contrast > 0.35).sum(), 1, MOST_PLACES)
+        differing = size if size <= LARGEST_GROUP else np.clip((contrast > 0.35).sum(), 1, MOST_PLACES)
         found.places = np.sort(np.argsort(-contrast)[:differing])
         found.normals = [basin.normal(found.places) for basin in found.basins]
 
     def _can_be_left(self) -> list[bool]:
         """For each basin but the first, by a jump. Jumps into a light one are rare, but balance those out."""
         found, target, answers = self.found, self.target, []
-        jump = jump_routine(target, found.mixture(target, found.count), self.state.rng)
+        jump = jump_routine(target, found.mixture(target, found.count), self.pilots.state.rng)
         for basin, weight in zip(found.basins[1 : found.count], found.weights[1:], strict=False):
             draws, left = basin.draws[:: max(len(basin.draws) // 100, 1)], 0.0
             for draw in draws:
@@ -273,7 +280,7 @@ class _Search:
             found.count, found.can_jump = usable, usable > 1
 
     def run(self, starts: Sequence[Floats], dispersed: Iterable[Floats]) -> Survey:
-        found, summits = self.found, self.climber.search(starts)
+        found, summits = self.found, self.climber.ranked()
         if len(summits) > 1:
             self._explore(summits, [*starts, self.climber.origin])
             self._follow(dispersed)
@@ -297,19 +304,8 @@ class _Search:
         return found
 
 
-def search(
-    state: ModelState,
-    outcomes: Floats,
-    seed: np.random.SeedSequence,
-    pulse: Pulse,
-    starts: Sequence[Floats] = (),
-    dispersed: Iterable[Floats] = (),
+def weigh(
+    climber: Climber, pilots: Pilots, starts: Sequence[Floats], dispersed: Iterable[Floats], outcomes: int
 ) -> Survey:
-    """`state` is a scratch chain, at any temperature. The modes nearest to `starts` are sure to be listed.
-
-    `dispersed` gives starts such as chains would have, and is read only if the climbs disagree.
-    """
-    with np.errstate(all="ignore"):
-        if not 0 < (target := state.marginal_target()).dimension <= MOST_COORDINATES:
-            return Survey()
-        return _Search(state, target, outcomes, seed, pulse).run(starts, dispersed)
+    """`outcomes` is their number."""
+    return _Search(climber, pilots, outcomes).run(starts, dispersed)

@@ -1,0 +1,38 @@
+"""The one allowance that pays for a warm-up. It is counted in gradients, and never timed."""
+
+from collections.abc import Callable
+
+# The larger of these two is the whole of it, of which a posterior with one plain mode takes a fiftieth.
+WORK, GRADIENTS = 1.2e9, 80_000  # the first in about nanoseconds
+FULL_FROM, LEAST_SHARE = 1000, 0.01  # sweeps of burn-in over all the chains; a shorter one gets its share
+GRADIENTS_PER_SWEEP = 10
+
+
+class Budget:
+    def __init__(self, work: float, report: Callable[[float], None], sweeps: int = FULL_FROM) -> None:
+        """`work` is that of a gradient. `report` is told the share done, and may raise to stop the work."""
+        self.share = min(max(sweeps / FULL_FROM, LEAST_SHARE), 1)
+        self.total, self.spent = self.share * max(WORK / work, GRADIENTS), 0.0
+        self.work, self._report, self._stage = work, report, (0.0, 0.0, 0.0)
+        self.fell_short = False
+        """Whether something was left undone for want of it."""
+
+    def enter(self, low: float, high: float) -> None:
+        """A stage that has this stretch of the progress."""
+        self._stage = low, high, self.spent
+        self.pulse()
+
+    def pulse(self) -> None:
+        low, high, before = self._stage
+        self._report(low + (high - low) * ((self.spent - before) / max(self.total, self.spent)) ** 0.5)
+
+    def spend(self, gradients: float) -> None:
+        self.spent += gradients
+        self.pulse()
+
+    def affords(self, gradients: float) -> bool:
+        self.fell_short |= (is_short := self.spent + gradients > self.total)
+        return not is_short
+
+    def affords_sweeps(self, sweeps: int) -> bool:
+        return self.affords(GRADIENTS_PER_SWEEP * sweeps)
