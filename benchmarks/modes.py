@@ -1,8 +1,9 @@
 """Multimodal and ill-scaled programs against their exact posteriors.
 
-usage: python -m benchmarks.modes [--seeds N] [--iterations N] [NAME ...]
+usage: python -m benchmarks.modes [--seeds N] [--iterations N] [--further] [NAME ...]
        python -m benchmarks.modes --cost
 
+--further runs the held-out programs. Where the posterior is improper, only `converged` false is right.
 --cost times the search on the ordinary workloads instead.
 """
 
@@ -15,6 +16,7 @@ import numpy as np
 from benchmarks.workloads import WORKLOADS
 from services.inference.chains import build_chain, placement_of
 from tests.models.running import bound
+from tests.modes.further import FURTHER
 from tests.modes.programs import PROGRAMS
 from tests.modes.running import codes, job, worst_gap
 
@@ -41,26 +43,31 @@ def cost() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=list(PROGRAMS))
+    parser.add_argument("names", nargs="*")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--iterations", type=int)
+    parser.add_argument("--further", action="store_true")
     parser.add_argument("--cost", action="store_true")
     arguments, totals = parser.parse_args(), Counter[str]()
     if arguments.cost:
         return cost()
     print(f"| program | {' | '.join(OUTCOMES)} | largest gap | modes | CPU s | warnings |\n|{' --- |' * 8}")
-    for name in arguments.names:
+    for name in arguments.names or (FURTHER if arguments.further else PROGRAMS):
         with np.errstate(all="ignore"):
-            spec, exact = PROGRAMS[name]()
+            spec, exact = (PROGRAMS | FURTHER)[name]()
         counts, gaps, modes, warnings, started = Counter[str](), [], set(), set(), time.process_time()
         for seed in range(1, arguments.seeds + 1):
             result, draws = job(spec, seed=seed, iterations=arguments.iterations)
-            gaps.append(worst_gap(draws, exact))
-            counts[OUTCOMES[2 * (gaps[-1] > WRONG) if result.converged else 1]] += 1
+            if exact is None:
+                counts[OUTCOMES[2 * result.converged]] += 1
+            else:
+                gaps.append(worst_gap(draws, exact))
+                counts[OUTCOMES[2 * (gaps[-1] > WRONG) if result.converged else 1]] += 1
             modes.add(sum(each.sampled for each in getattr(result, "modes", ())))
             warnings |= codes(result)
         seconds = (time.process_time() - started) / arguments.seeds
-        cells = [*(counts[each] for each in OUTCOMES), f"{max(gaps):.1f}", sorted(modes), f"{seconds:.2f}"]
+        gap = f"{max(gaps):.1f}" if gaps else "improper"
+        cells = [*(counts[each] for each in OUTCOMES), gap, sorted(modes), f"{seconds:.2f}"]
         print(f"| {name} | {' | '.join(map(str, cells))} | {', '.join(sorted(warnings))} |", flush=True)
         totals += counts
     print(", ".join(f"{totals[each]} {each}" for each in OUTCOMES))
