@@ -5,7 +5,7 @@ VENV ?= .venv
 PEERS ?= .venv-peers
 # All that need nothing fetched.
 BENCHMARKS ?= peers shapes stan multilevel multilevel.growth multilevel.large growth scaling bugs_preparation \
-	modes calibration first_result service load isolation turns chaos memory summary matrix reading
+	modes calibration first_result small_job service load isolation turns chaos memory summary matrix reading
 GENERATOR := .venv-generator
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.lock

@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -46,9 +47,18 @@ def peak_memory(pid: int) -> float:
 
 
 def cpu_seconds(server: Server) -> float:
-    """Of the API and all its children, those that have ended too."""
+    """Of the API and all its children, those that have ended too. Linux only."""
     root = psutil.Process(server.process.pid)
-    return sum(sum(each.cpu_times()[:4]) for each in (root, *root.children(recursive=True)))
+    while True:
+        with suppress(psutil.Error, OSError):  # one has just ended, and its time has passed to its parent
+            family = (root, *root.children(recursive=True))
+            ended = sum(sum(each.cpu_times()[2:4]) for each in family)
+            return ended + sum(_own_seconds(each.pid) for each in family)
+
+
+def _own_seconds(pid: int) -> float:
+    """By the clock that `clock_getcpuclockid` names, since /proc counts in steps of 10 ms."""
+    return time.clock_gettime(~pid << 3 | 2)
 
 
 def kept(file: Path, measure: Callable[[], Run | None]) -> Run | None:

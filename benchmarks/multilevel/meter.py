@@ -1,7 +1,6 @@
 """The CPU time and memory that a service spends, even if its worker is replaced meanwhile. Linux only.
 
-A worker that has grown is ended soon after its job, and the kernel adds its time to no parent's.
-So a total taken only before and after would be too low for the very jobs that are large.
+A worker that has grown is ended soon after its job, so its peak has to be read while it lives.
 """
 
 import threading
@@ -10,10 +9,10 @@ from typing import Self
 
 import psutil
 
-from benchmarks.runs import peak_memory, watch_memory
+from benchmarks.runs import cpu_seconds, peak_memory, watch_memory
 from tests.servers import Server
 
-READING_SECONDS = 0.02  # the most that is lost of a process that ends
+READING_SECONDS = 0.02
 READINGS_PER_LISTING = 10  # listing the processes costs far more than reading them
 ENDED = (psutil.Error, OSError, IndexError)  # a zombie's status has no line for its memory
 
@@ -21,7 +20,6 @@ ENDED = (psutil.Error, OSError, IndexError)  # a zombie's status has no line for
 class Meter:
     def __init__(self, server: Server) -> None:
         self._server = server
-        self._seconds: dict[psutil.Process, float] = {}
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
         self.seconds = 0.0
@@ -34,8 +32,7 @@ class Meter:
         for worker in self._workers:
             with suppress(*ENDED):
                 watch_memory(worker.pid)
-        self._read()
-        self._before = sum(self._seconds.values())
+        self._before = cpu_seconds(self._server)
         self._thread.start()
         return self
 
@@ -45,16 +42,12 @@ class Meter:
         self._read()
         self._list()
         self._read()
-        self.seconds = sum(self._seconds.values()) - self._before
+        self.seconds = cpu_seconds(self._server) - self._before
 
     def _list(self) -> None:
-        root = psutil.Process(self._server.process.pid)
-        self._processes, self._workers = [root, *root.children(recursive=True)], self._server.workers()
+        self._workers = self._server.workers()
 
     def _read(self) -> None:
-        for process in self._processes:
-            with suppress(*ENDED):
-                self._seconds[process] = sum(process.cpu_times()[:2])
         for worker in self._workers:
             with suppress(*ENDED):
                 self.peak = max(self.peak, peak_memory(worker.pid))

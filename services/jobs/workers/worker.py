@@ -33,7 +33,7 @@ def main(requests: Connection, settings: Settings) -> None:
     Between requests it loads machine code, which later workers then have from the start.
     """
     news = Connection(recv_handle(requests))
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)  # the kernel then reaps our dead
+    signal.signal(signal.SIGCHLD, _reap)
 
     def serve(seconds: float | None, *, warm: bool = False) -> None:
         while requests.poll(seconds):
@@ -53,6 +53,13 @@ def main(requests: Connection, settings: Settings) -> None:
         load()
     news.send("warm")
     serve(None, warm=True)
+
+
+def _reap(*_: object) -> None:
+    """If the kernel did it for us, a dead worker's CPU time would be counted nowhere."""
+    with suppress(ChildProcessError):
+        while os.waitpid(-1, os.WNOHANG)[0]:
+            pass
 
 
 def _fork(requests: Connection, settings: Settings, warm: bool) -> None:
