@@ -1,6 +1,7 @@
 """The graph: every scalar is a slot, and slots are made in batches that share an operation."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -237,7 +238,7 @@ class Graph:
             self._operations += [id(batch.operation) for batch in self.batches[len(self._operations) :]]
             self._operation_of = np.array([*self._operations, 0, 0, 0])  # the last are for negative batches
         found = self._operation_of[self.batch[slots]]
-        return np.logical_or.reduce([found == id(operation) for operation in operations])
+        return reduce(np.logical_or, [found == id(operation) for operation in operations])
 
     def placeholders(self, count: int) -> Ints:
         """Stand-ins for values that a recursion uses before it has defined them."""
@@ -281,7 +282,7 @@ def distinct_rows(rows: Ints) -> tuple[Ints, Ints | None]:
     Where few rows repeat they are all kept, with None, since a gather would cost more than it saved.
     """
     count, width = rows.shape
-    if count == 1 or any((np.diff(rows[:, column]) > 0).all() for column in {0, width // 2, width - 1}):
+    if count == 1 or any((rows[1:, at] > rows[:-1, at]).all() for at in {0, width // 2, width - 1}):
         return rows, None
     if (rows == rows[0]).all():
         return rows[:1], np.zeros(count, np.int64)

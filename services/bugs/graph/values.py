@@ -1,5 +1,6 @@
 """Arrays of slots that behave like numbers: using them adds to the graph, or folds if it can."""
 
+import math
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from functools import cached_property
@@ -67,7 +68,7 @@ class Value:
     def flattened(self, dimensions: int) -> "Value":
         """With its last `dimensions` axes made one."""
         lead = len(self.shape) - dimensions
-        return self.reshape(*self.shape[:lead], int(np.prod(self.shape[lead:])))
+        return self.reshape(*self.shape[:lead], math.prod(self.shape[lead:]))
 
     def transposed(self) -> "Value":
         return self.rearranged(lambda held: held.swapaxes(-1, -2))
@@ -122,20 +123,30 @@ def _values(operands: Sequence[Operand]) -> list[Value]:
     return [some.like(operand) for operand in operands]
 
 
+def _common_shape(shapes: set[tuple[int, ...]]) -> tuple[int, ...]:
+    return shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+
+
 def concatenate(parts: Sequence[Operand]) -> Value:
     """Along the last axis, with the others broadcast. A bare number is one element."""
     values = [value if value.shape else value.reshape(1) for value in _values(parts)]
-    graph, lead = values[0].graph, np.broadcast_shapes(*(value.shape[:-1] for value in values))
-    graph.check_room(operands=np.prod(lead, dtype=float) * sum(value.shape[-1] for value in values))
+    graph, lead = values[0].graph, _common_shape({value.shape[:-1] for value in values})
+    graph.check_room(operands=math.prod(lead) * sum(value.shape[-1] for value in values))
     known = all(value.numbers is not None for value in values)
     held: list[Any] = [value.numbers if known else value.slots for value in values]
-    joined = np.concatenate([np.broadcast_to(each, (*lead, each.shape[-1])) for each in held], axis=-1)
+    joined = np.concatenate(
+        [
+            each if each.shape[:-1] == lead else np.broadcast_to(each, (*lead, each.shape[-1]))
+            for each in held
+        ],
+        axis=-1,
+    )
     return Value(graph, numbers=joined) if known else Value(graph, joined)
 
 
 def stack(parts: Sequence[Operand]) -> Value:
     """Along a new last axis."""
-    return concatenate([value[..., None] for value in _values(parts)])
+    return concatenate([value.rearranged(lambda held: held[..., None]) for value in _values(parts)])
 
 
 def fold(operation: Operation, rows: Floats) -> Floats:
@@ -237,7 +248,7 @@ def apply(operation: Operation, *operands: Operand) -> Value:
     """Apply an operation element by element, broadcasting as NumPy does."""
     values = _values(operands)
     if operation in (ADD, SUBTRACT, MULTIPLY, DIVIDE) and (same := _without_work(operation, *values)):
-        return same.broadcast(*np.broadcast_shapes(*(value.shape for value in values)))
+        return same.broadcast(*_common_shape({value.shape for value in values}))
     return apply_to_rows(operation, stack(values))
 
 

@@ -1,7 +1,7 @@
 """The order in which variables can be built, since a program's own order means nothing."""
 
 from collections.abc import Collection, Iterator, Sequence
-from graphlib import TopologicalSorter
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -29,9 +29,18 @@ def variable_groups(
         for reference, shape_only in mentions(relation)
         if reference.name in numbers and reference.name not in (known_shapes if shape_only else known_values)
     ]
-    children, parents = np.array(edges, np.int64).reshape(-1, 2).T
-    links = coo_array((np.ones(len(edges)), (children, parents)), shape=(len(names),) * 2)
-    labels = connected_components(links, connection="strong")[1].tolist() if names else []
+    try:
+        return _in_order(names, edges, range(len(names)))
+    except CycleError:  # rare, and finding the groups costs far more than sorting them
+        children, parents = np.array(edges).T
+        links = coo_array((np.ones(len(edges)), (children, parents)), shape=(len(names),) * 2)
+        return _in_order(names, edges, connected_components(links, connection="strong")[1].tolist())
+
+
+def _in_order(
+    names: list[str], edges: list[tuple[int, int]], labels: Sequence[int]
+) -> list[tuple[list[str], bool]]:
+    """`labels` gives each name's group."""
     members: dict[int, list[str]] = {}
     sorter: TopologicalSorter[int] = TopologicalSorter()
     for name, label in zip(names, labels, strict=True):

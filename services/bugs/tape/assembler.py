@@ -105,6 +105,8 @@ class Assembler:
 
         `adjoints` says whether something may be passed back to it even if it is constant.
         """
+        if len(slots) == 1 and not self.graph.is_constant(slots[0]) and self.offsets[slots[0]] != UNPLACED:
+            return int(self.offsets[slots[0]])
         if self.graph.is_constant(slots).all():
             return (self.constant if adjoints else self.outside)(self.graph.value[slots])
         offsets = self.locate(slots)
@@ -149,7 +151,7 @@ class Assembler:
     def _compute_together(self, leading: Ints) -> None:
         (batch, rows, out), varying = self._place_results(leading), bool(self.varies[leading[0]])
         operation, count, half = batch.operation, len(leading), batch.width // 2
-        forward, reverse = operation.forward, self._slopes(operation, rows)
+        forward, reverse = operation.forward, self._slopes(operation, rows) if self.gradient else []
         if operation.elementwise:
             fields = {
                 name: self.side_by_side(column, adjoints=False)

@@ -16,7 +16,7 @@ from services.compiled.rng import Rng, seeded
 from services.samplers.target import Target
 
 Stage = Literal["pull", "evaluate", "differentiate", "push"]
-POINTERS = [COLUMNS[name] for name in ("values", "out", "first", "second", "third")]
+POINTERS = slice(COLUMNS["values"], COLUMNS["third"] + 1)
 
 
 @dataclass(frozen=True)
@@ -131,6 +131,7 @@ class BoundTape:
     def __init__(self, tape: Tape, state: Floats, rng: Rng, work: Floats) -> None:
         self._tape, self._state, self._rng, self._work = tape, state, rng, work
         self._memory = unshared((1 + tape._gradient, tape._size))
+        self._origin, self._state_address = self._memory.ctypes.data + 8 * tape._below, state.ctypes.data
         values, adjoints = self._memory[0], self._memory[-1]
         for offset, numbers in tape._constants:
             values[tape._below + offset :][: len(numbers)] = numbers
@@ -145,9 +146,10 @@ class BoundTape:
     def routine(self, *stages: Stage) -> Routine:
         """Runs these stages in turn, and returns the first output."""
         table = np.concatenate([self._tape._tables[stage] for stage in stages])
-        offsets, origin = table[:, POINTERS], self._memory.ctypes.data + 8 * self._tape._below
-        addresses = np.where(offsets >= OUTSIDE, offsets - OUTSIDE, origin + 8 * offsets)
-        table[:, POINTERS] = np.where(offsets == STATE, self._state.ctypes.data, addresses)
+        offsets = table[:, POINTERS].copy()
+        addresses = np.where(offsets >= OUTSIDE, offsets - OUTSIDE, self._origin + 8 * offsets)
+        addresses[offsets == STATE] = self._state_address
+        table[:, POINTERS] = addresses
         table[:, COLUMNS["shift"]], table[:, COLUMNS["rng"]] = self._tape._size, self._rng.address
         cost = sum(self._tape.costs[stage] for stage in stages)
         routine = moves.Run(
