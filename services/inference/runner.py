@@ -15,7 +15,7 @@ from services.samplers.chain import Chain
 ROUND_SECONDS = 0.06
 ROUND_GROWTH = 16
 ROUNDS_IN_FLIGHT = 2
-THREADED_SECONDS = 0.001  # a shorter round is over before another thread would wake
+THREADED_SECONDS = 0.01  # for a shorter round, threads cost about as much as they save
 ROUND_BYTES = 16 * 2**20
 FIRST_COMMIT_SECONDS = 0.25
 COMMIT_SECONDS = 1.0
