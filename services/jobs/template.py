@@ -3,6 +3,7 @@
 So a worker that dies, or is killed to enforce a limit, is replaced in milliseconds.
 """
 
+import select
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -24,6 +25,8 @@ class Worker:
         self.connection = connection
         self.parent = parent
         self.pid, self.warm = connection.recv()
+        self._listener = select.poll()  # `connection.poll` makes a new one at every call
+        self._listener.register(connection, select.POLLIN)
         self.prepared: str | None = None
         """The job whose models it holds."""
         self.too_large = False
@@ -36,7 +39,11 @@ class Worker:
 
     @property
     def alive(self) -> bool:
-        return not self.too_large and self._process.is_running() and self.parent.alive
+        """Of an idle worker, from which nothing can be heard but its end."""
+        return not self.too_large and not self.is_heard_within(0) and self.parent.alive
+
+    def is_heard_within(self, seconds: float) -> bool:
+        return bool(self._listener.poll(1000 * seconds))
 
     def _own_bytes(self) -> int:
         try:

@@ -10,8 +10,9 @@ from urllib.parse import urlsplit
 import psutil
 import pytest
 
+from benchmarks.runs import cpu_seconds as service_seconds
 from schemas.settings import MIB
-from tests.integration.specs import QUICK, SLOW, WIDE, program
+from tests.integration.specs import ENDLESS, QUICK, SLOW, WIDE, program
 from tests.servers import Server, eventually, is_gone
 
 
@@ -129,3 +130,14 @@ def test_views_of_a_slow_model_hold_up_nothing_and_end_with_their_clients(start_
         labouring_worker(server)
         for path in ("/plots/trace.svg", "/draws", "/result"):
             assert server.client.get(other["links"]["self"] + path).status_code == 200
+
+
+def test_a_dead_workers_cpu_time_passes_to_the_service(capped):
+    job = capped.submit(ENDLESS)
+    worker = capped.worker_of(job)
+    eventually(lambda: cpu_seconds(worker) > 1)
+    before = service_seconds(capped)
+    worker.kill()
+    capped.client.delete(job["links"]["self"])
+    eventually(lambda: not worker.is_running())
+    assert service_seconds(capped) > before - 0.05  # the dead's time is rounded down

@@ -95,7 +95,7 @@ class Errands:
         spent, last, compiling = 0.0, worker.cpu_seconds(), False
         worker.connection.send(request.errand)
         while True:
-            message = worker.connection.recv() if (heard := worker.connection.poll(CHECK_SECONDS)) else None
+            message = worker.connection.recv() if (heard := worker.is_heard_within(CHECK_SECONDS)) else None
             if heard and not isinstance(message, Progress):
                 return message
             now = worker.cpu_seconds()

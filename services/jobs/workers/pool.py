@@ -109,9 +109,12 @@ class Pool:
 
     def _gauge(self) -> None:
         """Resident memory: a limit on address space would refuse arrays that are never touched."""
-        while not self.closing.wait(GAUGE_SECONDS):
+        while True:
             with self._changed:
                 self._changed.wait_for(lambda: self._lent)
+            if self.closing.wait(GAUGE_SECONDS):
+                return
+            with self._changed:
                 for worker in self._lent:
                     if worker.added_bytes() > self._max_bytes:
                         worker.too_large = True

@@ -133,7 +133,7 @@ class Supervisor:
             if self._progress and self._progress.phase == "compiling":
                 self._compiling_seconds += moment - last
             last = moment
-            if worker.connection.poll(max(0, min(heartbeat, deadline) - moment)):
+            if worker.is_heard_within(max(0, min(heartbeat, deadline) - moment)):
                 message = worker.connection.recv()
                 if isinstance(message, Outcome):
                     return message
