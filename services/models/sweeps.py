@@ -28,6 +28,8 @@ class Factors:
     """Some effects may have heavy tails."""
     is_probed: bool = False
     """Their curvature comes from differences of gradients, which makes a fit dear."""
+    improper: Sequence[Mapping[int, int]] = ()
+    """For each block, the hyperparameters with improper priors, and their places in the marginal target."""
 
 
 @dataclass(frozen=True)

@@ -4,35 +4,48 @@ from collections.abc import Sequence
 
 from services.compiled.frames import Floats, Routine, Saved
 from services.compiled.lowering import call
-from services.compiled.rng import Rng, categorical, uniform
+from services.compiled.rng import categorical, uniform
 from services.samplers.jumps import Jump, propose
 from services.samplers.mixture import weigh
 from services.samplers.step import Clock, tuning
 
 
-class Hops(Routine):
-    """A group costs an evaluation only when another part of its mixture is drawn."""
+class Hop(Routine):
+    """It costs an evaluation only when another part of the mixture is drawn. The counts are by part."""
 
-    rng: Rng
     clock: Clock
-    density: Routine
-    count: int
-    jumps: Sequence[Jump]
-    share: float  # of the groups, that have a turn in one sweep
-    switches: Saved[Floats]  # after burn-in
+    jump: Jump
+    height: Floats
+    last: Saved[int] = -1
+    visits: Saved[Floats]
+    entries: Saved[Floats]  # by any means
+    landings: Saved[Floats]  # by a jump
 
     def run(self) -> float:
-        rng, height = self.rng, call(self.density)
+        jump, q, counts = self.jump, self.jump.q, not tuning(self.clock)
+        jump.current[0], nearest = self.height[0] - weigh(q), 0
+        for k in range(q.count):
+            nearest = k if q.shares[k] > q.shares[nearest] else nearest
+        self.visits[nearest] += counts
+        self.entries[nearest] += counts and nearest != self.last
+        self.last = nearest
+        label = categorical(jump.rng, q.shares, q.count, 1.0)
+        chosen = categorical(jump.rng, q.weights, q.count, 1.0)
+        if chosen != label and propose(jump, label, chosen, uniform(jump.rng) < 0.5):
+            self.height[0] = jump.current[0] + weigh(q)
+            self.landings[chosen] += counts
+        return 0.0
+
+
+class Hops(Routine):
+    count: int
+    groups: Sequence[Hop]
+    share: float  # of the groups, that have a turn in one sweep
+
+    def run(self) -> float:
+        first = self.groups[0]
+        first.height[0] = call(first.jump.density)
         for group in range(self.count):
-            if uniform(rng) >= self.share:
-                continue
-            jump, q = self.jumps[group], self.jumps[group].q
-            jump.current[0] = height - weigh(q)
-            label, chosen = (
-                categorical(rng, q.shares, q.count, 1.0),
-                categorical(rng, q.weights, q.count, 1.0),
-            )
-            if chosen != label and propose(jump, label, chosen, uniform(rng) < 0.5):
-                height = jump.current[0] + weigh(q)
-                self.switches[group] += not tuning(self.clock)
+            if uniform(first.jump.rng) < self.share:
+                call(self.groups[group])
         return 0.0

@@ -12,15 +12,17 @@ from services.models.base import Model, ModelState
 from services.models.sweeps import Sweep
 from services.samplers.step import Step
 from services.warmup.budget import Budget
-from services.warmup.climb.summits import Climber, Summit
+from services.warmup.climb.groups import LARGEST_GROUP
+from services.warmup.climb.summits import SMALL, Climber, Summit
 from services.warmup.latent.trial import Trial, pilot_steps
+from services.warmup.modes.forking import hopping
 from services.warmup.modes.sweeps import settle
 from services.warmup.pilot import Pilot
 from services.warmup.race import favourite, race
 from services.warmup.recipe import Recipe
 from services.warmup.start import Init, Starts, first_given, position_of
 from services.warmup.weigh.basins import Pilots
-from services.warmup.weigh.forks import Forks, forks_of
+from services.warmup.weigh.forks import WORTH_A_WARNING, Forks, OpenEnd, forks_of
 from services.warmup.weigh.survey import MOST_MODES, SHORT_RUN, Survey, weigh
 
 SEARCH_KEY = 2**16  # of the search's own random stream; chains have keys from 0
@@ -28,14 +30,16 @@ MOST_COORDINATES = 20_000
 MOST_FOLLOWED = 4  # starts of chains, and twice as many inits
 
 
-def _typical(pilots: Pilots, summits: Sequence[Summit]) -> Floats | None:
-    """A summit whose scales were held says nothing of them, so a pilot run takes it into the bulk."""
-    if not summits or summits[0].converged:
-        return summits[0].position if summits else None
-    basin = (
-        pilots.run(summits[0].position, *SHORT_RUN) if pilots.budget.affords_sweeps(sum(SHORT_RUN)) else None
-    )
-    return basin.draws[-1] if basin else None
+def _typical(climber: Climber, pilots: Pilots) -> Floats | None:
+    """The summit of a hierarchy says little of its scales, so pilot runs take it into the bulk."""
+    if not (summits := climber.ranked()):
+        return None
+    if summits[0].converged and climber.target.dimension <= LARGEST_GROUP:
+        return summits[0].position
+    starts = [summits[0].position, climber.origin][: len(summits)]
+    runs = [pilots.run(each, *SHORT_RUN) for each in starts if pilots.budget.affords_sweeps(sum(SHORT_RUN))]
+    best = max(filter(None, runs), key=lambda each: each.log_mass, default=None)
+    return np.median(best.draws, axis=0) if best else None
 
 
 def search(
@@ -58,26 +62,32 @@ def search(
         Pilots(state, target, steps, seed, budget),
         Climber(state, target, outcomes, seed, budget),
     )
-    summits = climber.search(starts)
+    summits, is_factored = climber.search(starts), typical is not None
     budget.enter(0.3, 0.9)
-    if (typical := _typical(pilots, summits) if typical is None else typical) is None:
+    if (typical := _typical(climber, pilots) if typical is None else typical) is None:
         return weigh(climber, pilots, starts, dispersed, outcomes.size), Forks()
-    forks, home = forks_of(climber, typical, summits)
-    if forks.log_combinations > math.log(MOST_MODES) or forks.open_ends:
-        # There are too many to list, or there is no end to them. So the rest is weighed with them at home.
-        places = [
-            *(each.places for each in forks.found),
-            *(np.array([each.place]) for each in forks.open_ends),
-        ]
-        climber.pin(np.concatenate(places), home)
-        return weigh(climber, pilots, starts, dispersed, outcomes.size), forks
-    for fork in forks.found:
-        for centre in fork.centres[1:] if not fork.is_shelf else ():
+    forks, home = forks_of(climber, typical, summits, with_profiles=not is_factored)
+    if forks.open_ends:  # nothing can be weighed against a mass without end
+        return Survey(summit=Summit(home, 0.0, True, np.ones(len(home)), False)), forks
+    splits = sum(each.is_split and not each.is_hub for each in forks.found)
+    are_apart = len(home) > SMALL and not len(starts) and splits > is_factored
+    are_apart |= forks.log_combinations > math.log(MOST_MODES)
+    if are_apart:
+        # Pilot runs jump in the groups too, so that only what the groups do together counts as a mode.
+        grouped = [each for each in forks.found if not each.is_hub]
+        pilots.steps = lambda each: [hopping(grouped, each, target)[0], *steps(each)]
+        climber.summits = [replace(each, converged=False, log_mass=math.inf) for each in summits]
+    further = []
+    for fork in (each for each in forks.found if each.split and (each.is_hub or not are_apart)):
+        for centre, weight in zip(fork.centres[1:], fork.weights[1:], strict=True):
             start = home.copy()
             start[fork.places] = centre
             climber.add(climber.climb(start))
-    climber.recombine()
-    survey = weigh(climber, pilots, starts, dispersed, outcomes.size)
+            # Without Laplace's masses to go by, only a run of its own shows what a summit is worth.
+            further += [start] * bool(len(home) > SMALL and weight > WORTH_A_WARNING)
+    if not are_apart:
+        climber.recombine()
+    survey = weigh(climber, pilots, [*starts, *further[:MOST_FOLLOWED]], dispersed, outcomes.size)
     return survey, replace(forks, found=[each for each in forks.found if not survey.covers(each)])
 
 
@@ -110,7 +120,9 @@ def warm_up(
         first = favourite(entrants)
         trial, typical = _fitted(state, first.sweep, budget)
         recipe = Recipe(needs_init=bool(starts.fallback))
-        if not (is_auto and trial and trial.has_one_mode):
+        if trial and trial.endless:
+            recipe = replace(recipe, forks=Forks(open_ends=[OpenEnd(each, True) for each in trial.endless]))
+        elif not (is_auto and trial and trial.has_one_mode):
             placed = starts.given(inits)
             own = list({id(each): each[0] for each in placed if each}.values())[: 2 * MOST_FOLLOWED]
             unplaced = [index for index, init in enumerate(inits) if not init][:MOST_FOLLOWED]

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from services.compiled.frames import Floats, Ints
-from services.samplers.climb import is_noise, tabulate
+from services.samplers.climb import tabulate
 from services.warmup.climb.groups import Groups
 from services.warmup.climb.summits import Climber
 
 RUNGS = 2.5 * np.cumprod([1] + [1.4] * 27 + [30] * 6)  # in conditional sds
 NEAR, FAR = 7.0, 600.0  # along a log or a logit: where to look on from, and where an exponential ends
-OVERFLOW = 340.0, 750.0  # where a coordinate's exponential, or its square, is no longer a number
+OVERFLOWS = 355, 727  # about where the exponential of twice a coordinate, or of it, is no longer a number
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,9 @@ def _leads(climber: Climber, groups: Groups, places: Ints, sign: int) -> Iterato
         pulls = np.vstack([pulls, _pulls(climber, groups.home, places, offsets[near:])])
     is_within = is_within[: len(pulls)] & ~np.isnan(pulls)
     # The first rungs may be within the summit, since its scales are rough.
-    has_left = np.maximum.accumulate(is_within & (pulls > 2)) | (is_within[::-1].cumsum(axis=0)[::-1] <= 2)
-    is_rising = is_within & has_left & (pulls < 1)
+    has_left = np.maximum.accumulate(is_within & (pulls > 2))
+    has_left |= ~has_left[-1]
+    is_rising = is_within & (pulls < has_left)
     for column in np.flatnonzero(is_rising.any(axis=0)):
         rising, own = np.flatnonzero(is_rising[:, column]), offsets[:, column]
         values = groups.home[places[column]] + own[rising[0] :][own[rising[0] :] != 0]
@@ -76,18 +77,38 @@ def along(climber: Climber, home: Floats, place: int, values: Floats) -> tuple[F
     return points, tabulate(climber.target, points)[0]
 
 
-def open_end(climber: Climber, home: Floats, lead: Lead) -> tuple[Floats, Floats] | None:
-    """The last two values and heights, if the mass still rises where the numbers give out."""
-    points, heights = along(climber, home, lead.place, lead.values)
-    if not (count := [*np.isfinite(heights), False].index(False)) or lead.rising[-1] < 1:
+def _gives_out(climber: Climber, home: Floats, place: int, values: Floats, heights: Floats) -> bool:
+    """Whether the line through two heights ends before the third value by rounding or overflow.
+
+    Otherwise a prior ends it: smoothly, or at a wall.
+    """
+    slope, (_, inside, outside) = np.diff(heights[:2])[0] / np.diff(values[:2])[0], values
+    for _ in range(14):
+        middle = (inside + outside) / 2
+        height = along(climber, home, place, np.array([middle]))[1][0]
+        is_on_line = abs(height - heights[1] - slope * (middle - values[1])) < 1
+        inside, outside = (middle, outside) if is_on_line else (inside, middle)
+    near = along(climber, home, place, inside - (inside - home[place]) * np.linspace(0, 2e-3, 8))[1]
+    if not abs(np.diff(near, 3)).max() < 1e-3 + 1e-9 * abs(near[0]):
+        return True
+    is_wall = along(climber, home, place, np.array([outside]))[1][0] == -np.inf
+    return bool(is_wall and np.isclose(abs(outside), OVERFLOWS, 0.06).any())
+
+
+def open_end(climber: Climber, home: Floats, lead: Lead) -> tuple[float, float, float] | None:
+    """If the mass rises until the numbers give out: the last distance and height, and the slope outward."""
+    heights = along(climber, home, lead.place, lead.values)[1]
+    distances = abs(lead.values - home[lead.place])
+    slopes = np.diff(heights) / np.diff(distances)
+    # Once the likelihood is flat, the slope is the prior's and holds steady. Noise does not.
+    is_steady = abs(np.diff(slopes)) * distances[1:-1] < 0.1 + 0.05 * abs(slopes[1:]) * distances[1:-1]
+    steady = np.flatnonzero(is_steady & (slopes[1:] * distances[2:] > -1))
+    if not len(steady):
         return None
-    last = count - 1
-    while last > 0 and is_noise(climber.target, points[last][None]):
-        last -= 1
-    if last < 1 or not np.isin([last - 1, last], lead.rising).all():
+    last = steady[np.diff(steady, append=-1) != 1][0] + 2
+    ends = slice(last - 1, last + 2)
+    if last + 1 < len(heights) and not _gives_out(
+        climber, home, lead.place, lead.values[ends], heights[ends]
+    ):
         return None
-    if last == count - 1 and count < len(heights):
-        edges = np.sign(lead.values[count]) * np.array(OVERFLOW)
-        if list(np.isfinite(along(climber, home, lead.place, edges)[1])) != [True, False]:
-            return None  # the program itself ends the range
-    return lead.values[last - 1 : last + 1], heights[last - 1 : last + 1]
+    return distances[last], heights[last], slopes[last - 1]

@@ -71,7 +71,6 @@ class Climber:
         self.smooth = np.ones(size, np.bool_)
         self.variables = np.unique([name.partition("[")[0] for name in target.names], return_inverse=True)[1]
         self._runaways, self._allowed = 0, CLIMBING * budget.total
-        self._pinned, self._pins = np.arange(0), np.empty(0)
         target.pull()
         self.origin = target.position.copy()
         try:
@@ -201,18 +200,6 @@ class Climber:
     def polished(self, start: Floats, moving: Mask) -> Summit:
         """To within rounding."""
         return self.ascended(start, moving, 1000, 1e-13)
-
-    def pinned(self, start: Floats) -> Floats:
-        start = start.copy()
-        start[self._pinned] = self._pins
-        return start
-
-    def pin(self, places: Ints, home: Floats) -> None:
-        """Forgets how summits differ in these coordinates, by climbing again with those at home."""
-        self._pinned, self._pins = places, home[places]
-        others, self.summits = self.ranked()[:FEWEST_CLIMBS], []
-        for start in (home, *(each.position for each in others)):
-            self.add(self.climb(self.pinned(start)))
 
     def _at_the_data(self, share: float) -> Floats:
         """A share of the variables take values of the outcomes, as a location's mode would."""

@@ -157,6 +157,21 @@ def has_one_summit(fitter: Fitter, budget: Budget) -> bool:
     return is_large and not any(_is_elsewhere(fitter, *fitter.ascend(each)[::-1]) for each in starts)
 
 
+def is_endless(fitter: Fitter, place: int) -> bool:
+    """Whether, one way along a hyperparameter, the marginal stays level or rises while it has digits."""
+    for axis in np.outer((1, -1), np.arange(fitter.count) == place):
+        heights = []
+        for distance in SCANNED:
+            height = fitter.height_at(fitter.laplace.centre + distance * axis)
+            if not fitter.factor.resolution > 1e4 * RIDGE:
+                break
+            heights.append(height)
+        slopes = np.diff(heights) / np.diff(SCANNED[: len(heights)])
+        if len(slopes) > 2 and np.ptp(slopes[-2:]) < 0.05 and slopes[-1] > -0.01:
+            return True
+    return False
+
+
 def has_one_mode_in_effects(fitter: Fitter) -> bool:
     """Given the hyperparameters. The chain must be at the fit's centre."""
     factor = fitter.factor

@@ -8,14 +8,14 @@ from functools import partial
 import numpy as np
 
 from schemas.errors import LimitExceeded
-from services.compiled.frames import Floats
+from services.compiled.frames import Floats, in_turn
 from services.compiled.rng import Rng
 from services.geometry.hierarchy import Unsuited
 from services.geometry.laplace import fitted_in_turn
 from services.geometry.sparse_factor import SparseFactor
 from services.models.base import ModelState
 from services.models.sweeps import Factors, Sweep
-from services.samplers.climb import climb_routine
+from services.samplers.climb import climb_routine, tabulate
 from services.samplers.step import Clock, Step
 from services.warmup.budget import Budget
 from services.warmup.latent.marginal import (
@@ -25,11 +25,12 @@ from services.warmup.latent.marginal import (
     has_light_tails,
     has_one_mode_in_effects,
     has_one_summit,
+    is_endless,
 )
 from services.warmup.latent.sweep import latent_step
 from services.warmup.start import position_of
 
-SAME_BASIN, GRADIENTS_TO_RETURN = 5.0, 200  # the first is a gap in z
+SAME_BASIN, GRADIENTS_TO_RETURN = 5.0, 200  # the first is a gap in z, or a fall in log density
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,8 @@ class Trial:
     summit: Floats | None
     """Where the effects climb to, if they alone might have another mode."""
     is_probed: bool = False
+    endless: Sequence[int] = ()
+    """Coordinates of the marginal target along which the posterior is improper."""
 
     @staticmethod
     def fitted(state: ModelState, sweep: Sweep, budget: Budget) -> "Trial | None":
@@ -63,6 +66,9 @@ class Trial:
         trial = Trial(
             fits, [position_of(each.levels.target) for each in factors], False, None, found.is_probed
         )
+        suspects = zip(fitters, found.improper, strict=False)
+        endless = [place for fitter, own in suspects for at, place in own.items() if is_endless(fitter, at)]
+        trial = replace(trial, endless=endless)
         if found.is_whole and all(has_one_summit(each, budget) for each in fitters):
             if all(map(has_one_mode_in_effects, fitters)):
                 trial = replace(trial, has_one_mode=True)
@@ -78,10 +84,18 @@ class Trial:
             inner.push()
 
     def holds(self, factors: Sequence[SparseFactor], rng: Rng) -> bool:
-        """Whether the chain's effects climb to where the trial's do."""
+        """Whether no valley parts the chain from the trial, and its effects climb to where the trial's do."""
         if self.has_one_mode or self.summit is None:
             return self.has_one_mode
+        inner = factors[0].levels.target
         with np.errstate(all="ignore"):
+            # The marginal is measured about the trial's centre, and may hide a mode of the hyperparameters.
+            line = np.linspace(position_of(inner), self.centres[0], 7)
+            heights = tabulate(
+                replace(inner, density=in_turn(factors[0].levels.prepare, inner.density)), line
+            )[0]
+            if heights[1:-1].min() < heights[[0, -1]].min() - SAME_BASIN:
+                return False
             gap = abs(_climbed(factors[0], self.fits[0], rng) - self.summit).max()
         return bool(gap < SAME_BASIN + abs(self.summit).max() / 2)  # a climb along a ridge has no sharp end
 

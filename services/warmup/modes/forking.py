@@ -9,7 +9,7 @@ from schemas.base import JobWarning
 from services.compiled.frames import Floats, in_turn, unshared
 from services.diagnostics.advice import listed
 from services.models.base import ModelState
-from services.samplers.hops import Hops
+from services.samplers.hops import Hop, Hops
 from services.samplers.jumps import jump_routine
 from services.samplers.mixture import mixture
 from services.samplers.step import Step
@@ -17,7 +17,7 @@ from services.samplers.target import Target
 from services.warmup.weigh.forks import WORTH_A_WARNING, Fork, Forks
 
 MOST_IN_A_SWEEP, NAMES_SHOWN = 128, 50
-FEWEST_SWITCHES = 20
+FEWEST_ENTRIES = 20
 
 
 def quoted(names: Sequence[str]) -> str:
@@ -34,24 +34,20 @@ def dispersed(forks: Sequence[Fork], position: Floats, generator: np.random.Gene
     return position
 
 
-def hopping(forks: Sequence[Fork], state: ModelState, target: Target) -> tuple[Step, Hops]:
+def hopping(forks: Sequence[Fork], state: ModelState, target: Target) -> tuple[Step, list[Hop]]:
     """Even a slight part is proposed now and then, since its weight was found at one value of the rest."""
-    mixtures = (
-        mixture(target, each.places, each.weights + 0.02, each.centres, each.factors) for each in forks
-    )
-    hops = Hops(
-        rng=state.rng,
-        clock=state.clock,
-        density=target.density,
-        count=len(forks),
-        jumps=[jump_routine(target, q, state.rng) for q in mixtures],
-        share=MOST_IN_A_SWEEP / len(forks),
-        switches=unshared(len(forks)),
-    )
+    height, groups = unshared(1), []
+    for each in forks:
+        q = mixture(target, each.places, each.weights + 0.02, each.centres, each.factors)
+        counts = dict(zip(("visits", "entries", "landings"), unshared((3, q.count)), strict=True))
+        groups.append(
+            Hop(clock=state.clock, jump=jump_routine(target, q, state.rng), height=height, **counts)
+        )
+    hops = Hops(count=len(groups), groups=groups, share=MOST_IN_A_SWEEP / len(groups))
     names = [target.names[i] for each in forks for i in each.places][:NAMES_SHOWN]
     return Step(
         in_turn(target.pull, hops, target.push), "group_jump", names, lambda: {"groups": len(forks)}
-    ), hops
+    ), groups
 
 
 def _about(places: Sequence[int], names: Sequence[str], code: str, message: str) -> Iterator[JobWarning]:
@@ -63,21 +59,17 @@ def _leading(forks: Sequence[Fork], wanted: Callable[[Fork], Any]) -> list[int]:
     return [each.places[each.leading] for each in forks if wanted(each)]
 
 
-def _stuck(moved: Sequence[Fork], hops: Sequence[Hops]) -> list[int]:
-    """Those with far fewer switches than their weights should give."""
-    switches = dict(zip(moved, sum(each.switches for each in hops) + np.zeros(len(moved)), strict=True))
-    tries = sum(min(each.share, 1) * (each.clock.iteration - each.clock.burn_in) for each in hops)
-    return _leading(
-        moved,
-        lambda each: (
-            each.minority > 10 * WORTH_A_WARNING
-            and switches[each] < min(FEWEST_SWITCHES, tries * each.minority / 10)
-        ),
-    )
+def _is_missed(fork: Fork, hops: Sequence[Hop]) -> bool:
+    """Whether few jumps landed in a part of some weight, and the other samplers did not make up for it."""
+    visits, entries, landings = np.sum([(each.visits, each.entries, each.landings) for each in hops], axis=0)
+    due = fork.weights * visits.sum()
+    enough = np.minimum(FEWEST_ENTRIES, due * (1 - fork.weights) / 10)
+    is_short = (landings < enough) & ((entries < enough) | (visits < due / 5))
+    return bool(is_short[fork.weights > 0.02].any())
 
 
 def faults(
-    forks: Forks, moved: Sequence[Fork], hops: Sequence[Hops], names: Sequence[str]
+    forks: Forks, moved: Sequence[Fork], hops: Sequence[Sequence[Hop]], names: Sequence[str]
 ) -> Iterator[JobWarning]:
     """Warnings that rule out convergence. `hops` are the chains', over the forks that they `moved`."""
     yield from _about(
@@ -94,12 +86,20 @@ def faults(
         "The likelihood turns flat along {names}, and the prior lets that shelf run on further than can be "
         "computed, so the draws leave out part of the posterior. Tighten the prior of {names}.",
     )
+    missed = [each for each, *own in zip(moved, *hops, strict=True) if _is_missed(each, own)]
     yield from _about(
-        _stuck(moved, hops),
+        _leading(missed, lambda each: not each.is_split),
+        names,
+        "flat_shelf",
+        "The likelihood turns flat along {names}, and the chains seldom reach that shelf, so they leave out "
+        "part of the posterior. Tighten the prior of {names}.",
+    )
+    yield from _about(
+        _leading(missed, lambda each: each.is_split),
         names,
         "other_mode",
-        "The chains seldom jump between the parts of the posterior of {names}, so they may give those the "
-        "wrong weights. Run them for longer, or tighten the prior of {names} to rule out one part.",
+        "The chains seldom jump between the modes of {names}, so they may give those the "
+        "wrong weights. Run them for longer, or use priors that rule out one part.",
     )
     yield from _about(
         _leading(forks.found, lambda _: forks.has_more),

@@ -9,7 +9,7 @@ import numpy as np
 from services.compiled.frames import Floats, Routine, in_turn, unshared
 from services.models.base import Model, ModelState
 from services.samplers.climb import tabulate
-from services.samplers.hops import Hops
+from services.samplers.hops import Hop
 from services.samplers.jumps import ByPhase, Tally
 from services.samplers.step import Clock, Step
 from services.samplers.target import Target
@@ -32,7 +32,7 @@ class Placement:
         """`inits` has an entry for each chain."""
         self.recipe, self.survey, self._inits = recipe, recipe.survey, inits
         self.tallies: WeakKeyDictionary[ModelState, Tally] = WeakKeyDictionary()
-        self.hops: WeakKeyDictionary[ModelState, Hops] = WeakKeyDictionary()
+        self.hops: WeakKeyDictionary[ModelState, list[Hop]] = WeakKeyDictionary()
         named = {name.partition("[")[0] for init in inits for name in init}
         self._has_labels = bool(named & set(model.discrete_parameters))
         given = [each for each in recipe.given if each is not None]
@@ -42,7 +42,7 @@ class Placement:
         self.forks = [
             fork
             for fork in recipe.forks.found
-            if fork.is_shelf or all(np.isnan(each[fork.places[fork.leading]]) for each in given)
+            if not fork.is_split or all(np.isnan(each[fork.places[fork.leading]]) for each in given)
         ]
 
     def starts(self, model: Model) -> Starts:
@@ -95,7 +95,7 @@ class Placement:
             self.recipe.given[index] if self.recipe.given else None,
         )
         self._place(state, index, given, generator)
-        if self.forks:
+        if self.forks and not self.survey.has_several:
             position = dispersed(self.forks, position_of(target := state.marginal_target()), generator)
             move(target, position if given is None else np.where(np.isnan(given), position, given))
         return state

@@ -168,7 +168,7 @@ class Pilots(Pilot):
         budget: Budget,
     ) -> None:
         super().__init__(state, budget)
-        self._target, self._steps, self._generator = target, steps, np.random.default_rng(seed)
+        self._target, self.steps, self._generator = target, steps, np.random.default_rng(seed)
 
     def reset(self) -> None:
         super().reset()
@@ -186,7 +186,7 @@ class Pilots(Pilot):
     def _basin(self, tuning: int, length: int) -> Basin | None:
         target, size = self._target, self._target.dimension
         thin = min(1 + length * size // MOST_CELLS, length // 20)
-        if not (chain := self.tuned(self._steps, positions(target), tuning, thin, target.density)):
+        if not (chain := self.tuned(self.steps, positions(target), tuning, thin, target.density)):
             return None
         # Where the density changes with the discrete nodes, it is read in step with them.
         blocks = (

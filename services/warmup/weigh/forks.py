@@ -5,20 +5,22 @@ Fifty groups with two modes each give the posterior 2^50. So each is weighed alo
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
 from services.compiled.frames import Floats, Ints
 from services.warmup.climb.curvature import curvature
-from services.warmup.climb.groups import Groups
+from services.warmup.climb.groups import LARGEST_GROUP, Groups
 from services.warmup.climb.ladders import Lead, along, leads, open_end
+from services.warmup.climb.profiles import profile
 from services.warmup.climb.summits import LAPLACE_MARGIN, NEGLIGIBLE, UNLIKE, Climber, Summit
 
 MOST_STARTS = 16  # other summits, whose groups are tried at home
 WORTH_A_WARNING = 1e-3  # weight
-WIDER, REACH = 3.0, 18.0  # of a shelf: in widths of the peak, and in its own from the peak
+FAR_OUT, LONG_TAIL = 3, 0.02  # in widths of the steeper side of a peak; and a weight beyond that
+BROAD = 0.7  # an sd in a log or a logit
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +31,16 @@ class Fork:
     log_masses: Floats
     centres: Floats
     covariances: Floats
+    split: float = 0.0
+    """The weight of its modes, but for the heaviest."""
+    shelf: float = 0.0
+    """The weight of the parts in which the likelihood has gone flat."""
+    is_hub: bool = False
+    """Many other coordinates bear on it, and may have to move with it."""
 
     @property
     def weights(self) -> Floats:
         return softmax(self.log_masses)
-
-    @property
-    def minority(self) -> float:
-        """The share of all but the heaviest part."""
-        return float(1 - self.weights.max())
 
     @property
     def widths(self) -> Floats:
@@ -53,20 +56,8 @@ class Fork:
         return int((np.ptp(self.centres, axis=0) / self.widths.min(axis=0)).argmax())
 
     @property
-    def shelf(self) -> float:
-        """The weight of the parts that are far wider than the peak, and reach much of the way to it."""
-        centres, widths = self.centres[:, self.leading], self.widths[:, self.leading]
-        distances = abs(centres - centres[widths.argmin()])
-        return float(self.weights @ ((widths > WIDER * widths.min()) & (distances < REACH * widths)))
-
-    @property
-    def is_shelf(self) -> bool:
-        return self.shelf > self.minority / 2
-
-    @property
     def is_split(self) -> bool:
-        """Into modes of some weight."""
-        return self.minority > WORTH_A_WARNING and not self.is_shelf
+        return self.split > WORTH_A_WARNING
 
 
 @dataclass(frozen=True)
@@ -74,7 +65,6 @@ class OpenEnd:
     """A coordinate along which the mass still rises where the numbers give out."""
 
     place: int
-    is_upward: bool
     is_improper: bool
 
 
@@ -89,14 +79,14 @@ class Forks:
     def log_combinations(self) -> float:
         """Of the parts of separate groups. A lone group counts for none, being no worse than the whole."""
         taken, counts = set[int](), []
-        for each in self.found:
+        for each in (each for each in self.found if not each.is_hub):
             if taken.isdisjoint(each.places) and (count := (each.weights > math.exp(NEGLIGIBLE)).sum()) > 1:
                 taken.update(each.places)
                 counts.append(count)
         return float(np.log(counts).sum()) if len(counts) > 1 else 0.0
 
 
-Part = tuple[float, Floats, Floats]  # a log mass, a centre and a covariance
+Part = tuple[float, Floats, Floats, float]  # a log mass, a centre, a covariance, and any stride
 
 
 class _Finder:
@@ -115,7 +105,7 @@ class _Finder:
             return None
         covariance = np.diag((group == held) * (0.6 * stride) ** 2)
         covariance[np.ix_(group != held, group != held)] = bend.covariance
-        return top.height + bend.log_volume + math.log(stride or 1), top.position[group], covariance
+        return top.height + bend.log_volume + math.log(stride or 1), top.position[group], covariance, stride
 
     def _known(self, group: Ints) -> list[Part]:
         if (key := group.tobytes()) not in self._parts:
@@ -127,10 +117,13 @@ class _Finder:
         group = self._groups.of(place)
         return group if self._known(group) else np.array([place])
 
-    def _is_new(self, group: Ints, values: Floats) -> bool:
+    def _is_new(self, group: Ints, values: Floats, is_stride: bool = False) -> bool:
+        """A stride must also be clear of the tails of each summit."""
         return all(
-            (abs(values - centre) > 2 * np.sqrt(np.diag(covariance))).any()
-            for _, centre, covariance in self._parts.get(group.tobytes(), ())
+            (
+                abs(values - centre) > (4 if is_stride and not stride else 1) * np.sqrt(np.diag(covariance))
+            ).any()
+            for _, centre, covariance, stride in self._parts.get(group.tobytes(), ())
         )
 
     def _add(self, group: Ints, part: Part | None) -> None:
@@ -138,7 +131,7 @@ class _Finder:
         if (
             known
             and part
-            and self._is_new(group, part[1])
+            and self._is_new(group, part[1], part[3] > 0)
             and part[0] > known[0][0] + NEGLIGIBLE - LAPLACE_MARGIN
         ):
             known.append(part)
@@ -193,15 +186,13 @@ class _Finder:
     def _shelve(self, lead: Lead) -> None:
         climber, home, place = self._climber, self._home, lead.place
         if end := open_end(climber, home, lead):
-            (before, last), heights = abs(end[0] - home[place]), end[1]
-            is_improper = (
-                heights[1] - heights[0] > -1e-6 * (last - before if climber.bounded[place] else 0) - 1e-6
-            )
+            distance, height, slope = end
+            is_improper = slope * distance > -1e-3
             if (
                 is_improper
-                or heights[1] + math.log(last / self._groups.scales[place]) > self._height + NEGLIGIBLE
+                or height + math.log(distance / self._groups.scales[place]) > self._height + NEGLIGIBLE
             ):
-                self.forks.open_ends.append(OpenEnd(place, bool(end[0][1] > home[place]), bool(is_improper)))
+                self.forks.open_ends.append(OpenEnd(place, bool(is_improper)))
                 return
         values = lead.values[np.union1d(lead.rising, np.minimum(lead.rising + 1, len(lead.values) - 1))]
         (points, heights), strides = along(climber, home, place, values), abs(values - home[place]) / 3
@@ -210,20 +201,45 @@ class _Finder:
         ]:
             # Beside a narrow mode, a stride would claim mass that is not there.
             sides = along(climber, home, place, values[at] + strides[at] * np.array([-0.5, 0.5]))[1]
-            if abs(sides - heights[at]).min() < 2:
+            if abs(sides - heights[at]).max() < 3:
                 group = self._group(place)
                 self._add(group, self._part(points[at], group, place, strides[at]))
 
+    def follow_profile(self, place: int) -> None:
+        """A long tail is watched, since the samplers may fail to enter it. It is a shelf if it holds up."""
+        values, strides, masses = np.array(list(profile(self._climber, self._groups, place))).T
+        weights, heights = softmax(masses), masses - np.log(strides)
+        distances = abs(values - values[heights.argmax()])
+        is_far = distances > FAR_OUT * distances[heights < heights.max() - 1].min(initial=np.inf)
+        if is_far.sum() > 2 and (far := float(weights @ is_far)) > LONG_TAIL:
+            holds_up = (
+                is_far[1:] & (np.diff(distances) > 0) & (np.diff(masses) > 0) & (weights[1:] > LONG_TAIL)
+            )
+            parts = np.log(weights), values[:, None], np.square(0.6 * strides)[:, None, None]
+            self.forks.found.append(Fork(np.array([place]), *parts, 0.0, far * holds_up.any(), True))
+
+    def _fork(self, places: Ints, parts: list[Part]) -> Fork:
+        """Strides are a shelf. So is a mode that is broad in the log of a lone parameter, beside a peak."""
+        masses, centres, covariances, strides = map(np.array, zip(*parts, strict=True))
+        fork = Fork(places, masses - logsumexp(masses), centres, covariances)
+        place, widths, variables = places[fork.leading], fork.widths[:, fork.leading], self._climber.variables
+        is_lone = self._climber.bounded[place] and (variables == variables[place]).sum() <= LARGEST_GROUP
+        is_flat = (strides > 0) | ((widths > max(2 * widths.min(), BROAD)) & is_lone)
+        modes = np.sort(fork.weights[~is_flat])
+        shelf = float(fork.weights @ is_flat) * (modes[:-1].sum() < WORTH_A_WARNING)
+        return replace(
+            fork, split=float(modes[:-1].sum()), shelf=shelf, is_hub=bool(self._groups.is_hub[place])
+        )
+
     def result(self) -> Forks:
-        for key, parts in self._parts.items():
-            if len(parts) > 1:
-                masses, centres, covariances = map(np.array, zip(*parts, strict=True))
-                fork = Fork(np.frombuffer(key, np.int64), masses - logsumexp(masses), centres, covariances)
-                self.forks.found.append(fork)
+        groups = ((np.frombuffer(key, np.int64), parts) for key, parts in self._parts.items())
+        self.forks.found += [self._fork(places, parts) for places, parts in groups if len(parts) > 1]
         return self.forks
 
 
-def forks_of(climber: Climber, typical: Floats, summits: Iterable[Summit]) -> tuple[Forks, Floats]:
+def forks_of(
+    climber: Climber, typical: Floats, summits: Iterable[Summit], with_profiles: bool
+) -> tuple[Forks, Floats]:
     """From ladders along each coordinate, and from other summits. Also gives their home."""
     budget, groups = climber.budget, Groups(climber, typical)
     finder = _Finder(climber, groups)
@@ -232,4 +248,8 @@ def forks_of(climber: Climber, typical: Floats, summits: Iterable[Summit]) -> tu
     if not groups.is_hub.all() and len(groups.of(int(groups.is_hub.argmin()))) < (~groups.is_hub).sum():
         for each in others[:: 1 + len(others) // MOST_STARTS]:
             finder.follow(each.position)
+    if with_profiles and groups.is_hub.sum() <= LARGEST_GROUP < len(typical):
+        for place in np.flatnonzero(groups.is_hub & climber.smooth).tolist():
+            if budget.spent < budget.total / 4:
+                finder.follow_profile(place)
     return finder.result(), groups.home

@@ -15,7 +15,7 @@ from services.warmup.budget import GRADIENTS
 from services.warmup.climb.groups import LARGEST_GROUP
 from services.warmup.climb.summits import LAPLACE_MARGIN, NEGLIGIBLE, Climber, Summit
 from services.warmup.weigh.basins import APART, Basin, Pilots
-from services.warmup.weigh.forks import Fork
+from services.warmup.weigh.forks import WORTH_A_WARNING, Fork
 from services.warmup.weigh.symmetry import Symmetries
 
 SHORT_RUN, MIDDLE_RUN, LONG_RUN = (60, 60), (120, 120), (150, 400)  # sweeps of tuning, and then of draws
@@ -63,7 +63,7 @@ class Survey:
 
     def covers(self, fork: Fork) -> bool:
         """Whether the chains reach all of a fork's parts by moving between these modes."""
-        if fork.is_shelf or not (self.can_jump or self.copies > 1):
+        if fork.shelf > WORTH_A_WARNING or not (self.can_jump or self.copies > 1):
             return False
         basins = self.basins[: self.count]
         images = [self.symmetries.images(each.centre) if self.symmetries else each.centre for each in basins]
@@ -204,7 +204,7 @@ class _Search:
             is_news = self._keep(basin) and basin and _may_matter(basin, found.basins[0])
             in_vain = 0 if is_news and len(self._visited) > 1 else in_vain + 1
         for start in starts:
-            self._keep(self._pilot(self.climber.pinned(start), SHORT_RUN))
+            self._keep(self._pilot(start, SHORT_RUN))
 
     def _follow(self, dispersed: Iterable[Floats]) -> None:
         """Climbs disagreed, so a chain's own start may lead to a mode that they missed. Weigh it first."""
@@ -212,7 +212,7 @@ class _Search:
         for start in dispersed:
             if len(found.basins) != 1:
                 return
-            if basin := self._pilot(self.climber.pinned(start), SHORT_RUN):
+            if basin := self._pilot(start, SHORT_RUN):
                 self._keep(basin)
                 found.arrivals.append(basin.draws[-1])
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from services.bugs.graph.graph import Graph, groups
-from services.bugs.graph.walks import joined
+from services.bugs.graph.walks import joined, positions_in
 from services.bugs.operations.arithmetic import DIVIDE, MULTIPLY
 from services.bugs.operations.reductions import DOT
 from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, movable
@@ -129,8 +129,15 @@ def blocks_of(posterior: Posterior) -> Sequence[Block | ProbedBlock]:
 def factors_of(posterior: Posterior, blocks: Sequence[Block | ProbedBlock], context: Context) -> Factors:
     free = np.unique(joined(each.free for each in blocks))
     heavy = posterior.free_of(lambda family: has_heavy_tails(family) and len(precision_of(family)))
+    flat, hypers = posterior.free_of(lambda family: not family.distribution.proper), []
+    for each in blocks if len(flat) else ():
+        own = each.free[: each.hierarchy.hypers]
+        places = enumerate(positions_in(movable(posterior), own).tolist())
+        hypers.append({at: place for at, place in places if own[at] in flat})
     return Factors(
         [each.factor(context) for each in blocks],
         is_whole=len(free) == len(posterior.free) and posterior.graph.temperature not in posterior.order,
         may_be_heavy=bool(len(heavy)),
+        is_probed=any(isinstance(each, ProbedBlock) for each in blocks),
+        improper=hypers,
     )

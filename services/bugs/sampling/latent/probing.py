@@ -28,6 +28,7 @@ class ProbedBlock:
         self._lower, self._upper = posterior.limits[posterior.graph.place[self.free]].T
         (target := self._target(scratch)).pull()
         self._probed = Probed(target, np.arange(len(hypers)), self._lower == 0)
+        self.hierarchy = self._probed.hierarchy
 
     def _target(self, context: Context) -> Target:
         target = context.bound(self._tape).target(self._names)
