@@ -13,7 +13,7 @@ from services.models.sweeps import Sweep
 from services.samplers.step import Step
 from services.warmup.budget import Budget
 from services.warmup.climb.groups import LARGEST_GROUP
-from services.warmup.climb.summits import SMALL, Climber, Summit
+from services.warmup.climb.summits import NEGLIGIBLE, SMALL, Climber, Summit
 from services.warmup.latent.trial import Trial, pilot_steps
 from services.warmup.modes.forking import hopping
 from services.warmup.modes.sweeps import settle
@@ -88,7 +88,9 @@ def search(
     if not are_apart:
         climber.recombine()
     survey = weigh(climber, pilots, [*starts, *further[:MOST_FOLLOWED]], dispersed, outcomes.size)
-    return survey, replace(forks, found=[each for each in forks.found if not survey.covers(each)])
+    # A part's weight was found at one value of the rest, so the margin is wide.
+    kept = [each for each in forks.found if 1 - each.weights.max() > math.exp(1.5 * NEGLIGIBLE)]
+    return survey, replace(forks, found=[each for each in kept if not survey.covers(each)])
 
 
 def _fitted(state: ModelState, sweep: Sweep, budget: Budget) -> tuple[Trial | None, Floats | None]:

@@ -58,7 +58,7 @@ def degrees_of_freedom_under_a_uniform_prior():
 
 
 def concentration_of_many_germination_rates():
-    """Log concentrations above 6 hold about a sixth of the mass."""
+    """Log concentrations above 6 hold about 2% of the mass."""
     germinated = stats.betabinom.ppf(evenly(50), 20, 0.3 * 25.3, 0.7 * 25.3).astype(int)
     code = """data { int P; array[P] int germinated; }
         parameters { real<lower=0, upper=1> m; real log_kappa; vector<lower=0, upper=1>[P] p; }

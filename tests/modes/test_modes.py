@@ -89,8 +89,9 @@ def test_a_prediction_follows_its_mirror_image():
 
 
 def test_more_modes_than_can_be_visited_rule_out_convergence():
-    body = "for (j in 1:7) { y[j] ~ dnorm(v[j] * v[j], 4)  v[j] ~ dnorm(0.1, 0.2) }"
-    result, _ = job(spec(body, {"y": list(range(9, 16))}), iterations=200, burn_in=100, chains=1)
+    body = """for (j in 1:2) { v[j] ~ dnorm(0, 0.01) }
+        y ~ dnorm(sin(v[1] + v[2]), 400)  w ~ dnorm(sin(v[1] - v[2]), 400)"""
+    result, _ = job(spec(body, {"y": 0.1, "w": 0.2}), iterations=200, burn_in=1000, chains=1)
     assert "many_modes" in codes(result) and not result.converged
 
 

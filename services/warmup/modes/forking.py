@@ -14,7 +14,7 @@ from services.samplers.jumps import jump_routine
 from services.samplers.mixture import mixture
 from services.samplers.step import Step
 from services.samplers.target import Target
-from services.warmup.weigh.forks import WORTH_A_WARNING, Fork, Forks
+from services.warmup.weigh.forks import LONG_TAIL, WORTH_A_WARNING, Fork, Forks
 
 MOST_IN_A_SWEEP, NAMES_SHOWN = 128, 50
 FEWEST_ENTRIES = 20
@@ -61,11 +61,14 @@ def _leading(forks: Sequence[Fork], wanted: Callable[[Fork], Any]) -> list[int]:
 
 def _is_missed(fork: Fork, hops: Sequence[Hop]) -> bool:
     """Whether few jumps landed in a part of some weight, and the other samplers did not make up for it."""
-    visits, entries, landings = np.sum([(each.visits, each.entries, each.landings) for each in hops], axis=0)
-    due = fork.weights * visits.sum()
-    enough = np.minimum(FEWEST_ENTRIES, due * (1 - fork.weights) / 10)
-    is_short = (landings < enough) & ((entries < enough) | (visits < due / 5))
-    return bool(is_short[fork.weights > 0.02].any())
+    counts = np.sum([(each.visits, each.entries, each.landings) for each in hops], axis=0)
+    is_light = fork.weights < LONG_TAIL
+    pooling = np.vstack([np.eye(len(is_light))[~is_light], is_light])
+    weights, visits, entries, landings = np.vstack([fork.weights, counts]) @ pooling.T
+    due = weights * visits.sum()
+    is_seldom_entered = entries + 1 < np.minimum(FEWEST_ENTRIES, due * (1 - weights) / 10)
+    is_short = (landings < FEWEST_ENTRIES) & (is_seldom_entered | (visits < due / 5))
+    return bool(is_short[weights >= LONG_TAIL].any())
 
 
 def faults(

@@ -19,7 +19,7 @@ from services.warmup.climb.summits import LAPLACE_MARGIN, NEGLIGIBLE, UNLIKE, Cl
 
 MOST_STARTS = 16  # other summits, whose groups are tried at home
 WORTH_A_WARNING = 1e-3  # weight
-FAR_OUT, LONG_TAIL = 3, 0.02  # in widths of the steeper side of a peak; and a weight beyond that
+FAR_OUT, LONG_TAIL = 2, 0.02  # in widths of the steeper side of a peak; and a weight beyond that
 BROAD = 0.7  # an sd in a log or a logit
 
 
@@ -210,7 +210,8 @@ class _Finder:
         values, strides, masses = np.array(list(profile(self._climber, self._groups, place))).T
         weights, heights = softmax(masses), masses - np.log(strides)
         distances = abs(values - values[heights.argmax()])
-        is_far = distances > FAR_OUT * distances[heights < heights.max() - 1].min(initial=np.inf)
+        falls = heights.max() - heights
+        is_far = distances > FAR_OUT * (distances / np.sqrt(falls))[falls > 1].min(initial=np.inf)
         if is_far.sum() > 2 and (far := float(weights @ is_far)) > LONG_TAIL:
             holds_up = (
                 is_far[1:] & (np.diff(distances) > 0) & (np.diff(masses) > 0) & (weights[1:] > LONG_TAIL)
