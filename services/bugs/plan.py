@@ -22,7 +22,7 @@ from services.bugs.sampling.exact.forward import redrawing
 from services.bugs.sampling.latent.blocks import blocks_of
 from services.bugs.sampling.latent.levels import Block
 from services.bugs.sampling.latent.probing import ProbedBlock
-from services.bugs.sampling.marginal.choice import plain_and_summed
+from services.bugs.sampling.marginal.choice import SWEEPS_IF_HARD, plain_and_summed
 from services.bugs.sampling.marginal.marginal import Marginal, summed_out
 from services.bugs.sampling.marginal.restoring import drawing_back
 from services.bugs.sampling.marginal.states import Ranges
@@ -100,10 +100,8 @@ class Plan:
             if hides_counts(whole, marginal):  # windows can sum the indicators along with the counts
                 plain = replace(plain, least=min(plain.least, summed.least))
                 summed = replace(summed, most=math.inf)
-            return [
-                summed,
-                plain if marginal.is_complete else Ridge(whole, {}, self._windows).watching(plain),
-            ]
+            plain = plain if marginal.is_complete else Ridge(whole, {}, self._windows).watching(plain)
+            return [summed, plain] if summed.least <= SWEEPS_IF_HARD * plain.least else [plain, summed]
 
     def _windows(self, sweep: Sweep) -> Marginal | None:
         posterior = self.posterior(summed=sweep.get("summed", False))

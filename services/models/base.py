@@ -136,7 +136,7 @@ class Model(ABC):
         return 2000.0 + 10 * self.outcomes.size
 
     def entrants(self, tempered: bool = False) -> list[Entrant]:
-        """The sweeps that `auto` may choose from."""
+        """The sweeps that `auto` may choose from, the favourite first."""
         return [Entrant()]
 
     def fewest_quantities(self, monitor: Sequence[str] | None) -> int:

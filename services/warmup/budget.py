@@ -13,12 +13,12 @@ class Budget:
         """`work` is that of a gradient. `report` is told the share done, and may raise to stop the work."""
         self.share = min(max(sweeps / FULL_FROM, LEAST_SHARE), 1)
         self.total, self.spent = self.share * max(WORK / work, GRADIENTS), 0.0
-        self.work, self._report, self._stage = work, report, (0.0, 0.0, 0.0)
+        self.work, self._report, self._stage = work, report, (0.0, 1.0, 0.0)
         self.fell_short = False
         """Whether something was left undone for want of it."""
 
     def enter(self, low: float, high: float) -> None:
-        """A stage that has this stretch of the progress."""
+        """A stage that has this stretch of the progress, and may spend up to its end."""
         self._stage = low, high, self.spent
         self.pulse()
 
@@ -31,7 +31,7 @@ class Budget:
         self.pulse()
 
     def affords(self, gradients: float) -> bool:
-        self.fell_short |= (is_short := self.spent + gradients > self.total)
+        self.fell_short |= (is_short := self.spent + gradients > self.total * self._stage[1])
         return not is_short
 
     def affords_sweeps(self, sweeps: int) -> bool:

@@ -14,13 +14,7 @@ from services.warmup.pilot import Pilot
 
 SWEEPS = 100  # of tuning, and then as many of draws
 LONGER_LAG = 4
-UNKNOWN = 40  # times its least cost, what a sweep is taken to cost before any run
-
-
-def favourite(entrants: Sequence[Entrant]) -> Entrant:
-    """The sweep that the earlier stages use."""
-    eligible = [each for each in entrants if not each.is_scout]
-    return min(eligible, key=lambda each: min(each.most, UNKNOWN * each.least))
+HANDICAP = 2.0  # on what a short run shows of any but the favourite
 
 
 def _lengths(draws: Floats) -> Floats:
@@ -49,7 +43,10 @@ def _run(entrant: Entrant, state: ModelState, budget: Budget) -> tuple[Run, int]
 
 
 def race(entrants: Sequence[Entrant], scratch: Callable[[], ModelState], budget: Budget) -> Entrant:
-    """An entrant is run only while that could change the winner, and the cheapest first."""
+    """An entrant is run only while that could change the winner, and the cheapest first.
+
+    The first of them is the favourite.
+    """
     field = list(entrants)
     while True:
         leader = min(field, key=lambda each: (each.most, each.least))
@@ -60,9 +57,10 @@ def race(entrants: Sequence[Entrant], scratch: Callable[[], ModelState], budget:
         if not doubtful:
             return leader
         if not budget.affords_sweeps(2 * SWEEPS):
-            return favourite(field)
+            return leader if leader.most < math.inf and not leader.is_scout else entrants[0]
         field.remove(entrant := min(doubtful, key=lambda each: each.least))
         run, divergences = _run(entrant, scratch(), budget)
         cost = max(entrant.least, run.work * entrant.judge(run) * max(divergences, 1))
+        cost *= HANDICAP if entrant in entrants[1:] else 1
         field += [] if entrant.is_scout else [replace(entrant, least=cost, most=cost, successors=None)]
         field += entrant.successors(run) if entrant.successors else ()

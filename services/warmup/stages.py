@@ -18,7 +18,7 @@ from services.warmup.latent.trial import Trial, pilot_steps
 from services.warmup.modes.forking import hopping
 from services.warmup.modes.sweeps import settle
 from services.warmup.pilot import Pilot
-from services.warmup.race import favourite, race
+from services.warmup.race import race
 from services.warmup.recipe import Recipe
 from services.warmup.start import Init, Starts, first_given, position_of
 from services.warmup.weigh.basins import Pilots
@@ -119,7 +119,7 @@ def warm_up(
         entrants, budget = model.entrants(), Budget(model.gradient_work, report, sweeps)
 
         budget.enter(0.05, 0.3)
-        first = favourite(entrants)
+        first = entrants[0]
         trial, typical = _fitted(state, first.sweep, budget)
         recipe = Recipe(needs_init=bool(starts.fallback))
         if trial and trial.endless:

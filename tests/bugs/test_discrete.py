@@ -238,7 +238,7 @@ def test_well_separated_states_keep_their_exact_draws():
     noise = np.random.default_rng(1).normal(size=300)
     for gap, method in ((12, "enumeration"), (1, "summed_out")):
         data = {"y": (noise + gap * (np.arange(300) % 2)).tolist(), "gap": gap, "M": [[25, 0], [0, 25]]}
-        assert method in posterior(body, data, iterations=1, burn_in=0, chains=1)[1]
+        assert method in posterior(body, data, iterations=1, chains=1)[1]
 
 
 def test_a_lone_node_with_hundreds_of_values_is_summed_out():

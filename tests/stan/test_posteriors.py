@@ -6,7 +6,7 @@ from scipy import stats
 
 from services.diagnostics.mixing import ess_bulk, mcse_mean
 from services.inference.chains import build_chain
-from services.stan import model as stan_model
+from services.stan import posterior as stan_posterior
 from tests.models.cases import CASES, GENERAL
 from tests.models.exact import solve
 from tests.models.running import bound, run_job, sample, started, worst_error
@@ -71,7 +71,7 @@ def test_effects_are_found(prior, expected):
 
 
 def test_a_large_posterior_is_exact_and_gains_from_its_low_rank_coordinates(monkeypatch):
-    monkeypatch.setattr(stan_model, "factored", lambda *_: None)
+    monkeypatch.setattr(stan_posterior, "probed", lambda *_: None)
     result, draws = job(TIED, monitor=["a", "s", "u[7]"], iterations=1500)
     exact = {"a": stats.norm(0, 1.01**0.5), "s": stats.lognorm(2.01**0.5), "u[7]": stats.norm()}
     assert worst_gap(draws, {name: nodes(each) for name, each in exact.items()}) < 4.5

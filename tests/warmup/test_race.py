@@ -70,4 +70,4 @@ def test_a_scout_cannot_win_but_its_successor_can():
 
 
 def test_without_a_budget_the_favourite_wins():
-    assert raced(Entrant(SLOW, 1), Entrant(QUICK, 10, 10), sweeps=1) == (QUICK, [])
+    assert raced(Entrant(SLOW, 10), Entrant(QUICK, 1), sweeps=1) == (SLOW, [])

@@ -25,9 +25,14 @@ class Groups:
         self.scales = np.minimum(
             climber.ascended(typical, climber.smooth, allowed=4).scales, 1 + abs(typical)
         )
-        top = typical if self.is_hub.all() else climber.ascended(typical, ~self.is_hub).position
-        # A group with a funnel of its own has no top.
-        self.home = np.where(abs(top - typical) * climber.bounded < 3 + 3 * self.scales, top, typical)
+        self.home, height = typical, tabulate(climber.target, typical[None])[0][0]
+        # Groups with funnels of their own have a top only while their scales are held.
+        for moving in filter(np.any, (~self.is_hub, ~self.is_hub & ~climber.bounded)):
+            top = climber.ascended(typical, moving)
+            is_near = abs(top.position - typical) * climber.bounded < 3 + 3 * self.scales
+            if is_near.all() and top.height < height + 10 + moving.sum():
+                self.home = top.position
+                break
 
     def _near(self, place: int) -> Ints:
         if place not in self._neighbours:

@@ -15,28 +15,30 @@ from services.warmup.climb.ladders import RUNGS
 from services.warmup.climb.summits import NEGLIGIBLE, Climber
 
 
-def _marginal(climber: Climber, groups: Groups, start: Floats) -> tuple[Floats, float]:
-    """The groups' top, and the log mass about it if they are independent."""
+def _top(climber: Climber, groups: Groups, start: Floats) -> tuple[Floats, float, Floats]:
+    """Of the groups: where it is, its height, and their log sds there."""
     moving = ~groups.is_hub & climber.smooth
     top = climber.ascended(start, moving, allowed=40, tolerance=0.02)
     steps = 1e-3 * top.scales * moving * np.random.default_rng(0).choice([-1, 1], len(start))
     gradients = tabulate(climber.target, top.position + np.array([steps, -steps]), with_gradient=True)[1]
-    bends = (np.diff(gradients, axis=0)[0] / (2 * steps))[moving]
-    height = top.height - np.log(bends).sum() / 2
-    return top.position, float(height) if math.isfinite(height) else -math.inf
+    return top.position, top.height, -np.log((np.diff(gradients, axis=0)[0] / (2 * steps))[moving]) / 2
 
 
-def profile(climber: Climber, groups: Groups, place: int) -> Iterator[tuple[float, float, float]]:
-    """The values, strides and log masses of rungs: first home's, then each way until they are negligible."""
+def profile(climber: Climber, groups: Groups, place: int) -> Iterator[tuple[float, float, float, float]]:
+    """For home, and then for rungs each way until they are negligible.
+
+    Each has its value, its stride, its log mass, and how far the groups have narrowed, as a mean log.
+    """
     home, distances = groups.home, groups.scales[place] * RUNGS[1:]
-    start, height = _marginal(climber, groups, home)
-    yield home[place], 1.7 * distances[0], (best := height + math.log(1.7 * distances[0]))
-    for sign in (1, -1) if math.isfinite(height) else ():
+    start, height, at_home = _top(climber, groups, home)
+    best = height + at_home.sum() + math.log(1.7 * distances[0])
+    yield home[place], 1.7 * distances[0], best, 0.0
+    for sign in (1, -1) if math.isfinite(best) else ():
         point = start.copy()
         for distance in distances:
             point[place] = home[place] + sign * distance
-            point, height = _marginal(climber, groups, point)
-            best = max(best, mass := height + math.log(distance / 3))
-            if not mass > best + NEGLIGIBLE:
+            point, height, logs = _top(climber, groups, point)
+            if not best + NEGLIGIBLE < (mass := height + logs.sum() + math.log(distance / 3)) < math.inf:
                 break
-            yield point[place], distance / 3, mass
+            best = max(best, mass)
+            yield point[place], distance / 3, mass, (at_home - logs).mean()

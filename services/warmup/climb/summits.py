@@ -375,8 +375,6 @@ class Climber:
             rivals = self._has_rivals()
             spent = self.budget.spent > before + (WITH_RIVALS if rivals else CLIMBING) * self.budget.total
             settled = count >= (self._climbs_wanted(last_news) if rivals else ENOUGH_CLIMBS)
-            if (count >= FEWEST_CLIMBS and (spent or settled)) or not self.budget.affords(
-                self.budget.total / 2
-            ):
+            if (count >= FEWEST_CLIMBS and (spent or settled)) or not self.budget.affords(0):
                 break
         return self.ranked()

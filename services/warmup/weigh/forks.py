@@ -20,6 +20,7 @@ from services.warmup.climb.summits import LAPLACE_MARGIN, NEGLIGIBLE, UNLIKE, Cl
 MOST_STARTS = 16  # other summits, whose groups are tried at home
 WORTH_A_WARNING = 1e-3  # weight
 FAR_OUT, LONG_TAIL = 2, 0.02  # in widths of the steeper side of a peak; and a weight beyond that
+NECK = 0.2  # by how much the log sds of the groups fall in a funnel
 BROAD = 0.7  # an sd in a log or a logit
 
 
@@ -206,12 +207,13 @@ class _Finder:
                 self._add(group, self._part(points[at], group, place, strides[at]))
 
     def follow_profile(self, place: int) -> None:
-        """A long tail is watched, since the samplers may fail to enter it. It is a shelf if it holds up."""
-        values, strides, masses = np.array(list(profile(self._climber, self._groups, place))).T
+        """A funnel's neck is watched, since the samplers may fail to enter it. It is a shelf if it holds up."""
+        values, strides, masses, narrowing = np.array(list(profile(self._climber, self._groups, place))).T
         weights, heights = softmax(masses), masses - np.log(strides)
         distances = abs(values - values[heights.argmax()])
         falls = heights.max() - heights
         is_far = distances > FAR_OUT * (distances / np.sqrt(falls))[falls > 1].min(initial=np.inf)
+        is_far &= narrowing - narrowing[heights.argmax()] > NECK
         if is_far.sum() > 2 and (far := float(weights @ is_far)) > LONG_TAIL:
             holds_up = (
                 is_far[1:] & (np.diff(distances) > 0) & (np.diff(masses) > 0) & (weights[1:] > LONG_TAIL)
