@@ -4,15 +4,16 @@ from collections.abc import Callable
 
 # The larger of these two is the whole of it, of which a posterior with one plain mode takes a fiftieth.
 WORK, GRADIENTS = 1.2e9, 80_000  # the first in about nanoseconds
-FULL_FROM, LEAST_SHARE = 1000, 0.01  # sweeps of burn-in over all the chains; a shorter one gets its share
+FULL_FROM = 1000  # sweeps of burn-in over all the chains; a shorter one gets its share
+LEAST_SHARE = 0.01  # of the work, which is enough for a small model
 GRADIENTS_PER_SWEEP = 10
 
 
 class Budget:
     def __init__(self, work: float, report: Callable[[float], None], sweeps: int = FULL_FROM) -> None:
         """`work` is that of a gradient. `report` is told the share done, and may raise to stop the work."""
-        self.share = min(max(sweeps / FULL_FROM, LEAST_SHARE), 1)
-        self.total, self.spent = self.share * max(WORK / work, GRADIENTS), 0.0
+        self.share, self.spent = min(sweeps / FULL_FROM, 1), 0.0
+        self.total = max(self.share * GRADIENTS, max(self.share, LEAST_SHARE) * WORK / work)
         self.work, self._report, self._stage = work, report, (0.0, 1.0, 0.0)
         self.fell_short = False
         """Whether something was left undone for want of it."""

@@ -151,9 +151,9 @@ def has_one_summit(fitter: Fitter, budget: Budget) -> bool:
     factor = fitter.factor
     factor.target.pull()
     work = factor.levels.target.work + 3 * factor.work
-    allowed = budget.share * WORK / 40 / work  # evaluations of the marginal
-    starts = _far_starts(fitter, int(np.clip(allowed / 20, 4, MOST_STARTS)))
-    is_large = factor.target.dimension > SMALL or allowed < MOST_STARTS * budget.share
+    allowed = WORK / 40 / work  # evaluations of the marginal
+    starts = _far_starts(fitter, int(np.clip(budget.share * allowed / 20, 4, MOST_STARTS)))
+    is_large = factor.target.dimension > SMALL or allowed < MOST_STARTS
     return is_large and not any(_is_elsewhere(fitter, *fitter.ascend(each)[::-1]) for each in starts)
 
 

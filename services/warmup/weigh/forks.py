@@ -207,7 +207,7 @@ class _Finder:
                 self._add(group, self._part(points[at], group, place, strides[at]))
 
     def follow_profile(self, place: int) -> None:
-        """A funnel's neck is watched, since the samplers may fail to enter it. It is a shelf if it holds up."""
+        """A funnel's neck is watched, since the samplers may fail to enter it."""
         values, strides, masses, narrowing = np.array(list(profile(self._climber, self._groups, place))).T
         weights, heights = softmax(masses), masses - np.log(strides)
         distances = abs(values - values[heights.argmax()])
