@@ -16,7 +16,8 @@ from services.compiled.rng import Rng
 from services.geometry.hierarchy import Gauge
 from services.geometry.sparse_factor import SparseFactor
 from services.samplers.adaptation import DENSE_UP_TO
-from services.samplers.climb import climb_routine, tabulate
+from services.samplers.climb import Climb, climb_routine, tabulate
+from services.samplers.target import Target
 
 MOST_NEWTON_STEPS, MOST_ROUNDS, GRADIENTS_PER_CLIMB = 40, 8, 150
 SETTLED = 0.5  # a gain in log density that no longer moves the approximation
@@ -44,6 +45,21 @@ def _sized(scales: Floats) -> Floats:
 
 def _finite(height: float) -> float:
     return height if math.isfinite(height) else -math.inf
+
+
+def covariance_factor(target: Target, centre: Floats, climb: Climb) -> Floats:
+    """From secants over about an sd, which a flat or skewed summit misleads less than a Hessian."""
+    widest = np.where(climb.bounded > 0, WIDEST, np.inf)
+    scales = np.minimum(np.sqrt(climb.variances), widest / 3)
+    if not 0 < len(centre) <= DENSE_UP_TO:
+        return _sized(scales)
+    points = centre + np.vstack([np.diag(scales), -np.diag(scales)]) / 2
+    above, below = np.split(tabulate(target, points, with_gradient=True)[1] * scales, 2)
+    bends = (below - above + (below - above).T) / 2 + np.diag(np.square(scales / widest))
+    if not np.isfinite(bends).all():
+        return np.diag(scales)
+    values, vectors = np.linalg.eigh(bends)
+    return scales[:, None] * np.linalg.cholesky(vectors / np.maximum(abs(values), 1e-6) @ vectors.T)
 
 
 class Fitter:
@@ -125,20 +141,6 @@ class Fitter:
             height = climb()
         return height, self.marginal.position.copy()
 
-    def _covariance_factor(self, centre: Floats) -> Floats:
-        """From secants over about an sd, which a flat or skewed summit misleads less than a Hessian."""
-        widest = np.where(self.is_bounded, WIDEST, np.inf)
-        scales = np.minimum(np.sqrt(self._climb.variances), widest / 3)
-        if not 0 < self.count <= DENSE_UP_TO:
-            return _sized(scales)
-        points = centre + np.vstack([np.diag(scales), -np.diag(scales)]) / 2
-        above, below = np.split(tabulate(self.marginal, points, with_gradient=True)[1] * scales, 2)
-        bends = (below - above + (below - above).T) / 2 + np.diag(np.square(scales / widest))
-        if not np.isfinite(bends).all():
-            return np.diag(scales)
-        values, vectors = np.linalg.eigh(bends)
-        return scales[:, None] * np.linalg.cholesky(vectors / np.maximum(abs(values), 1e-6) @ vectors.T)
-
     def _alternate(self, point: Floats, gauge: Gauge | None, averaged: bool) -> float:
         """Leaves the point at the centre, and returns the marginal's height there."""
         self._held = self._noise[0] * averaged
@@ -162,7 +164,7 @@ class Fitter:
         if gauge and not gauge.is_bent and height > -math.inf and self.misfit(point[:count]) > UNTYPICAL:
             height = self._alternate(point, gauge, averaged=True)
         covariance = (
-            self._covariance_factor(point[:count]) if height > -math.inf else _sized(np.full(count, 0.1))
+            covariance_factor(self.marginal, point[:count], self._climb) if height > -math.inf else _sized(np.full(count, 0.1))
         )
         self.laplace = Laplace(factor.weights, point[:count].copy(), covariance, height)
         if self.height_at(point[:count], 0.0) > -math.inf:

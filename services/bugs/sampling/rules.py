@@ -12,6 +12,7 @@ from services.bugs.sampling.continuous.breakpoints import breakpoint_samplers
 from services.bugs.sampling.continuous.rescaling import rescaling_samplers
 from services.bugs.sampling.continuous.slicing import slice_samplers, sum_keeping_samplers
 from services.bugs.sampling.discrete.enumeration import enumeration_samplers
+from services.bugs.sampling.discrete.flips import flip_samplers
 from services.bugs.sampling.discrete.switches import switch_samplers
 from services.bugs.sampling.exact.conjugate import conjugate_samplers
 from services.bugs.sampling.exact.forward import forward_samplers
@@ -63,6 +64,7 @@ def moves(posterior: Posterior, scheme: str, start: Start | None = None) -> list
     rescaling = rescaling_samplers(posterior, samplers)
     rest = np.sort(unclaimed[~posterior.among(unclaimed, joined(each.rescaled for each in rescaling))])
     joint = breakpoint_samplers(posterior) if scheme == "auto" else []
+    joint += flip_samplers(posterior, start) if scheme == "auto" and start else []
     return [*samplers, *(slice_samplers(posterior, rest) if len(rest) else []), *rescaling, *joint]
 
 

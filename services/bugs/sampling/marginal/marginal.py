@@ -10,7 +10,7 @@ from schemas.errors import LimitExceeded
 from services.bugs.distributions.discrete import Binomial, NegativeBinomial, Poisson
 from services.bugs.graph.graph import groups
 from services.bugs.graph.walks import joined
-from services.bugs.sampling.continuous.slicing import fixed_sums
+from services.bugs.sampling.discrete.gates import flipped_gates, scalar_discrete, scale_switches
 from services.bugs.sampling.marginal.counts import summed_counts
 from services.bugs.sampling.marginal.stage import Stage
 from services.bugs.sampling.marginal.states import ALLOWANCE, Ranges, summed_states
@@ -58,36 +58,11 @@ class Marginal:
         return self
 
 
-def scalar_discrete(posterior: Posterior) -> Ints:
-    """Those that no observed sum ties to others."""
-    free = posterior.free_of(lambda family: family.distribution.discrete and not family.distribution.rank)
-    return free[~posterior.among(free, joined(fixed_sums(posterior)))]
-
-
-def _scale_switches(posterior: Posterior) -> Ints:
-    """Nodes behind more than the location of a continuous unknown.
-
-    Summed out, they would leave a spike beside a slab, which no one step size can explore.
-    """
-    scales = (
-        value.slots
-        for family in posterior.latent
-        if not family.distribution.discrete and posterior.informative[family.nodes].any()
-        for value in (
-            *family.parameters[
-                family.distribution.gaussian or bool(family.distribution.location_and_precision) :
-            ],
-            family.lower,
-            family.upper,
-        )
-        if value and value.numbers is None
-    )
-    return posterior.parents(joined(scales))
-
-
 def summable(posterior: Posterior) -> Ints:
-    free = scalar_discrete(posterior)
-    return free[~posterior.among(free, _scale_switches(posterior))] if len(free) else free
+    """Summed out, a gate would leave a spike beside a slab, which no one step size can explore."""
+    if not len(free := scalar_discrete(posterior)):
+        return free
+    return free[~posterior.among(free, joined([scale_switches(posterior), flipped_gates(posterior)]))]
 
 
 def _lone_change_points(posterior: Posterior, free: Ints) -> Iterator[Ints]:

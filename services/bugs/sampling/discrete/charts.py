@@ -1,0 +1,136 @@
+"""Charts: for one value of a gate, standard normal coordinates for the unknowns that it governs.
+
+Effects go through the sparse factor, and other coordinates through their axes. Those that the value leaves
+idle are drawn from their priors. A poor chart is as exact as a good one, since its Jacobian is counted.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from services.bugs.sampling.discrete.governed import Governed, View
+from services.bugs.sampling.sampler import Context
+from services.compiled.frames import Floats, Frame, Ints, Routine, unshared
+from services.compiled.jit import compiled
+from services.compiled.lowering import call, shifted
+from services.compiled.rng import fill_normal
+from services.compiled.vectors import copy, dot
+from services.geometry.axes import Axes, Warp, from_scores, to_scores
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Laplace's approximation, with every gate held."""
+
+    values: Floats
+    """The chain's, at the centre."""
+    weights: Floats
+    """Of the stand-in."""
+    spread: Floats
+    """A factor of the hyperparameters' covariance, or only their sds."""
+
+
+class Standard(Frame):
+    """A point in the coordinates that a gate's charts share."""
+
+    context: Context
+    size: int
+    effects: Floats
+    scores: Floats
+    coordinates: Floats
+
+
+class BoundChart(Frame):
+    place: int
+    value: float
+    shared: int
+    places: Ints
+    warp: Warp
+    redraw: Routine
+    pull: Routine
+    density: Routine
+    rest: Routine
+    push: Routine
+    effects: Floats
+    sums: int
+    along_sums: Floats
+
+
+@compiled
+def _height(chart: BoundChart, point: Standard) -> float:
+    """The log density over that of the scores which are this chart's alone."""
+    own, count = shifted(point.scores, chart.shared), chart.warp.count - chart.shared
+    return call(chart.density) + call(chart.rest) + (dot(own, own, count) + count * math.log(2 * math.pi)) / 2
+
+
+@compiled
+def leave(chart: BoundChart, point: Standard) -> float:
+    """Sets the point from the chain's values, and returns its height."""
+    for i in range(chart.warp.count):
+        point.coordinates[i] = point.context.values[chart.places[i]]
+    fill_normal(point.context.rng, chart.along_sums, chart.sums)
+    call(chart.pull)
+    copy(chart.effects, point.effects, point.size)
+    return to_scores(chart.warp, point.coordinates, point.scores) + _height(chart, point)
+
+
+@compiled
+def arrive(chart: BoundChart, point: Standard) -> float:
+    """Sets the chain's values from the point, and returns its height."""
+    values, log_jacobian = point.context.values, from_scores(chart.warp, point.scores, point.coordinates)
+    values[chart.place] = chart.value
+    for i in range(chart.warp.count):
+        values[chart.places[i]] = point.coordinates[i]
+    call(chart.redraw)
+    call(chart.pull)
+    copy(point.effects, chart.effects, point.size)
+    height = log_jacobian + _height(chart, point)
+    call(chart.push)
+    return height
+
+
+class Arrive(Routine):
+    chart: BoundChart
+    point: Standard
+
+    def run(self) -> float:
+        return arrive(self.chart, self.point)
+
+
+def standard_point(governed: Governed, context: Context) -> Standard:
+    scores, coordinates = unshared((2, len(governed.hypers)))
+    effects = unshared(governed.size)
+    return Standard(context=context, size=len(effects), effects=effects, scores=scores, coordinates=coordinates)
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    gate: int
+    value: float
+    fit: Fit
+    moved: Ints
+    """The coordinates of the axes. The first `shared` are those of the gate's other charts."""
+    shared: int
+    axes: Axes
+    idle: Ints
+
+    def bound(self, governed: Governed, context: Context, view: View) -> BoundChart:
+        """The view must have the weights of the fit."""
+        place, (redraw, rest) = governed.posterior.graph.place, governed.redrawn(self.idle)
+        along_sums = view.factor.idle if view.factor else np.empty(0)
+        return BoundChart(
+            place=int(place[self.gate]),
+            value=self.value,
+            shared=self.shared,
+            places=place[self.moved].astype(np.int64),
+            warp=self.axes.warp(),
+            redraw=context.bound(redraw).routine("pull", "push") if len(self.idle) else Routine(),
+            pull=view.target.pull,
+            density=view.target.density,
+            rest=context.bound(rest).routine("pull", "evaluate"),
+            push=view.target.push,
+            effects=view.target.position[len(governed.hypers) :],
+            sums=len(along_sums),
+            along_sums=along_sums,
+        )

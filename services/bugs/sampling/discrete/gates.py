@@ -1,0 +1,168 @@
+"""Gates: discrete nodes that multiply, select or scale continuous unknowns of their own.
+
+Given those unknowns a gate's conditional may leave no doubt, however even its odds are without them.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from services.bugs.graph.graph import Mask
+from services.bugs.graph.walks import NOTHING, ancestors, dependents, joined
+from services.bugs.network.families import Family
+from services.bugs.sampling.analysis.lanes import batches
+from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, movable
+from services.bugs.sampling.continuous.slicing import fixed_sums
+from services.bugs.sampling.marginal.thresholds import FEWEST_VALUES
+from services.bugs.sampling.posterior import Posterior
+from services.compiled.frames import Floats, Ints
+from services.compiled.rng import seeded
+
+MOST_GATES = 256  # of one variable, to be flipped
+
+
+def scalar_discrete(posterior: Posterior) -> Ints:
+    """Those that no observed sum ties to others."""
+    free = posterior.free_of(lambda family: family.distribution.discrete and not family.distribution.rank)
+    return free[~posterior.among(free, joined(fixed_sums(posterior)))]
+
+
+def _arguments(family: Family) -> list[Ints]:
+    """The slots of each unknown parameter or bound, with a row for each node."""
+    values = [each for each in (*family.parameters, family.lower, family.upper) if each]
+    return [
+        np.broadcast_to(each.slots.reshape(each.shape[0], -1), (len(family), each.slots[0].size))
+        for each in values
+        if each.numbers is None
+    ]
+
+
+def scale_switches(posterior: Posterior) -> Ints:
+    """Nodes behind more than the location of a continuous unknown."""
+    scales = (
+        value.slots
+        for family in posterior.latent
+        if not family.distribution.discrete and posterior.informative[family.nodes].any()
+        for value in (
+            *family.parameters[
+                family.distribution.gaussian or bool(family.distribution.location_and_precision) :
+            ],
+            family.lower,
+            family.upper,
+        )
+        if value and value.numbers is None
+    )
+    return posterior.parents(joined(scales))
+
+
+def ordinary_values(posterior: Posterior, values: Floats) -> Floats:
+    """The same discrete values, beside continuous ones that neither overflow nor cancel."""
+    places, values = posterior.graph.place[movable(posterior)], values.copy()
+    values[places] = np.random.default_rng(0).uniform(0.1, 0.3, len(places))
+    return values
+
+
+def possible_values(posterior: Posterior, nodes: Ints, states: list[Floats]) -> Mask:
+    """Node by value, from its lowest: whether the density is positive in any of these states."""
+    graph, row_of = posterior.graph, dict(zip(nodes.tolist(), range(len(nodes)), strict=True))
+    found = np.zeros((len(nodes), int(graph.sizes(nodes).max())), np.bool_)
+    for batch in batches(posterior, nodes[:, None], posterior.terms):
+        own = batch.units[:, 0]
+        rows = np.array([row_of[each] for each in own.tolist()])
+        for state in states:
+            tape = batch.tape.bind(state, seeded(np.random.SeedSequence(0)))
+            pull, evaluate = tape.routine("pull"), tape.routine("evaluate")
+            for lanes in np.arange(len(own)).reshape(-1, batch.lanes):
+                pull()
+                for choice in range(found.shape[1]):
+                    tape.position[lanes] = np.minimum(graph.low[own[lanes]] + choice, graph.high[own[lanes]])
+                    evaluate()
+                    found[rows[lanes], choice] |= np.isfinite(tape.outputs)
+    return found & (np.arange(found.shape[1]) < graph.sizes(nodes)[:, None])
+
+
+class Influence:
+    """Which continuous unknowns a discrete node meets in the parameters of other nodes."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self._posterior = posterior
+
+    @cached_property
+    def _arguments(self) -> list[tuple[Family, list[Ints]]]:
+        used = self._posterior.informative | self._posterior.absorbed
+        used[joined(each.family.nodes[each.rows] for each in self._posterior.censored)] = True
+        return [
+            (family, [each[used[family.nodes]] for each in _arguments(family)])
+            for family in self._posterior.network.families
+            if used[family.nodes].any()
+        ]
+
+    @cached_property
+    def _order(self) -> Ints:
+        return ancestors(self._posterior.graph, joined(joined(each) for _, each in self._arguments))
+
+    def _continuous(self, slots: list[Ints]) -> Ints:
+        parents = self._posterior.parents(joined(slots))
+        return parents[~self._posterior.graph.whole[parents]]
+
+    def _changing(self, nodes: Ints) -> Mask:
+        return dependents(self._posterior.graph, self._order, nodes)
+
+    def children(self, nodes: Ints) -> list[Family]:
+        """The unobserved families that have any of these behind a parameter."""
+        changing = self._changing(nodes)
+        return [
+            family
+            for family, arguments in self._arguments
+            if family.free.size and any(changing[each].any() for each in arguments)
+        ]
+
+    def reach(self, node: Ints) -> tuple[int, int]:
+        """How many coordinates it meets; and how many share a parameter with it and are read nowhere else."""
+        changing, mixed, met, elsewhere = self._changing(node), [], [], []
+        for _, arguments in self._arguments:
+            touched = np.any([changing[each].any(axis=1) for each in arguments], axis=0)
+            mixed += [each[changing[each]] for each in arguments]
+            met += [each[touched] for each in arguments]
+            elsewhere += [each[~touched] for each in arguments]
+        owned = ~self._posterior.among(self._continuous(mixed), self._continuous(elsewhere))
+        return len(self._continuous(met)), int(owned.sum())
+
+    def governs(self, nodes: Ints) -> bool:
+        """Whether the nodes of a variable are gates. A few of them speak for all."""
+        if len(nodes) <= SMALL_FAMILY:
+            return any(not each.distribution.discrete for each in self.children(nodes)) or any(
+                owned or met > SMALL_FAMILY for met, owned in map(self.reach, nodes[:, None])
+            )
+        return bool(self._posterior.among(nodes, scale_switches(self._posterior)).any()) or any(
+            self.reach(each)[1] for each in nodes[[0, len(nodes) // 2, -1], None]
+        )
+
+
+def by_variable(posterior: Posterior, most_values: int) -> list[Ints]:
+    """The discrete nodes that have a choice among so many values."""
+    free, parts = scalar_discrete(posterior), dict[str, list[Ints]]()
+    free = free[(posterior.graph.sizes(free) > 1) & (posterior.graph.sizes(free) <= most_values)]
+    for family in posterior.latent if len(free) and len(movable(posterior)) else ():
+        if len(own := family.free[posterior.among(family.free, free)]):
+            parts.setdefault(family.variable.name, []).append(own)
+    return [joined(each) for each in parts.values()]
+
+
+def _are_hidden_states(posterior: Posterior, influence: Influence, nodes: Ints) -> bool:
+    """Whether they lie above other discrete nodes, or the data force some. Such states are better summed."""
+    if any(family.distribution.discrete for family in influence.children(nodes)):
+        return True
+    graph, values = posterior.graph, np.ones(posterior.graph.state_size)
+    values[graph.place[nodes]] = graph.high[nodes]
+    counts = possible_values(posterior, nodes, [ordinary_values(posterior, values)]).sum(axis=1)
+    return bool((counts == 1).any())
+
+
+def flipped_gates(posterior: Posterior) -> Ints:
+    influence, found = Influence(posterior), [NOTHING]
+    for nodes in by_variable(posterior, FEWEST_VALUES - 1):
+        if len(nodes) <= MOST_GATES and influence.governs(nodes):
+            is_state = len(nodes) > SMALL_FAMILY and _are_hidden_states(posterior, influence, nodes)
+            found += [] if is_state else [nodes]
+    return joined(found)

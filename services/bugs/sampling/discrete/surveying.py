@@ -1,0 +1,134 @@
+"""Fits charts on a scratch chain, and weighs a gate's values by them."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from services.bugs.graph.graph import Mask
+from services.bugs.graph.walks import NOTHING, joined
+from services.bugs.sampling.discrete.charts import Arrive, Chart, Fit, standard_point
+from services.bugs.sampling.discrete.gates import ordinary_values
+from services.bugs.sampling.discrete.governed import Governed
+from services.bugs.sampling.sampler import new_context
+from services.compiled.frames import Floats, Ints
+from services.geometry.axes import KNOTS, Axes
+from services.geometry.laplace import Fitter, covariance_factor
+from services.samplers.climb import climb_routine
+from services.samplers.step import Clock
+
+GRADIENTS_PER_CLIMB = 1000
+NO_AXES = Axes(np.empty(0), np.empty(0), np.empty((0, KNOTS)))
+
+
+def _given_the_rest(spread: Floats, moved: Ints) -> Floats:
+    """A factor for some coordinates, in their order."""
+    if spread.ndim == 1:
+        return spread[moved]
+    scales = np.linalg.norm(spread, axis=1)
+    root = np.linalg.inv(spread / scales[:, None])[:, moved]
+    return np.asarray(scales[moved, None] * np.linalg.cholesky(np.linalg.inv(root.T @ root)))
+
+
+class Surveyor:
+    """`values` are a chain's. They give the gates, whatever else is held, and a start for the climbs."""
+
+    def __init__(self, governed: Governed, values: Floats) -> None:
+        self.governed, self.values, self._graph = governed, values.copy(), governed.posterior.graph
+        self._scratch = new_context(self._graph, np.random.SeedSequence(0), Clock(burn_in=0))
+        self._view, self._point = governed.view(self._scratch), standard_point(governed, self._scratch)
+        self._ordinary, self._places = ordinary_values(governed.posterior, values), self._graph.place[governed.gates]
+        self._fits: dict[bytes, Fit] = {}
+
+    def choices(self, gate: int) -> Floats:
+        return np.arange(self._graph.low[gate], self._graph.high[gate] + 1)
+
+    def _with(self, start: Floats, gate: int, value: float) -> Floats:
+        start = start.copy()
+        start[self._places] = self.values[self._places]
+        start[self._graph.place[gate]] = value
+        return start
+
+    def idle(self, gate: int) -> Mask:
+        """Value by hyperparameter."""
+        states = (self._with(self._ordinary, gate, value) for value in self.choices(gate))
+        return np.array([self.governed.idle(self._scratch, each) for each in states])
+
+    def _height(self, values: Floats) -> float:
+        self._scratch.values[:] = values
+        self._view.target.pull()
+        levels = self._view.factor and self._view.factor.levels
+        height = levels.prepare() + levels.target.density() if levels else self._view.target.density()
+        return height if np.isfinite(height) else -np.inf
+
+    def _climbed(self, start: Floats) -> Fit:
+        target, factor, values = self._view.target, self._view.factor, self._scratch.values
+        values[:] = start
+        with suppress(np.linalg.LinAlgError):
+            if factor:
+                factor.weights = np.zeros(len(factor.weights))
+                (fitter := Fitter(factor, self._scratch.rng)).fit()
+                return Fit(values.copy(), fitter.laplace.weights, fitter.laplace.factor)
+            target.pull()
+            climb = climb_routine(target, self._scratch.rng)
+            climb.allowed, climb.tolerance = GRADIENTS_PER_CLIMB, 1e-4
+            if climb() > -np.inf:
+                target.push()
+                return Fit(values.copy(), np.empty(0), covariance_factor(target, target.position.copy(), climb))
+        return Fit(start, factor.weights if factor else np.empty(0), np.ones(len(self.governed.hypers)))
+
+    def fit(self, gate: int, value: float) -> Fit:
+        starts = [self._with(each, gate, value) for each in (self._ordinary, self.values)]
+        if (key := starts[0][self._places].tobytes()) not in self._fits:
+            self._fits[key] = self._climbed(max(starts, key=self._height))
+        return self._fits[key]
+
+    def present_fit(self) -> Fit:
+        return self.fit(self.governed.gates[0], self.values[self._places[0]])
+
+    def _visit(self, fit: Fit) -> None:
+        self._scratch.values[:] = fit.values
+        if self._view.factor:
+            self._view.factor.weights = fit.weights
+
+    def _axes(self, fit: Fit, moved: Ints) -> Axes:
+        if not len(moved):
+            return NO_AXES
+        self._visit(fit)
+        target, count = self._view.target, len(self.governed.hypers)
+        target.pull()
+        target.position[count:] = 0
+        marginal = replace(target, position=target.position[:count], gradient=target.gradient[:count])
+        return Axes.along(marginal, marginal.position.copy(), moved, _given_the_rest(fit.spread, moved))
+
+    def charts(self, gate: int, values: Sequence[float], held: Mask) -> list[Chart]:
+        """Each from a fit of its own. The `held` hyperparameters stay, unless this gate switches them."""
+        hypers, idle, found = self.governed.hypers, self.idle(gate), []
+        switched, shared = idle.any(axis=0) & ~idle.all(axis=0), np.flatnonzero(~idle.any(axis=0) & ~held)
+        for value in values:
+            fit, is_idle = self.fit(gate, value), idle[int(value - self._graph.low[gate])]
+            moved = joined([shared, np.flatnonzero(switched & ~is_idle)])
+            axes = self._axes(fit, moved)
+            found.append(Chart(gate, value, fit, hypers[moved], len(shared), axes, hypers[switched & is_idle]))
+        return found
+
+    def borrowed(self, gate: int, value: float, fit: Fit) -> Chart:
+        """A chart that costs no fit. It holds the hyperparameters, and takes another's stand-in."""
+        return Chart(gate, value, fit, NOTHING, 0, NO_AXES, NOTHING)
+
+    def log_weights(self, chart: Chart, draws: int, scale: float) -> Floats:
+        """Importance weights of the chart's value. With a scale of 0 they are Laplace's approximation."""
+        self._visit(chart.fit)
+        self._scratch.values[self._places] = self.values[self._places]
+        point, generator, found = self._point, np.random.default_rng(0), np.empty(draws)
+        arrive = Arrive(chart=chart.bound(self.governed, self._scratch, self._view), point=point)
+        for draw in range(draws):
+            for each in (point.effects, point.scores):
+                each[:] = scale * generator.standard_normal(len(each))
+            found[draw] = arrive() + (np.square(point.effects).sum() + np.square(point.scores[: chart.shared]).sum()) / 2
+        return np.where(np.isfinite(found), found, -np.inf)
+
+    def log_mass(self, chart: Chart) -> float:
+        """Several tries, where a draw from a vague prior may overflow."""
+        return float(self.log_weights(chart, 8 if len(chart.idle) else 1, 0.0).max())
