@@ -137,4 +137,21 @@ PROGRAMS: dict[str, tuple[set[str], str, dict[str, Any], dict[str, Any]]] = {
         {"y": ZEROS},
         {},
     ),
+    "gates on two blocks": (
+        {"collapsed_flip"},
+        """model { for (j in 1:5) { b[j] ~ dnorm(0, pow(s, -2)); r[j] ~ dgamma(1.5, 1)
+            y[j] ~ dpois(3 * exp(a + g[1] * b[j]) * ifelse(g[2], r[j], 1)) }
+          for (k in 1:2) { g[k] ~ dbern(0.5) }; a ~ dnorm(0, 4); s ~ dunif(0, 1) }""",
+        {"y": ZEROS},
+        {},
+    ),
+    "gate among three models": (
+        {"collapsed_flip"},
+        """model { for (i in 1:5) { m[i, 1] <- b[1]; m[i, 2] <- b[2] * x[i]; m[i, 3] <- b[3] + b[4] * x[i]
+            y[i] ~ dnorm(m[i, k], tau[k]) }
+          for (j in 1:4) { b[j] ~ dnorm(0, 0.1) }; for (j in 1:3) { tau[j] ~ dgamma(2, 1) }
+          k ~ dcat(c(1, 1, 1)) }""",
+        {"x": X, "y": ZEROS},
+        {},
+    ),
 }

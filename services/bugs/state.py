@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from schemas.base import JobWarning
-from services.bugs.graph.walks import ancestors, dependents
+from services.bugs.graph.walks import NOTHING, ancestors, dependents, joined
 from services.bugs.plan import DEVIANCE, Plan
+from services.bugs.sampling.discrete.certainty import LONGEST_STAY, pinned, suspects
 from services.bugs.sampling.sampler import Context, new_context
 from services.bugs.tape.tape import Tape
 from services.compiled.frames import Floats, Ints, Routine, in_turn
@@ -41,6 +42,8 @@ class BugsState(ModelState):
         self._summed = False
         """Whether the total likelihood is the marginal one, as the last density that was asked for."""
         self._recorded: list[str] = []
+        self._aside = NOTHING
+        self._examined: dict[int, tuple[Ints, Ints]] = {}
         with plan.lock, np.errstate(all="ignore"):
             plan.start(self.frame, seed, given)
         self._start = self.frame.values.copy()
@@ -49,9 +52,9 @@ class BugsState(ModelState):
         summed = scheme == "auto" and self._plan.sums_out(self._tempered)
         self._summed = summed and self._plan.marginal().is_a_likelihood
         with self._plan.lock:
-            return [
-                sampler.step(self.frame) for sampler in self._plan.samplers(scheme, self._tempered, summed)
-            ]
+            samplers = self._plan.samplers(scheme, self._tempered, summed)
+            self._aside = joined(each.free for each in samplers if each.aside)
+            return [sampler.step(self.frame) for sampler in samplers]
 
     def own_steps(self, proposal: Any) -> list[Step]:
         return self._steps(proposal.type)
@@ -115,7 +118,39 @@ class BugsState(ModelState):
         self._tempered = True
         self.frame.values[self._graph.place[self._graph.temperature]] = temperature
 
+    def _examine(self) -> tuple[Ints, Ints]:
+        plan, frame, sweeps = self._plan, self.frame, self.clock.iteration - self.clock.burn_in
+        is_still, posterior = LONGEST_STAY * frame.doubts < sweeps, plan.posterior()
+        if not frame.restoring[0]:  # nothing has been drawn back
+            is_still[self._graph.place[self._aside]] = False
+        if self._tempered or not is_still.any() or not len(nodes := suspects(posterior, is_still)):
+            return NOTHING, NOTHING
+        if not posterior.among(nodes, plan.marginal().free).any():
+            posterior = plan.posterior(summed=True)
+        return nodes, pinned(posterior, nodes, frame.values, frame.doubts, sweeps)
+
+    def _still_gates(self) -> tuple[Ints, Ints]:
+        """The gates that have hardly moved; and those of them that are only held by what they govern."""
+        if self.clock.iteration not in self._examined:
+            with self._plan.lock, np.errstate(all="ignore"):
+                self._examined = {self.clock.iteration: self._examine()}
+        return self._examined[self.clock.iteration]
+
     def warnings(self) -> list[Any]:
+        return [*self._plan.network.warnings, *self._failures(), *self._pinned_warning()]
+
+    def _pinned_warning(self) -> list[JobWarning]:
+        if not (names := self._plan.network.short_names(self._still_gates()[1])):
+            return []
+        message = (
+            f"{', '.join(names[:5])} hardly moved, but other values may well be probable: the unknowns that "
+            "it switches or selects hold it in place, so the estimates cannot be trusted. Use the 'auto' "
+            "proposal, give those unknowns less vague priors, or fix it at each value in turn and compare "
+            "the fits by `evidence`."
+        )
+        return [JobWarning(code="pinned_indicator", message=message, parameters=names)]
+
+    def _failures(self) -> list[JobWarning]:
         network = self._plan.network
         free = self._plan.posterior().free
         # A normal block is drawn given a node whose pivot is lost: exact, if that moves at other times.
@@ -123,17 +158,17 @@ class BugsState(ModelState):
         normal = posterior.among(free, posterior.free_of(lambda family: family.distribution.gaussian))
         failed = free[self.frame.failures[self._graph.place[free]] > MOST_HELD * max(sweeps, 0) * normal]
         if not len(failed):
-            return network.warnings
+            return []
         names = network.short_names(failed)
         message = (
             f"Some exact draws of {', '.join(names[:5])} were lost to rounding or overflow, and the old "
             "value was kept. Centre the predictors, drop any that are collinear, or use less vague priors."
         )
-        return [*network.warnings, JobWarning(code="numerical_failure", message=message, parameters=names)]
+        return [JobWarning(code="numerical_failure", message=message, parameters=names)]
 
     def certain(self) -> set[str]:
         """Also whatever is computed or simulated from the rest, unless that has itself never moved."""
-        graph, frame = self._graph, self.frame
+        graph, frame, (examined, held) = self._graph, self.frame, self._still_gates()
         slots = np.array([self._slots[name] for name in self._recorded], np.int64)
         slots[slots == DEVIANCE] = graph.one
         with self._plan.lock:
@@ -143,6 +178,8 @@ class BugsState(ModelState):
             stuck = free[(frame.values[places] == self._start[places]) & ~enumerated & ~graph.whole[free]]
             excused = ~dependents(graph, ancestors(graph, slots), stuck)
             excused[free] = frame.doubts[places] < CERTAIN_DOUBT * sweeps
+            excused[examined] = True
+            excused &= ~dependents(graph, ancestors(graph, slots), held)
         return {
             name
             for name, slot in zip(self._recorded, slots, strict=True)

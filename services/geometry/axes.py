@@ -17,10 +17,12 @@ from services.compiled.vectors import dot
 from services.samplers.climb import tabulate
 from services.samplers.target import Target
 
-KNOTS, REACH = 65, 4.0  # over the scores within this of zero; beyond them the last pieces go on
-SPACING = 2 * REACH / (KNOTS - 1)
-PROBED = np.sinh(np.linspace(-7, 7, 29))  # sds along an axis: a vague gamma's log has a very long tail
+# Past this reach of the scores, the last pieces go on. No knot is at zero, where Laplace looks.
+KNOTS, REACH = 66, 4.0
+SCORES, SPACING = np.linspace(-REACH, REACH, KNOTS), 2 * REACH / (KNOTS - 1)
+PROBED = np.sinh(np.linspace(-7, 7, 43))  # sds along an axis: a vague gamma's log has a very long tail
 DEEPEST_FALL = 200.0
+MOST_WORK = 2e9  # of all the profiles; past it the axes are taken to be normal
 
 
 class Warp(Frame):
@@ -65,15 +67,14 @@ def to_scores(self: Warp, position: Floats, scores: Floats) -> float:
 
 def _quantiles(heights: Floats) -> Floats:
     """Of a profile. The root of its fall is interpolated, since for a normal that is a straight line."""
-    scores = np.linspace(-REACH, REACH, KNOTS)
     if not np.isfinite(heights.max()):
-        return scores
+        return SCORES
     steps = np.arange(len(PROBED))
     roots = np.sqrt(2 * np.minimum(heights.max() - heights, DEEPEST_FALL)) * np.sign(steps - heights.argmax())
     grid = np.interp(np.linspace(0, steps[-1], 16 * steps[-1] + 1), steps, PROBED)
     density = np.exp(-np.square(np.interp(grid, PROBED, roots)) / 2)
     masses = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(grid)))
-    return np.asarray(np.interp(ndtr(scores) * masses[-1], masses, grid))
+    return np.asarray(np.interp(ndtr(SCORES) * masses[-1], masses, grid))
 
 
 @dataclass(frozen=True)
@@ -84,18 +85,28 @@ class Axes:
     knots: Floats
 
     @staticmethod
-    def along(target: Target, centre: Floats, moved: Ints, factor: Floats) -> "Axes":
-        """For the `moved` coordinates of a target, given a factor of their covariance or only their sds."""
-        knots, is_dense = np.empty((len(moved), KNOTS)), factor.ndim == 2
+    def along(target: Target, centres: Floats, moved: Ints, factor: Floats) -> "Axes":
+        """For the `moved` coordinates of a target, given a factor of their covariance or only their sds.
+
+        Each profile goes through the first centre's value on its axis, and is averaged over the rest.
+        """
+        is_dense, others = factor.ndim == 2, centres[len(centres) > 1 :]
         scales = np.diag(factor) if is_dense else factor
-        for axis, scale in enumerate(scales):
-            points = np.tile(centre, (len(PROBED), 1))
-            if is_dense:
-                points[:, moved] += PROBED[:, None] * factor[:, axis]
-            else:
-                points[:, moved[axis]] += PROBED * scale
-            knots[axis] = scale * _quantiles(tabulate(target, points)[0])
-        return Axes(centre[moved], np.ascontiguousarray(factor / scales) if is_dense else np.empty(0), knots)
+        knots, is_affordable = (
+            scales[:, None] * SCORES,
+            len(moved) * len(others) * len(PROBED) * target.work < MOST_WORK,
+        )
+        for axis, scale in enumerate(scales if is_affordable else ()):
+            points = np.repeat(others, len(PROBED), axis=0)
+            points[:, moved[axis]] = centres[0, moved[axis]]
+            steps = np.tile(PROBED, len(others))[:, None]
+            points[:, moved if is_dense else moved[[axis]]] += steps * (
+                factor[:, axis] if is_dense else scale
+            )
+            heights = tabulate(target, points)[0].reshape(len(others), -1)
+            knots[axis] = scale * _quantiles(heights.mean(axis=0))
+        unit = np.ascontiguousarray(factor / scales) if is_dense else np.empty(0)
+        return Axes(centres[0, moved], unit, knots)
 
     def warp(self) -> Warp:
         return Warp(
@@ -106,3 +117,6 @@ class Axes:
             knots=self.knots,
             offsets=unshared(len(self.centre)),
         )
+
+
+NO_AXES = Axes(np.empty(0), np.empty(0), np.empty((0, KNOTS)))

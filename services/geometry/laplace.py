@@ -164,7 +164,9 @@ class Fitter:
         if gauge and not gauge.is_bent and height > -math.inf and self.misfit(point[:count]) > UNTYPICAL:
             height = self._alternate(point, gauge, averaged=True)
         covariance = (
-            covariance_factor(self.marginal, point[:count], self._climb) if height > -math.inf else _sized(np.full(count, 0.1))
+            covariance_factor(self.marginal, point[:count], self._climb)
+            if height > -math.inf
+            else _sized(np.full(count, 0.1))
         )
         self.laplace = Laplace(factor.weights, point[:count].copy(), covariance, height)
         if self.height_at(point[:count], 0.0) > -math.inf:

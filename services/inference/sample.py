@@ -179,7 +179,7 @@ class _Sampling:
         troubles = {warning.code: warning for state in self._states for warning in state.warnings()}
         summary.warnings += [*troubles.values(), *unmet_goal(self.spec.until, reason)]
         summary.warnings += left_out(self.model, self.spec.monitor or (), self._quantities)
-        summary.converged &= "numerical_failure" not in troubles
+        summary.converged &= not troubles.keys() & {"numerical_failure", "pinned_indicator"}
         placement = placement_of(self.model, self.spec)
         found = findings(self.model, placement, self._states, self._quantities, summary)
         summary.warnings[:0] = found.warnings

@@ -17,7 +17,7 @@ def test_variable_selection_under_vague_priors_keeps_its_exact_draws():
     body = """for (j in 1:6) { g[j] ~ dbern(0.5)  b[j] ~ dnorm(0, 0.01)  e[j] <- g[j] * b[j] }
         for (i in 1:50) { y[i] ~ dnorm(inprod(x[i, ], e), 1) }"""
     result, draws = job(spec(body, {"x": x.tolist(), "y": y.tolist()}), iterations=5000, monitor=["g"])
-    assert {step.method for step in result.sampler} == {"enumeration", "conjugate_normal"}
+    assert {step.method for step in result.sampler} == {"enumeration", "conjugate_normal", "collapsed_flip"}
     subsets = np.array(list(itertools.product([0, 1], repeat=6)))
     fits = [stats.multivariate_normal(cov=np.eye(50) + 100 * (x * g) @ x.T).logpdf(y) for g in subsets]
     exact = special.softmax(fits) @ subsets[:, 3]

@@ -1,6 +1,6 @@
 """The table that decides which sampler updates which node."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -11,8 +11,8 @@ from services.bugs.sampling.continuous.blocks import nuts_samplers
 from services.bugs.sampling.continuous.breakpoints import breakpoint_samplers
 from services.bugs.sampling.continuous.rescaling import rescaling_samplers
 from services.bugs.sampling.continuous.slicing import slice_samplers, sum_keeping_samplers
+from services.bugs.sampling.discrete.atlas import flip_samplers, now_and_then
 from services.bugs.sampling.discrete.enumeration import enumeration_samplers
-from services.bugs.sampling.discrete.flips import flip_samplers
 from services.bugs.sampling.discrete.switches import switch_samplers
 from services.bugs.sampling.exact.conjugate import conjugate_samplers
 from services.bugs.sampling.exact.forward import forward_samplers
@@ -23,6 +23,7 @@ from services.bugs.sampling.marginal.restoring import drawing_back, on_the_side
 from services.bugs.sampling.pilot import Start
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Sampler
+from services.compiled.frames import Ints
 
 Rule = Callable[[Posterior, Mask], list[Sampler]]
 """Samplers for those of the unclaimed coordinates that the rule can take."""
@@ -42,29 +43,45 @@ DISCRETE: tuple[Rule, ...] = (sum_keeping_samplers, enumeration_samplers, _unbou
 EXACT: tuple[Rule, ...] = (gaussian_samplers, conjugate_samplers)
 
 
-def _rules(scheme: str, start: Start | None) -> list[Rule]:
-    if scheme != "auto":
-        return [*DISCRETE, *(EXACT if scheme == "gibbs" else ())]
-    factored: list[Rule] = [partial(latent_samplers, start=start)] if start else []
-    return [*DISCRETE, *factored, *EXACT, _not_smooth, nuts_samplers]
+def _sliced(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
+    return slice_samplers(posterior, np.flatnonzero(unclaimed))
 
 
-def moves(posterior: Posterior, scheme: str, start: Start | None = None) -> list[Sampler]:
-    """A sampler for each of the informative nodes. A sparse factor needs a `start` to be tried from."""
-    unclaimed = posterior.free
+def _assigned(posterior: Posterior, unclaimed: Ints, rules: Sequence[Rule]) -> tuple[list[Sampler], Ints]:
+    """The samplers, and the coordinates that no rule took."""
     samplers: list[Sampler] = []
-    for rule in _rules(scheme, start):
+    for rule in rules:
         if len(unclaimed):
             found = rule(posterior, marked(posterior.graph, unclaimed))
             claimed = joined(sampler.free for sampler in found)
             unclaimed, samplers = unclaimed[~posterior.among(unclaimed, claimed)], [*samplers, *found]
+    return samplers, unclaimed
+
+
+def _gated(posterior: Posterior, unclaimed: Mask, start: Start) -> list[Sampler]:
+    """A chart is of little use far from its centre, so plain updates still take a turn now and then."""
+    if not (flips := flip_samplers(posterior, start)):
+        return []
+    plain = _assigned(posterior, flips[0].standardized, (*EXACT, _sliced))[0]
+    return [*map(now_and_then, plain), *flips]
+
+
+def _rules(scheme: str, start: Start | None) -> list[Rule]:
+    if scheme != "auto":
+        return [*DISCRETE, *(EXACT if scheme == "gibbs" else ())]
+    fitted: list[Rule] = [partial(each, start=start) for each in (_gated, latent_samplers) if start]
+    return [*DISCRETE, *fitted, *EXACT, _not_smooth, nuts_samplers]
+
+
+def moves(posterior: Posterior, scheme: str, start: Start | None = None) -> list[Sampler]:
+    """A sampler for each of the informative nodes. Charts and sparse factors need a `start`."""
+    samplers, unclaimed = _assigned(posterior, posterior.free, _rules(scheme, start))
     if scheme == "discrete":
         return samplers
     # Given effects that have rounded to their mean, a plain slice would follow their scale down for ever.
     rescaling = rescaling_samplers(posterior, samplers)
     rest = np.sort(unclaimed[~posterior.among(unclaimed, joined(each.rescaled for each in rescaling))])
     joint = breakpoint_samplers(posterior) if scheme == "auto" else []
-    joint += flip_samplers(posterior, start) if scheme == "auto" and start else []
     return [*samplers, *(slice_samplers(posterior, rest) if len(rest) else []), *rescaling, *joint]
 
 

@@ -16,7 +16,7 @@ from services.compiled.jit import compiled
 from services.compiled.lowering import call, shifted
 from services.compiled.rng import fill_normal
 from services.compiled.vectors import copy, dot
-from services.geometry.axes import Axes, Warp, from_scores, to_scores
+from services.geometry.axes import NO_AXES, Axes, Warp, from_scores, to_scores
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Standard(Frame):
     context: Context
     size: int
     effects: Floats
-    scores: Floats
+    scores: Floats  # they follow the effects in one array
     coordinates: Floats
 
 
@@ -45,14 +45,19 @@ class BoundChart(Frame):
     place: int
     value: float
     shared: int
-    places: Ints
+    places: Ints  # of the moved hyperparameters, in the chain's values
+    moved: Ints  # and in the position
     warp: Warp
+    effect_warp: Warp
+    idle_count: int
+    idle_places: Ints
     redraw: Routine
     pull: Routine
     density: Routine
     rest: Routine
     push: Routine
-    effects: Floats
+    position: Floats
+    effects: Floats  # the end of that
     sums: int
     along_sums: Floats
 
@@ -72,20 +77,31 @@ def leave(chart: BoundChart, point: Standard) -> float:
     fill_normal(point.context.rng, chart.along_sums, chart.sums)
     call(chart.pull)
     copy(chart.effects, point.effects, point.size)
-    return to_scores(chart.warp, point.coordinates, point.scores) + _height(chart, point)
+    log_jacobian = to_scores(chart.effect_warp, chart.effects, point.effects)
+    return log_jacobian + to_scores(chart.warp, point.coordinates, point.scores) + _height(chart, point)
+
+
+@compiled
+def position_at(chart: BoundChart, point: Standard) -> float:
+    """Sets the position alone, and returns the log Jacobian."""
+    log_jacobian = from_scores(chart.warp, point.scores, point.coordinates)
+    for i in range(chart.warp.count):
+        chart.position[chart.moved[i]] = point.coordinates[i]
+    copy(point.effects, chart.effects, point.size)
+    return log_jacobian + from_scores(chart.effect_warp, point.effects, chart.effects)
 
 
 @compiled
 def arrive(chart: BoundChart, point: Standard) -> float:
     """Sets the chain's values from the point, and returns its height."""
-    values, log_jacobian = point.context.values, from_scores(chart.warp, point.scores, point.coordinates)
+    values = point.context.values
+    from_scores(chart.warp, point.scores, point.coordinates)
     values[chart.place] = chart.value
     for i in range(chart.warp.count):
         values[chart.places[i]] = point.coordinates[i]
     call(chart.redraw)
     call(chart.pull)
-    copy(point.effects, chart.effects, point.size)
-    height = log_jacobian + _height(chart, point)
+    height = position_at(chart, point) + _height(chart, point)
     call(chart.push)
     return height
 
@@ -99,9 +115,11 @@ class Arrive(Routine):
 
 
 def standard_point(governed: Governed, context: Context) -> Standard:
-    scores, coordinates = unshared((2, len(governed.hypers)))
-    effects = unshared(governed.size)
-    return Standard(context=context, size=len(effects), effects=effects, scores=scores, coordinates=coordinates)
+    coordinates = unshared(len(governed.hypers))
+    effects, scores = np.split(unshared(governed.size + len(coordinates)), [governed.size])
+    return Standard(
+        context=context, size=len(effects), effects=effects, scores=scores, coordinates=coordinates
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,10 +128,12 @@ class Chart:
     value: float
     fit: Fit
     moved: Ints
-    """The coordinates of the axes. The first `shared` are those of the gate's other charts."""
+    """The hyperparameters of the axes, by number. The first `shared` are those of the gate's other charts."""
     shared: int
     axes: Axes
     idle: Ints
+    effect_axes: Axes = NO_AXES
+    """The skew of the standardised effects, where that matters."""
 
     def bound(self, governed: Governed, context: Context, view: View) -> BoundChart:
         """The view must have the weights of the fit."""
@@ -123,13 +143,18 @@ class Chart:
             place=int(place[self.gate]),
             value=self.value,
             shared=self.shared,
-            places=place[self.moved].astype(np.int64),
+            places=place[governed.hypers[self.moved]].astype(np.int64),
+            moved=self.moved,
             warp=self.axes.warp(),
+            effect_warp=self.effect_axes.warp(),
+            idle_count=len(self.idle),
+            idle_places=place[self.idle].astype(np.int64),
             redraw=context.bound(redraw).routine("pull", "push") if len(self.idle) else Routine(),
             pull=view.target.pull,
             density=view.target.density,
             rest=context.bound(rest).routine("pull", "evaluate"),
             push=view.target.push,
+            position=view.target.position,
             effects=view.target.position[len(governed.hypers) :],
             sums=len(along_sums),
             along_sums=along_sums,

@@ -10,6 +10,7 @@ from services.bugs.graph.graph import Mask, groups
 from services.bugs.graph.walks import joined
 from services.bugs.network.terms import FENCE
 from services.bugs.sampling.analysis.lanes import FEW_ENOUGH_FOR_OWN_TAPES, Batch, batches
+from services.bugs.sampling.discrete.counting import counting_moves
 from services.bugs.sampling.marginal.stage import Stage
 from services.bugs.sampling.marginal.thresholds import FEWEST_VALUES, summed_thresholds
 from services.bugs.sampling.posterior import Posterior
@@ -140,8 +141,8 @@ def _from_table(posterior: Posterior, stage: Stage) -> Sampler:
     settings = {"values": int(graph.sizes(stage.free)[0]), "batch_size": len(stage.free)}
 
     def step(context: Context) -> Step:
-        context.doubts[graph.place[stage.free]] = 0  # an exact draw that never moves is no symptom
-        return Step(stage.draw(context), "enumeration", names, lambda: settings)
+        draw = counting_moves(context, graph.place[stage.free], stage.draw(context))
+        return Step(draw, "enumeration", names, lambda: settings)
 
     return Sampler(stage.free, step)
 

@@ -5,29 +5,26 @@ Under a normal likelihood that is a flip with the effects integrated out.
 
 import math
 from collections.abc import Sequence
-from functools import cache
 
-import numpy as np
-from scipy.special import softmax
-
-from schemas.errors import InvalidInput, LimitExceeded
-from services.bugs.graph.walks import joined
-from services.bugs.sampling.continuous.blocks import SMALL_FAMILY
-from services.bugs.sampling.discrete.charts import BoundChart, Chart, Standard, arrive, leave, standard_point
-from services.bugs.sampling.discrete.gates import flipped_gates
-from services.bugs.sampling.discrete.governed import Governed
-from services.bugs.sampling.discrete.surveying import Surveyor
-from services.bugs.sampling.pilot import Start
-from services.bugs.sampling.posterior import Posterior
-from services.bugs.sampling.sampler import Context, Sampler, new_context
-from services.compiled.frames import Floats, Ints, Routine, Saved, unshared
+from services.bugs.sampling.discrete.charts import BoundChart, Standard, arrive, leave, position_at
+from services.compiled.frames import Floats, Ints, Routine, Saved
 from services.compiled.jit import compiled
-from services.compiled.lowering import shifted
+from services.compiled.lowering import call, shifted
 from services.compiled.rng import exponential, fill_normal, uniform
-from services.samplers.step import Clock, Step, tuning
+from services.compiled.vectors import copy, dot
+from services.samplers.step import Clock, tuning
 
-MOST_ROUNDS = 4  # of the search for the gates' likeliest values
-MOST_TRIED = 0.75  # of the sweeps: at even odds a gate would otherwise alternate, and thinning would hide that
+MOST_SHRINKS = 40
+PLAIN_PERIOD = 7  # sweeps
+TOLERATED_BIAS = 0.01  # of a gate's probability, where the draws from an idle node's prior overflow
+
+
+class NowAndThen(Routine):
+    clock: Clock
+    routine: Routine
+
+    def run(self) -> float:
+        return call(self.routine) if tuning(self.clock) or self.clock.iteration % PLAIN_PERIOD == 0 else 0.0
 
 
 class Flips(Routine):
@@ -40,6 +37,13 @@ class Flips(Routine):
     width: int
     places: Ints  # of the gates, and then of all else that a flip may change
     kept: Floats
+    turns: int
+    touring: Ints  # for each turn, the gate within whose present chart the unknowns move
+    ellipses: int  # in each turn
+    start: Floats
+    direction: Floats
+    visits: Saved[Floats]  # for each chart, how often its idle nodes were redrawn
+    losses: Saved[Floats]  # and how often that overflowed
     tried: Saved[int] = 0
     accepted: Saved[int] = 0
 
@@ -50,12 +54,20 @@ class Flips(Routine):
             if uniform(rng) < self.rates[here]:
                 _keep(self)
                 gain = _propose(self, gate)
-                _decide(self, gain + math.log(self.rates[_present(self, gate)] / self.rates[here]), gate, gate)
+                _decide(
+                    self, gain + math.log(self.rates[_present(self, gate)] / self.rates[here]), gate, gate
+                )
         for _ in range(self.pairs):
             one, other = _pair(self)
             if one != other:
                 _keep(self)
                 _decide(self, _propose(self, one) + _propose(self, other), one, other)
+        for turn in range(self.turns):
+            here = _present(self, self.touring[turn])
+            if self.charts[here].idle_count:
+                _redraw_idle(self, here)
+            for _ in range(self.ellipses):
+                _slice_ellipse(self, self.charts[here])
         return 0.0
 
 
@@ -103,12 +115,17 @@ def _propose(self: Flips, gate: int) -> float:
 
 
 @compiled
+def _is_accepted(self: Flips, gain: float) -> bool:
+    if -exponential(self.point.context.rng) < gain < math.inf:
+        return True
+    for i in range(self.width):
+        self.point.context.values[self.places[i]] = self.kept[i]
+    return False
+
+
+@compiled
 def _decide(self: Flips, gain: float, one: int, other: int) -> None:
-    context = self.point.context
-    is_accepted = -exponential(context.rng) < gain < math.inf
-    if not is_accepted:
-        for i in range(self.width):
-            context.values[self.places[i]] = self.kept[i]
+    context, is_accepted = self.point.context, _is_accepted(self, gain)
     if not tuning(context.clock):
         self.tried += 1
         self.accepted += is_accepted
@@ -116,65 +133,47 @@ def _decide(self: Flips, gain: float, one: int, other: int) -> None:
         context.doubts[self.places[other]] += is_accepted and one != other
 
 
-def _atlas(governed: Governed, start: Floats) -> tuple[list[list[Chart]], Floats]:
-    """Each gate's charts, fitted with the others at their likeliest values; and every chart's probability."""
-    surveyor, gates, place = Surveyor(governed, start), governed.gates, governed.posterior.graph.place
-    for _ in range(MOST_ROUNDS if len(gates) > 1 else 1):
-        before, present, atlas, shares = surveyor.values.copy(), surveyor.present_fit(), [], []
-        switched = np.array([(idle := surveyor.idle(gate)).any(axis=0) & ~idle.all(axis=0) for gate in gates])
-        for gate, own in zip(gates, switched, strict=True):
-            choices = surveyor.choices(gate)
-            if len(gates) <= SMALL_FAMILY or own.any():
-                charts = surveyor.charts(gate, choices.tolist(), held=switched.any(axis=0))
-            else:
-                charts = [surveyor.borrowed(gate, value, present) for value in choices]
-            masses = [surveyor.log_mass(each) for each in charts]
-            if max(masses) > -np.inf:
-                surveyor.values[place[gate]] = choices[np.argmax(masses)]
-            atlas.append(charts)
-            shares.append(np.nan_to_num(softmax(masses)))
-        if np.array_equal(before, surveyor.values, equal_nan=True):
-            break
-    return atlas, np.concatenate(shares)
+@compiled
+def _redraw_idle(self: Flips, here: int) -> None:
+    """The part of a prior that overflows is lost to this value's probability. That counts as a failure."""
+    chart, context = self.charts[here], self.point.context
+    _keep(self)
+    before = leave(chart, self.point)
+    gain = arrive(chart, self.point) - before
+    _is_accepted(self, gain)
+    if not tuning(context.clock):
+        self.visits[here] += 1
+        self.losses[here] += not math.isfinite(gain)
+        sweeps = context.clock.iteration + 1 - context.clock.burn_in
+        bias = self.losses[here] / sweeps * (1 - self.visits[here] / sweeps)
+        for i in range(chart.idle_count):
+            context.failures[chart.idle_places[i]] = bias > TOLERATED_BIAS
 
 
-def flip_samplers(posterior: Posterior, start: Start) -> list[Sampler]:
-    if not len(gates := flipped_gates(posterior)):
-        return []
-    graph, seed = posterior.graph, np.random.SeedSequence(0)
-    scratch, names = new_context(graph, seed, Clock(burn_in=0)), posterior.network.short_names(gates)
-    try:
-        start(scratch, seed)
-        governed = Governed(posterior, gates)
-    except (InvalidInput, LimitExceeded):
-        return []
-    places = graph.place[joined([gates, governed.free])].astype(np.int64)
+@compiled
+def _log_weight(chart: BoundChart, point: Standard) -> float:
+    squares = dot(point.scores, point.scores, chart.warp.count) + dot(
+        point.effects, point.effects, point.size
+    )
+    return position_at(chart, point) + call(chart.density) + squares / 2
 
-    @cache
-    def atlas_at(temperature: float) -> tuple[list[list[Chart]], Floats]:
-        scratch.values[graph.place[graph.temperature]] = temperature
-        with np.errstate(all="ignore"):
-            return _atlas(governed, scratch.values)
 
-    def step(context: Context) -> Step:
-        atlas, shares = atlas_at(float(context.values[graph.place[graph.temperature]]))
-        charts = [chart for each in atlas for chart in each]
-        views = {fit: governed.view(context) for fit in dict.fromkeys(chart.fit for chart in charts)}
-        for fit, view in views.items():
-            if view.factor:
-                view.factor.weights = fit.weights
-        flips = Flips(
-            point=standard_point(governed, context),
-            gates=len(gates),
-            firsts=np.cumsum([0, *map(len, atlas)]),
-            charts=[chart.bound(governed, context, views[chart.fit]) for chart in charts],
-            # Leaving a likely value is seldom accepted, so trying it seldom loses nothing.
-            rates=np.clip(4 * (1 - shares), 1 / (SMALL_FAMILY + len(gates)), MOST_TRIED),
-            pairs=math.ceil((len(gates) - 1) / SMALL_FAMILY),
-            width=len(places),
-            places=places,
-            kept=unshared(len(places)),
-        )
-        return Step(flips, "collapsed_flip", names, lambda: {"acceptance": flips.accepted / max(flips.tried, 1)})
-
-    return [Sampler(gates, step)] if len(governed.free) else []
+@compiled
+def _slice_ellipse(self: Flips, chart: BoundChart) -> None:
+    """Every chart is nearly standard normal, so this suits all of a gate's values without any tuning."""
+    point, rng, count = self.point, self.point.context.rng, self.point.size + chart.warp.count
+    leave(chart, point)
+    level = _log_weight(chart, point) - exponential(rng)
+    copy(point.effects, self.start, count)
+    fill_normal(rng, self.direction, count)
+    high = angle = 2 * math.pi * uniform(rng)
+    low = high - 2 * math.pi
+    for _ in range(MOST_SHRINKS):
+        along, across = math.cos(angle), math.sin(angle)
+        for i in range(count):
+            point.effects[i] = along * self.start[i] + across * self.direction[i]
+        if level < _log_weight(chart, point) < math.inf:
+            call(chart.push)
+            return
+        low, high = (angle, high) if angle < 0 else (low, angle)
+        angle = low + (high - low) * uniform(rng)

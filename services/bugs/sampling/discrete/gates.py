@@ -3,12 +3,13 @@
 Given those unknowns a gate's conditional may leave no doubt, however even its odds are without them.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from services.bugs.graph.graph import Mask
-from services.bugs.graph.walks import NOTHING, ancestors, dependents, joined
+from services.bugs.graph.walks import ancestors, dependents, joined
 from services.bugs.network.families import Family
 from services.bugs.sampling.analysis.lanes import batches
 from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, movable
@@ -16,9 +17,14 @@ from services.bugs.sampling.continuous.slicing import fixed_sums
 from services.bugs.sampling.marginal.thresholds import FEWEST_VALUES
 from services.bugs.sampling.posterior import Posterior
 from services.compiled.frames import Floats, Ints
-from services.compiled.rng import seeded
+from services.compiled.rng import Rng, seeded
 
-MOST_GATES = 256  # of one variable, to be flipped
+MOST_GATES = 512  # of one variable, to be flipped
+SHARP_SHRINKING = 4.0  # the log of a ratio of volumes
+
+
+def _unused_rng() -> Rng:
+    return seeded(np.random.SeedSequence(0))
 
 
 def scalar_discrete(posterior: Posterior) -> Ints:
@@ -38,7 +44,7 @@ def _arguments(family: Family) -> list[Ints]:
 
 
 def scale_switches(posterior: Posterior) -> Ints:
-    """Nodes behind more than the location of a continuous unknown."""
+    """Nodes behind more than the location of a continuous unknown. They too are spikes if summed out."""
     scales = (
         value.slots
         for family in posterior.latent
@@ -70,7 +76,7 @@ def possible_values(posterior: Posterior, nodes: Ints, states: list[Floats]) -> 
         own = batch.units[:, 0]
         rows = np.array([row_of[each] for each in own.tolist()])
         for state in states:
-            tape = batch.tape.bind(state, seeded(np.random.SeedSequence(0)))
+            tape = batch.tape.bind(state, _unused_rng())
             pull, evaluate = tape.routine("pull"), tape.routine("evaluate")
             for lanes in np.arange(len(own)).reshape(-1, batch.lanes):
                 pull()
@@ -159,10 +165,43 @@ def _are_hidden_states(posterior: Posterior, influence: Influence, nodes: Ints) 
     return bool((counts == 1).any())
 
 
-def flipped_gates(posterior: Posterior) -> Ints:
-    influence, found = Influence(posterior), [NOTHING]
+def _flipped_variables(posterior: Posterior) -> Iterator[Ints]:
+    influence = Influence(posterior)
     for nodes in by_variable(posterior, FEWEST_VALUES - 1):
-        if len(nodes) <= MOST_GATES and influence.governs(nodes):
-            is_state = len(nodes) > SMALL_FAMILY and _are_hidden_states(posterior, influence, nodes)
-            found += [] if is_state else [nodes]
-    return joined(found)
+        if len(nodes) > MOST_GATES or not influence.governs(nodes):
+            continue
+        if len(nodes) <= SMALL_FAMILY or not _are_hidden_states(posterior, influence, nodes):
+            yield nodes
+
+
+def flipped_gates(posterior: Posterior) -> Ints:
+    return joined(_flipped_variables(posterior))
+
+
+def _is_sharp(posterior: Posterior, nodes: Ints) -> bool:
+    """Whether these gates meet many coordinates, or one of them shrinks the volume of a few by much."""
+    graph, met = posterior.graph, posterior.parents(posterior.terms_with(nodes).slots)
+    if len(met := met[posterior.among(met, movable(posterior))]) > SMALL_FAMILY:
+        return True
+    values = ordinary_values(posterior, np.ones(graph.state_size))
+    tape = posterior.density(posterior.terms_with(met), met, gradient=True).bind(values, _unused_rng())
+    pull, differentiate = tape.routine("pull"), tape.routine("evaluate", "differentiate")
+
+    def log_widths(gate: int, value: float) -> Floats:
+        values[graph.place[nodes]], slopes = graph.high[nodes], []
+        values[graph.place[gate]] = value
+        for nudge in 1e-3 * np.eye(len(met) + 1, len(met)):
+            pull()
+            tape.position += nudge
+            differentiate()
+            slopes.append(tape.gradient.copy())
+        return np.asarray(-np.log(abs(np.diagonal(slopes) - slopes[-1])) / 2)
+
+    choices = ((gate, np.arange(graph.low[gate], graph.high[gate] + 1)) for gate in nodes[:SMALL_FAMILY])
+    widths = ([log_widths(gate, value) for value in values] for gate, values in choices)
+    return any(np.nansum(np.ptp(each, axis=0)) > SHARP_SHRINKING for each in widths)
+
+
+def sharp_gates(posterior: Posterior) -> Ints:
+    """Summed out, they would leave a spike beside a slab, which no one step size can explore."""
+    return joined(nodes for nodes in _flipped_variables(posterior) if _is_sharp(posterior, nodes))

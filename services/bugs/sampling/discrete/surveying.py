@@ -13,13 +13,14 @@ from services.bugs.sampling.discrete.gates import ordinary_values
 from services.bugs.sampling.discrete.governed import Governed
 from services.bugs.sampling.sampler import new_context
 from services.compiled.frames import Floats, Ints
-from services.geometry.axes import KNOTS, Axes
+from services.geometry.axes import KNOTS, NO_AXES, SCORES, SPACING, Axes
 from services.geometry.laplace import Fitter, covariance_factor
 from services.samplers.climb import climb_routine
 from services.samplers.step import Clock
 
 GRADIENTS_PER_CLIMB = 1000
-NO_AXES = Axes(np.empty(0), np.empty(0), np.empty((0, KNOTS)))
+DRAWS = 16
+GOOD_MISFIT = 1.0  # the sd of a chart's log weights
 
 
 def _given_the_rest(spread: Floats, moved: Ints) -> Floats:
@@ -38,8 +39,12 @@ class Surveyor:
         self.governed, self.values, self._graph = governed, values.copy(), governed.posterior.graph
         self._scratch = new_context(self._graph, np.random.SeedSequence(0), Clock(burn_in=0))
         self._view, self._point = governed.view(self._scratch), standard_point(governed, self._scratch)
-        self._ordinary, self._places = ordinary_values(governed.posterior, values), self._graph.place[governed.gates]
+        self._ordinary, self._places = (
+            ordinary_values(governed.posterior, values),
+            self._graph.place[governed.gates],
+        )
         self._fits: dict[bytes, Fit] = {}
+        self._effect_axes: dict[Fit, Axes] = {}
 
     def choices(self, gate: int) -> Floats:
         return np.arange(self._graph.low[gate], self._graph.high[gate] + 1)
@@ -75,7 +80,9 @@ class Surveyor:
             climb.allowed, climb.tolerance = GRADIENTS_PER_CLIMB, 1e-4
             if climb() > -np.inf:
                 target.push()
-                return Fit(values.copy(), np.empty(0), covariance_factor(target, target.position.copy(), climb))
+                return Fit(
+                    values.copy(), np.empty(0), covariance_factor(target, target.position.copy(), climb)
+                )
         return Fit(start, factor.weights if factor else np.empty(0), np.ones(len(self.governed.hypers)))
 
     def fit(self, gate: int, value: float) -> Fit:
@@ -99,8 +106,42 @@ class Surveyor:
         target, count = self._view.target, len(self.governed.hypers)
         target.pull()
         target.position[count:] = 0
-        marginal = replace(target, position=target.position[:count], gradient=target.gradient[:count])
-        return Axes.along(marginal, marginal.position.copy(), moved, _given_the_rest(fit.spread, moved))
+        work = target.work + (self._view.factor.work if self._view.factor else 0)
+        marginal = replace(
+            target, position=target.position[:count], gradient=target.gradient[:count], work=work
+        )
+        return Axes.along(marginal, marginal.position[None].copy(), moved, _given_the_rest(fit.spread, moved))
+
+    def _skews(self, fit: Fit) -> Axes:
+        """Measured about the centre, and again about two opposite draws, since the centre is not typical."""
+        self._visit(fit)
+        target, count, size = self._view.target, len(self.governed.hypers), self.governed.size
+        target.pull()
+        effects = replace(target, position=target.position[count:], gradient=target.gradient[count:])
+        centre, moved, scales = np.zeros((1, size)), np.arange(size), np.ones(size)
+        knots = Axes.along(effects, centre, moved, scales).knots
+        drawn = np.searchsorted(SCORES, np.random.default_rng(0).normal(size=size).clip(-3, 3) - SPACING / 2)
+        typical = knots[moved, np.array([drawn, KNOTS - 1 - drawn])]
+        return Axes.along(effects, np.vstack([centre, typical]), moved, scales)
+
+    def misfit(self, chart: Chart) -> float:
+        """The spread of its log weights, without those that overflow."""
+        weights = self.log_weights(chart, DRAWS, 1.0)
+        weights = weights[weights > -np.inf]
+        return float(weights.std()) if len(weights) > DRAWS // 4 else np.inf
+
+    def refined(self, chart: Chart) -> Chart:
+        """Over hundreds of effects, a slight skew in each adds up."""
+        if not len(chart.fit.weights) or self.misfit(chart) < GOOD_MISFIT:
+            return chart
+        if chart.fit not in self._effect_axes:
+            self._effect_axes[chart.fit] = self._skews(chart.fit)
+        return min(chart, replace(chart, effect_axes=self._effect_axes[chart.fit]), key=self.misfit)
+
+    def switched(self, gate: int) -> Mask:
+        """The hyperparameters that some of its values leave idle, and others do not."""
+        idle = self.idle(gate)
+        return np.asarray(idle.any(axis=0) & ~idle.all(axis=0))
 
     def charts(self, gate: int, values: Sequence[float], held: Mask) -> list[Chart]:
         """Each from a fit of its own. The `held` hyperparameters stay, unless this gate switches them."""
@@ -110,7 +151,7 @@ class Surveyor:
             fit, is_idle = self.fit(gate, value), idle[int(value - self._graph.low[gate])]
             moved = joined([shared, np.flatnonzero(switched & ~is_idle)])
             axes = self._axes(fit, moved)
-            found.append(Chart(gate, value, fit, hypers[moved], len(shared), axes, hypers[switched & is_idle]))
+            found.append(Chart(gate, value, fit, moved, len(shared), axes, hypers[switched & is_idle]))
         return found
 
     def borrowed(self, gate: int, value: float, fit: Fit) -> Chart:
@@ -126,7 +167,10 @@ class Surveyor:
         for draw in range(draws):
             for each in (point.effects, point.scores):
                 each[:] = scale * generator.standard_normal(len(each))
-            found[draw] = arrive() + (np.square(point.effects).sum() + np.square(point.scores[: chart.shared]).sum()) / 2
+            found[draw] = (
+                arrive()
+                + (np.square(point.effects).sum() + np.square(point.scores[: chart.shared]).sum()) / 2
+            )
         return np.where(np.isfinite(found), found, -np.inf)
 
     def log_mass(self, chart: Chart) -> float:

@@ -10,7 +10,7 @@ from schemas.errors import LimitExceeded
 from services.bugs.distributions.discrete import Binomial, NegativeBinomial, Poisson
 from services.bugs.graph.graph import groups
 from services.bugs.graph.walks import joined
-from services.bugs.sampling.discrete.gates import flipped_gates, scalar_discrete, scale_switches
+from services.bugs.sampling.discrete.gates import scalar_discrete, scale_switches, sharp_gates
 from services.bugs.sampling.marginal.counts import summed_counts
 from services.bugs.sampling.marginal.stage import Stage
 from services.bugs.sampling.marginal.states import ALLOWANCE, Ranges, summed_states
@@ -59,10 +59,9 @@ class Marginal:
 
 
 def summable(posterior: Posterior) -> Ints:
-    """Summed out, a gate would leave a spike beside a slab, which no one step size can explore."""
     if not len(free := scalar_discrete(posterior)):
         return free
-    return free[~posterior.among(free, joined([scale_switches(posterior), flipped_gates(posterior)]))]
+    return free[~posterior.among(free, joined([scale_switches(posterior), sharp_gates(posterior)]))]
 
 
 def _lone_change_points(posterior: Posterior, free: Ints) -> Iterator[Ints]:

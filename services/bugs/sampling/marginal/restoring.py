@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from services.bugs.sampling.discrete.counting import counting_moves
 from services.bugs.sampling.marginal.marginal import Marginal
 from services.bugs.sampling.sampler import Context, Sampler
 from services.compiled.frames import Routine
@@ -29,8 +30,7 @@ def drawing_back(marginal: Marginal) -> Sampler:
     names, places = posterior.network.short_names(free), posterior.graph.place[free]
 
     def step(context: Context) -> Step:
-        context.doubts[places] = 0  # an exact draw that never moves is no symptom
-        return Step(marginal.draw_back(context), "summed_out", names)
+        return Step(counting_moves(context, places, marginal.draw_back(context)), "summed_out", names)
 
     return Sampler(free, step)
 

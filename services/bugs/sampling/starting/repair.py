@@ -7,7 +7,8 @@ import numpy as np
 from services.bugs.graph.walks import joined
 from services.bugs.operations.arithmetic import SUPPORTED, VALID
 from services.bugs.sampling.continuous.blocks import movable
-from services.bugs.sampling.marginal.marginal import Marginal, scalar_discrete
+from services.bugs.sampling.discrete.gates import scalar_discrete
+from services.bugs.sampling.marginal.marginal import Marginal
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context
 from services.bugs.sampling.starting.local_search import LocalSearch
