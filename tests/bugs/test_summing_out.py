@@ -89,7 +89,9 @@ def is_summed(summed, name, unit):
 
 
 @pytest.mark.parametrize("seed", range(80))
-def test_random_programs_agree_with_enumeration(seed):
+def test_random_programs_agree_with_enumeration(seed, monkeypatch):
+    # The sums must be right for sharp gates too, although those are better left in the chain.
+    monkeypatch.setattr("services.bugs.sampling.marginal.marginal.sharp_gates", lambda _: np.empty(0, int))
     program = HiddenProgram(seed)
     summed = Summed(program.code, program.data, program.values)
     check_density(program, summed)

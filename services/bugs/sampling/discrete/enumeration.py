@@ -24,8 +24,6 @@ from services.compiled.vectors import fill
 from services.samplers.step import Step, tuning
 
 MAX_VALUES = 128  # a count with more is sliced; a category has no neighbours, so it never is
-# A few indicators wait at their starts, or all would switch off before what they gate had found its fit.
-FEW_GATES, HELD_SWEEPS = 8, 20
 
 
 class Enumerate(Routine):
@@ -34,7 +32,6 @@ class Enumerate(Routine):
     scores: Floats
     position: Floats
     places: Ints
-    first_iteration: int
     rounds: int
     lanes: int
     choices: int
@@ -46,8 +43,6 @@ class Enumerate(Routine):
     kept: Floats
 
     def run(self) -> float:
-        if self.context.clock.iteration < self.first_iteration:
-            return 0.0
         for first in range(0, self.rounds * self.lanes, self.lanes):
             position = shifted(self.position, first)
             for lane in range(self.lanes):
@@ -106,8 +101,6 @@ def _sampler(posterior: Posterior, batch: Batch) -> Sampler:
     graph, free = posterior.graph, batch.units[:, 0]
     lows, highs, places = graph.low[free], graph.high[free], graph.place[free].astype(np.int64)
     choices, names = int((highs - lows).max()) + 1, posterior.network.short_names(free)
-    sizes = np.bincount(posterior.network.family_of_node)[posterior.network.families_of(free)]
-    are_gates = choices == 2 and bool(sizes.max() <= FEW_GATES)
 
     def step(context: Context) -> Step:
         tape = context.bound(batch.tape)
@@ -119,7 +112,6 @@ def _sampler(posterior: Posterior, batch: Batch) -> Sampler:
             scores=tape.outputs,
             position=tape.position,
             places=places,
-            first_iteration=min(HELD_SWEEPS, context.clock.burn_in // 4) * are_gates,
             rounds=len(free) // batch.lanes,
             lanes=batch.lanes,
             choices=choices,

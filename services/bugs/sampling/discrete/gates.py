@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from services.bugs.graph.graph import Mask
-from services.bugs.graph.walks import ancestors, dependents, joined
+from services.bugs.graph.walks import NOTHING, ancestors, dependents, joined
 from services.bugs.network.families import Family
 from services.bugs.sampling.analysis.lanes import batches
 from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, movable
@@ -178,30 +178,30 @@ def flipped_gates(posterior: Posterior) -> Ints:
     return joined(_flipped_variables(posterior))
 
 
-def _is_sharp(posterior: Posterior, nodes: Ints) -> bool:
-    """Whether these gates meet many coordinates, or one of them shrinks the volume of a few by much."""
-    graph, met = posterior.graph, posterior.parents(posterior.terms_with(nodes).slots)
+def _is_sharp(posterior: Posterior, gate: Ints, values: Floats) -> bool:
+    """Whether it meets many coordinates, or its values differ greatly in the volume that they leave a few."""
+    graph, met = posterior.graph, posterior.parents(posterior.terms_with(gate).slots)
     if len(met := met[posterior.among(met, movable(posterior))]) > SMALL_FAMILY:
         return True
-    values = ordinary_values(posterior, np.ones(graph.state_size))
+    values, log_widths = values.copy(), []
     tape = posterior.density(posterior.terms_with(met), met, gradient=True).bind(values, _unused_rng())
     pull, differentiate = tape.routine("pull"), tape.routine("evaluate", "differentiate")
-
-    def log_widths(gate: int, value: float) -> Floats:
-        values[graph.place[nodes]], slopes = graph.high[nodes], []
-        values[graph.place[gate]] = value
+    for value in np.arange(graph.low[gate[0]], graph.high[gate[0]] + 1):
+        values[graph.place[gate]], slopes = value, []
         for nudge in 1e-3 * np.eye(len(met) + 1, len(met)):
             pull()
             tape.position += nudge
-            differentiate()
-            slopes.append(tape.gradient.copy())
-        return np.asarray(-np.log(abs(np.diagonal(slopes) - slopes[-1])) / 2)
-
-    choices = ((gate, np.arange(graph.low[gate], graph.high[gate] + 1)) for gate in nodes[:SMALL_FAMILY])
-    widths = ([log_widths(gate, value) for value in values] for gate, values in choices)
-    return any(np.nansum(np.ptp(each, axis=0)) > SHARP_SHRINKING for each in widths)
+            slopes.append(tape.gradient.copy() if np.isfinite(differentiate()) else np.full(len(met), np.nan))
+        log_widths.append(-np.log(abs(np.diagonal(slopes) - slopes[-1])) / 2)
+    return bool(np.nansum(np.fmax.reduce(log_widths) - np.fmin.reduce(log_widths)) > SHARP_SHRINKING)
 
 
 def sharp_gates(posterior: Posterior) -> Ints:
     """Summed out, they would leave a spike beside a slab, which no one step size can explore."""
-    return joined(nodes for nodes in _flipped_variables(posterior) if _is_sharp(posterior, nodes))
+    graph, found = posterior.graph, [NOTHING]
+    for nodes in _flipped_variables(posterior):
+        values = ordinary_values(posterior, np.ones(graph.state_size))
+        values[graph.place[nodes]] = graph.low[nodes]  # so that no other gate hides one's effect
+        if any(_is_sharp(posterior, each, values) for each in nodes[:SMALL_FAMILY, None]):
+            found.append(nodes)
+    return joined(found)
