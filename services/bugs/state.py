@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from schemas.base import JobWarning
-from services.bugs.graph.walks import NOTHING, ancestors, dependents, joined
+from services.bugs.graph.walks import NOTHING, ancestors, dependents
 from services.bugs.plan import DEVIANCE, Plan
-from services.bugs.sampling.discrete.certainty import LONGEST_STAY, pinned, suspects
+from services.bugs.sampling.discrete.certainty import LONGEST_STAY, above_discrete_blocks, pinned, suspects
 from services.bugs.sampling.sampler import Context, new_context
 from services.bugs.tape.tape import Tape
 from services.compiled.frames import Floats, Ints, Routine, in_turn
@@ -42,7 +42,7 @@ class BugsState(ModelState):
         self._summed = False
         """Whether the total likelihood is the marginal one, as the last density that was asked for."""
         self._recorded: list[str] = []
-        self._aside = NOTHING
+        self._drawn_back = NOTHING
         self._examined: dict[int, tuple[Ints, Ints]] = {}
         with plan.lock, np.errstate(all="ignore"):
             plan.start(self.frame, seed, given)
@@ -52,9 +52,10 @@ class BugsState(ModelState):
         summed = scheme == "auto" and self._plan.sums_out(self._tempered)
         self._summed = summed and self._plan.marginal().is_a_likelihood
         with self._plan.lock:
-            samplers = self._plan.samplers(scheme, self._tempered, summed)
-            self._aside = joined(each.free for each in samplers if each.aside)
-            return [sampler.step(self.frame) for sampler in samplers]
+            self._drawn_back = self._plan.marginal().free if summed else NOTHING
+            return [
+                sampler.step(self.frame) for sampler in self._plan.samplers(scheme, self._tempered, summed)
+            ]
 
     def own_steps(self, proposal: Any) -> list[Step]:
         return self._steps(proposal.type)
@@ -122,12 +123,16 @@ class BugsState(ModelState):
         plan, frame, sweeps = self._plan, self.frame, self.clock.iteration - self.clock.burn_in
         is_still, posterior = LONGEST_STAY * frame.doubts < sweeps, plan.posterior()
         if not frame.restoring[0]:  # nothing has been drawn back
-            is_still[self._graph.place[self._aside]] = False
+            is_still[self._graph.place[self._drawn_back]] = False
         if self._tempered or not is_still.any() or not len(nodes := suspects(posterior, is_still)):
             return NOTHING, NOTHING
-        if not posterior.among(nodes, plan.marginal().free).any():
-            posterior = plan.posterior(summed=True)
-        return nodes, pinned(posterior, nodes, frame.values, frame.doubts, sweeps)
+        marginal = plan.marginal()
+        stays = not posterior.among(nodes, marginal.free).any()
+        unweighed = above_discrete_blocks(posterior, nodes, marginal.free if stays else self._drawn_back)
+        weighed = pinned(
+            marginal.posterior if stays else posterior, nodes, frame.values, frame.doubts, sweeps
+        )
+        return nodes, np.union1d(weighed, unweighed[frame.doubts[self._graph.place[unweighed]] < 1])
 
     def _still_gates(self) -> tuple[Ints, Ints]:
         """The gates that have hardly moved; and those of them that are only held by what they govern."""

@@ -74,6 +74,15 @@ def test_a_block_of_gamma_nodes_under_a_vague_prior():
     at_odds(body, {"y": y.tolist()}, factor, monitor=["g"])
 
 
+def test_a_block_of_gamma_nodes_whose_shape_is_unknown():
+    y = np.random.default_rng(1).poisson(6 * np.random.default_rng(2).gamma(9, 1 / 9, 100))
+    a = np.linspace(0.02, 100, 5000)
+    fits = stats.nbinom.logpmf(y[:, None], a, a / (a + 6)).sum(axis=0) + stats.expon.logpdf(a, scale=10)
+    factor = special.logsumexp(fits) + np.log(0.02) - stats.poisson.logpmf(y, 6).sum()
+    body = "for (j in 1:100) { y[j] ~ dpois(6 * ifelse(g, r[j], 1))  r[j] ~ dgamma(a, a) }  a ~ dexp(0.1)"
+    at_odds(body, {"y": y.tolist()}, factor, monitor=["g"])
+
+
 def test_a_spike_and_a_slab_on_the_precision_of_a_block():
     y = noise(30, 2.2)
     factor = (stats.norm.logpdf(y, 0, 101**0.5) - stats.norm.logpdf(y, 0, 1.0001**0.5)).sum()
@@ -164,6 +173,18 @@ def test_a_gate_that_cannot_move_is_not_called_certain(monitor):
     result, _ = job(document, iterations=1000, monitor=[monitor], init={"g": 0})
     assert not result.converged and "constant" not in codes(result)
     assert [each.parameters for each in result.warnings if each.code == "pinned_indicator"] == [["g"]]
+
+
+def test_a_gate_on_a_block_of_counts_is_not_called_certain():
+    y = 1.2 + noise(30, 1)
+    body = """for (j in 1:30) { n[j] ~ dpois(5)  y[j] ~ dnorm(g * n[j], 1) }
+        g ~ dbern(0.5)  offset ~ dnorm(g, 1)"""
+    fits = special.logsumexp(
+        stats.norm.logpdf(y[:, None] - range(60)) + stats.poisson.logpmf(range(60), 5), 1
+    )
+    data = {"y": y.tolist(), "offset": 0.5 - (fits - stats.norm.logpdf(y)).sum()}
+    result, _ = job(spec(body, data), iterations=1000, monitor=["g"])
+    assert not result.converged and "pinned_indicator" in codes(result)
 
 
 def test_a_prior_that_overflows_while_idle_rules_out_convergence():

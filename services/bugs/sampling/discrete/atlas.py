@@ -58,7 +58,7 @@ def _charts_in_turn(surveyor: Surveyor) -> tuple[list[list[Chart]], Mask]:
 
 
 def _atlas(governed: Governed, start: Floats) -> Atlas:
-    surveyor, shares, is_good = Surveyor(governed, start), [], True
+    surveyor, shares, is_good = Surveyor(governed, start), [], not governed.slices
     for _ in range(MOST_ROUNDS if len(governed.gates) > 1 else 1):
         before = surveyor.values.copy()
         found, is_fitted = _charts_in_turn(surveyor)

@@ -11,10 +11,16 @@ from scipy.special import logsumexp, softmax
 
 from services.bugs.graph.graph import Mask
 from services.bugs.graph.walks import NOTHING, joined
-from services.bugs.sampling.continuous.blocks import SMALL_FAMILY
+from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, movable
 from services.bugs.sampling.discrete.charts import Chart
 from services.bugs.sampling.discrete.enumeration import MAX_VALUES
-from services.bugs.sampling.discrete.gates import Influence, by_variable, ordinary_values, possible_values
+from services.bugs.sampling.discrete.gates import (
+    Influence,
+    by_variable,
+    flipped_gates,
+    ordinary_values,
+    possible_values,
+)
 from services.bugs.sampling.discrete.governed import Governed
 from services.bugs.sampling.discrete.surveying import DRAWS, Surveyor
 from services.bugs.sampling.posterior import Posterior
@@ -33,6 +39,19 @@ def suspects(posterior: Posterior, is_still: Mask) -> Ints:
         if len(still) and (len(nodes) <= SMALL_FAMILY or influence.governs(nodes)):
             found.append(still)
     return joined(found)
+
+
+def above_discrete_blocks(posterior: Posterior, nodes: Ints, summed: Ints) -> Ints:
+    """Those whose other values cannot be weighed, since many discrete nodes of their own would be held."""
+    few = joined(each for each in by_variable(posterior, MAX_VALUES) if len(each) <= SMALL_FAMILY)
+    if not len(nodes := nodes[posterior.among(nodes, few)]):
+        return nodes
+    influence, held = Influence(posterior), np.setdiff1d(posterior.free, joined([summed, few]))
+    if np.count_nonzero(posterior.graph.whole[held]) <= SMALL_FAMILY:
+        return NOTHING
+    held = np.setdiff1d(held, flipped_gates(posterior))
+    sizes = [posterior.among(influence.discrete_block(each), held).sum() for each in nodes[:, None]]
+    return nodes[np.array(sizes) > SMALL_FAMILY]
 
 
 def _log_mass_range(surveyor: Surveyor, chart: Chart) -> tuple[float, float]:
@@ -78,6 +97,8 @@ def _log_odds(surveyor: Surveyor, gates: Ints, values: Floats) -> Floats:
 
 def pinned(posterior: Posterior, nodes: Ints, values: Floats, moves: Floats, sweeps: int) -> Ints:
     """Those of the nodes that have moved far less than the probability of their other values calls for."""
+    if not len(movable(posterior)):
+        return NOTHING
     graph = posterior.graph
     is_other = possible_values(posterior, nodes, [values, ordinary_values(posterior, values)])
     is_other[np.arange(len(nodes)), (values[graph.place[nodes]] - graph.low[nodes]).astype(np.int64)] = False

@@ -5,7 +5,7 @@ idle are drawn from their priors. A poor chart is as exact as a good one, since 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +29,8 @@ class Fit:
     """Of the stand-in."""
     spread: Floats
     """A factor of the hyperparameters' covariance, or only their sds."""
+    typical: Floats = field(default_factory=lambda: np.empty(0))
+    """Draws of the hyperparameters, where their mode would mislead."""
 
 
 class Standard(Frame):

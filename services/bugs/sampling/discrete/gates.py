@@ -88,7 +88,7 @@ def possible_values(posterior: Posterior, nodes: Ints, states: list[Floats]) -> 
 
 
 class Influence:
-    """Which continuous unknowns a discrete node meets in the parameters of other nodes."""
+    """Which unknowns a discrete node meets in the parameters of other nodes."""
 
     def __init__(self, posterior: Posterior) -> None:
         self._posterior = posterior
@@ -107,10 +107,6 @@ class Influence:
     def _order(self) -> Ints:
         return ancestors(self._posterior.graph, joined(joined(each) for _, each in self._arguments))
 
-    def _continuous(self, slots: list[Ints]) -> Ints:
-        parents = self._posterior.parents(joined(slots))
-        return parents[~self._posterior.graph.whole[parents]]
-
     def _changing(self, nodes: Ints) -> Mask:
         return dependents(self._posterior.graph, self._order, nodes)
 
@@ -123,25 +119,40 @@ class Influence:
             if family.free.size and any(changing[each].any() for each in arguments)
         ]
 
-    def reach(self, node: Ints) -> tuple[int, int]:
-        """How many coordinates it meets; and how many share a parameter with it and are read nowhere else."""
+    def _reach(self, node: Ints) -> tuple[Ints, Ints]:
+        """The coordinates that it meets; and its own, which share a parameter and are read nowhere else."""
         changing, mixed, met, elsewhere = self._changing(node), [], [], []
         for _, arguments in self._arguments:
             touched = np.any([changing[each].any(axis=1) for each in arguments], axis=0)
             mixed += [each[changing[each]] for each in arguments]
             met += [each[touched] for each in arguments]
             elsewhere += [each[~touched] for each in arguments]
-        owned = ~self._posterior.among(self._continuous(mixed), self._continuous(elsewhere))
-        return len(self._continuous(met)), int(owned.sum())
+        near, shared, others = (self._posterior.parents(joined(each)) for each in (met, mixed, elsewhere))
+        return near, shared[~self._posterior.among(shared, others)]
+
+    def _has_own_block(self, node: Ints, is_one_of_few: bool) -> bool:
+        met, owned = (np.count_nonzero(~self._posterior.graph.whole[each]) for each in self._reach(node))
+        return bool(owned or (is_one_of_few and met > SMALL_FAMILY))
+
+    def discrete_block(self, node: Ints) -> Ints:
+        """The discrete coordinates that are its own, or in a family below it."""
+        found = np.union1d(self._reach(node)[1], joined(each.free for each in self._wholly_below(node)))
+        return found[self._posterior.graph.whole[found]]
+
+    def _wholly_below(self, node: Ints) -> Iterator[Family]:
+        changing = self._changing(node)
+        for family, arguments in self._arguments:
+            if any(changing[each].any(axis=1).all() for each in arguments):
+                yield family
 
     def governs(self, nodes: Ints) -> bool:
         """Whether the nodes of a variable are gates. A few of them speak for all."""
         if len(nodes) <= SMALL_FAMILY:
             return any(not each.distribution.discrete for each in self.children(nodes)) or any(
-                owned or met > SMALL_FAMILY for met, owned in map(self.reach, nodes[:, None])
+                self._has_own_block(each, True) for each in nodes[:, None]
             )
         return bool(self._posterior.among(nodes, scale_switches(self._posterior)).any()) or any(
-            self.reach(each)[1] for each in nodes[[0, len(nodes) // 2, -1], None]
+            self._has_own_block(each, False) for each in nodes[[0, len(nodes) // 2, -1], None]
         )
 
 
@@ -149,7 +160,7 @@ def by_variable(posterior: Posterior, most_values: int) -> list[Ints]:
     """The discrete nodes that have a choice among so many values."""
     free, parts = scalar_discrete(posterior), dict[str, list[Ints]]()
     free = free[(posterior.graph.sizes(free) > 1) & (posterior.graph.sizes(free) <= most_values)]
-    for family in posterior.latent if len(free) and len(movable(posterior)) else ():
+    for family in posterior.latent if len(free) else ():
         if len(own := family.free[posterior.among(family.free, free)]):
             parts.setdefault(family.variable.name, []).append(own)
     return [joined(each) for each in parts.values()]
@@ -167,7 +178,7 @@ def _are_hidden_states(posterior: Posterior, influence: Influence, nodes: Ints) 
 
 def _flipped_variables(posterior: Posterior) -> Iterator[Ints]:
     influence = Influence(posterior)
-    for nodes in by_variable(posterior, FEWEST_VALUES - 1):
+    for nodes in by_variable(posterior, FEWEST_VALUES - 1) if len(movable(posterior)) else ():
         if len(nodes) > MOST_GATES or not influence.governs(nodes):
             continue
         if len(nodes) <= SMALL_FAMILY or not _are_hidden_states(posterior, influence, nodes):

@@ -8,9 +8,11 @@ import numpy as np
 from schemas.errors import LimitExceeded
 from services.bugs.graph.graph import Mask
 from services.bugs.graph.walks import NOTHING, joined
+from services.bugs.network.families import Family
 from services.bugs.network.terms import Terms
 from services.bugs.sampling.analysis.precision import numbered
-from services.bugs.sampling.continuous.blocks import movable
+from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, movable
+from services.bugs.sampling.continuous.slicing import slice_samplers
 from services.bugs.sampling.exact.forward import redrawing
 from services.bugs.sampling.latent.blocks import ALWAYS_CHEAP, GIVE_UP_ABOVE
 from services.bugs.sampling.latent.levels import Block
@@ -66,11 +68,21 @@ class View:
     factor: SparseFactor | None
 
 
+def _has_levels(posterior: Posterior, hypers: Ints) -> bool:
+    def has_unknown_prior(family: Family) -> bool:
+        slots = joined(each.slots for each in family.parameters if each.numbers is None)
+        return bool(posterior.among(posterior.parents(slots), hypers).any())
+
+    return int(posterior.among(hypers, posterior.free_of(has_unknown_prior)).sum()) > SMALL_FAMILY
+
+
 class Governed:
     def __init__(self, posterior: Posterior, gates: Ints) -> None:
         self.posterior, self.gates, graph = posterior, gates, posterior.graph
         self.free = _connected(posterior, gates)
         self._block, self.hypers = _block(posterior, self.free)
+        self.slices = slice_samplers(posterior, self.free) if _has_levels(posterior, self.hypers) else []
+        """Only where the factor leaves a hierarchy, whose joint mode may be far from its mass."""
         self.size = self._block.hierarchy.pattern.size if self._block else 0
         terms, self._beside = posterior.terms_with(self.free), posterior.terms_with(gates)
         self._beside = self._beside[~posterior.changing_with(self.free)[self._beside.slots]]

@@ -11,7 +11,8 @@ from services.bugs.graph.walks import NOTHING, joined
 from services.bugs.sampling.discrete.charts import Arrive, Chart, Fit, standard_point
 from services.bugs.sampling.discrete.gates import ordinary_values
 from services.bugs.sampling.discrete.governed import Governed
-from services.bugs.sampling.sampler import new_context
+from services.bugs.sampling.pilot import pilot
+from services.bugs.sampling.sampler import Context, new_context
 from services.compiled.frames import Floats, Ints
 from services.geometry.axes import KNOTS, NO_AXES, SCORES, SPACING, Axes
 from services.geometry.laplace import Fitter, covariance_factor
@@ -20,6 +21,7 @@ from services.samplers.step import Clock
 
 GRADIENTS_PER_CLIMB = 1000
 DRAWS = 16
+PILOT_SWEEPS, TYPICAL_DRAWS = 200, 8
 GOOD_MISFIT = 1.0  # the sd of a chart's log weights
 
 
@@ -85,10 +87,22 @@ class Surveyor:
                 )
         return Fit(start, factor.weights if factor else np.empty(0), np.ones(len(self.governed.hypers)))
 
+    def _sampled(self, start: Floats, fit: Fit) -> Fit:
+        def begin(context: Context, _seed: np.random.SeedSequence) -> None:
+            context.values[:] = start
+
+        hypers, values = self.governed.hypers, fit.values.copy()
+        draws = pilot(self._graph, self.governed.slices, begin, hypers, PILOT_SWEEPS).draws
+        values[self._graph.place[hypers]], spread = draws.mean(axis=1), draws.std(axis=1)
+        typical = draws[:, :: PILOT_SWEEPS // TYPICAL_DRAWS].T
+        return Fit(values, fit.weights, np.where(spread > 0, spread, 1.0), typical)
+
     def fit(self, gate: int, value: float) -> Fit:
         starts = [self._with(each, gate, value) for each in (self._ordinary, self.values)]
         if (key := starts[0][self._places].tobytes()) not in self._fits:
-            self._fits[key] = self._climbed(max(starts, key=self._height))
+            start = max(starts, key=self._height)
+            climbed = self._climbed(start)
+            self._fits[key] = self._sampled(start, climbed) if self.governed.slices else climbed
         return self._fits[key]
 
     def present_fit(self) -> Fit:
@@ -110,7 +124,8 @@ class Surveyor:
         marginal = replace(
             target, position=target.position[:count], gradient=target.gradient[:count], work=work
         )
-        return Axes.along(marginal, marginal.position[None].copy(), moved, _given_the_rest(fit.spread, moved))
+        centres = np.vstack([marginal.position, *fit.typical])
+        return Axes.along(marginal, centres, moved, _given_the_rest(fit.spread, moved))
 
     def _skews(self, fit: Fit) -> Axes:
         """Measured about the centre, and again about two opposite draws, since the centre is not typical."""
