@@ -149,7 +149,7 @@ class BugsState(ModelState):
             return []
         message = (
             f"{', '.join(names[:5])} hardly moved, but other values may well be probable: the unknowns that "
-            "it switches or selects hold it in place, so the estimates cannot be trusted. Use the 'auto' "
+            "it switches or selects can hold it in place, so the estimates cannot be trusted. Use the 'auto' "
             "proposal, give those unknowns less vague priors, or fix it at each value in turn and compare "
             "the fits by `evidence`."
         )

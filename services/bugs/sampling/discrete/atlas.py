@@ -24,7 +24,7 @@ from services.samplers.step import Clock, Step
 
 MOST_ROUNDS = 4  # of the search for the gates' likeliest values
 MOST_TRIED = 0.75  # of the sweeps: at even odds a gate would otherwise alternate, and thinning hide that
-MOST_FLIPS, MOST_PAIRS, MOST_FITTED = 16, 4, 32  # in a sweep; and gates whose charts have their own fits
+MOST_FLIPS, MOST_PAIRS, MOST_FITTED = 16, 2, 32  # in a sweep; and gates whose charts have their own fits
 RARE = 1e-3  # the probability of a value whose chart need not be good
 
 
@@ -103,13 +103,16 @@ def _flips(governed: Governed, atlas: Atlas, context: Context, has_ellipses: boo
         firsts=np.cumsum([0, *map(len, atlas.charts)]),
         charts=[chart.bound(governed, context, views[chart.fit]) for chart in charts],
         rates=rates / max(float(rates @ atlas.shares) / MOST_FLIPS, 1),
+        is_thrifty=len(gates) > SMALL_FAMILY,
+        left=unshared(len(gates)),
+        unaided=unshared(len(gates)),
         pairs=min(math.ceil((len(gates) - 1) / SMALL_FAMILY), MOST_PAIRS),
         width=len(places),
         places=places,
         kept=unshared(len(places)),
         turns=len(atlas.fitted),
         touring=atlas.fitted,
-        ellipses=has_ellipses * math.ceil(3 / len(atlas.fitted)),
+        ellipses=has_ellipses * math.ceil(2 / len(atlas.fitted)),
         start=start,
         direction=direction,
         visits=unshared(len(charts)),

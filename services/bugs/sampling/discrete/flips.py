@@ -15,6 +15,7 @@ from services.compiled.vectors import copy, dot
 from services.samplers.step import Clock, tuning
 
 MOST_SHRINKS = 40
+AMPLE_MOVES = 0.01  # in a sweep, at which a gate gets half as many flips
 PLAIN_PERIOD = 7  # sweeps
 TOLERATED_BIAS = 0.01  # of a gate's probability, where the draws from an idle node's prior overflow
 
@@ -33,6 +34,9 @@ class Flips(Routine):
     firsts: Ints  # each gate's first chart, and the end of the last one's
     charts: Sequence[BoundChart]
     rates: Floats  # for each chart, the share of the sweeps that try to leave it
+    is_thrifty: int
+    left: Saved[Floats]  # each gate's value at the end of the last sweep
+    unaided: Saved[Floats]  # how often other samplers moved it in burn-in
     pairs: int
     width: int
     places: Ints  # of the gates, and then of all else that a flip may change
@@ -51,7 +55,7 @@ class Flips(Routine):
         rng = self.point.context.rng
         for gate in range(self.gates):
             here = _present(self, gate)
-            if uniform(rng) < self.rates[here]:
+            if uniform(rng) < self.rates[here] * _need(self, gate):
                 _keep(self)
                 gain = _propose(self, gate)
                 _decide(
@@ -62,6 +66,8 @@ class Flips(Routine):
             if one != other:
                 _keep(self)
                 _decide(self, _propose(self, one) + _propose(self, other), one, other)
+        for gate in range(self.gates):
+            self.left[gate] = self.point.context.values[self.places[gate]]
         for turn in range(self.turns):
             here = _present(self, self.touring[turn])
             if self.charts[here].idle_count:
@@ -75,6 +81,17 @@ class Flips(Routine):
 def _present(self: Flips, gate: int) -> int:
     first = self.firsts[gate]
     return first + int(self.point.context.values[self.places[gate]] - self.charts[first].value)
+
+
+@compiled
+def _need(self: Flips, gate: int) -> float:
+    """Among many gates, one that moves well without flips gets few. Burn-in settles that."""
+    if not self.is_thrifty:
+        return 1.0
+    context = self.point.context
+    if tuning(context.clock) and context.clock.iteration > 0:
+        self.unaided[gate] += context.values[self.places[gate]] != self.left[gate]
+    return 1 / (1 + self.unaided[gate] / (AMPLE_MOVES * max(context.clock.burn_in, 100)))
 
 
 @compiled
