@@ -113,5 +113,5 @@ def pinned(posterior: Posterior, nodes: Ints, values: Floats, moves: Floats, swe
     # One that has moved may be on a visit to a rare value.
     moves = moves[graph.place[nodes]]
     missed = sweeps * (1 - np.where(moves < 1, shares[:, 0], shares.max(axis=1)))
-    is_notable = missed > np.clip(FEWEST_MISSED, sweeps / 1000, sweeps / 100)
+    is_notable = missed > np.clip(FEWEST_MISSED, sweeps / 1000, sweeps / 50)
     return nodes[is_notable & (LONGEST_STAY * moves < missed)]

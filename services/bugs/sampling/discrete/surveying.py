@@ -30,8 +30,10 @@ def _given_the_rest(spread: Floats, moved: Ints) -> Floats:
     if spread.ndim == 1:
         return spread[moved]
     scales = np.linalg.norm(spread, axis=1)
-    root = np.linalg.inv(spread / scales[:, None])[:, moved]
-    return np.asarray(scales[moved, None] * np.linalg.cholesky(np.linalg.inv(root.T @ root)))
+    with suppress(np.linalg.LinAlgError):
+        root = np.linalg.inv(spread / scales[:, None])[:, moved]
+        return np.asarray(scales[moved, None] * np.linalg.cholesky(np.linalg.inv(root.T @ root)))
+    return np.asarray(scales[moved])
 
 
 class Surveyor:
