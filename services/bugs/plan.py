@@ -4,6 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 from types import MappingProxyType
 from typing import Any, TypeVar
 
@@ -27,7 +28,7 @@ from services.bugs.sampling.marginal.marginal import Marginal, summed_out
 from services.bugs.sampling.marginal.restoring import drawing_back
 from services.bugs.sampling.marginal.states import Ranges
 from services.bugs.sampling.posterior import Posterior
-from services.bugs.sampling.rules import ending, moves
+from services.bugs.sampling.rules import ending, gated, moves
 from services.bugs.sampling.sampler import Context, Sampler
 from services.bugs.sampling.starting.start import Starter
 from services.bugs.tape.tape import Sums, Tape
@@ -58,9 +59,9 @@ def _not_yet(context: Context) -> Step:
 
 
 class Plan:
-    def __init__(self, network: Network) -> None:
-        self.network = network
-        self.lock = threading.RLock()
+    def __init__(self, network: Network, beside: "Plan | None" = None) -> None:
+        self.network, self._sums_gates = network, beside is not None
+        self.lock: threading.RLock = beside.lock if beside else threading.RLock()
         """Held while using the graph, which grows as tapes are made."""
         self._made: dict[Hashable, Any] = {}
 
@@ -77,7 +78,12 @@ class Plan:
             return self._made[key]
 
     def marginal(self) -> Marginal:
-        return self._once("marginal", lambda: summed_out(self.posterior()))
+        return self._once("marginal", lambda: summed_out(self.posterior(), self._sums_gates))
+
+    def summing_gates(self) -> "Plan":
+        """For a maximum. A sampler is better off with the gates that would leave a spike beside a slab."""
+        is_done = self._sums_gates or self.marginal().is_complete
+        return self if is_done else self._once("summing gates", lambda: Plan(self.network, self))
 
     def posterior(self, tempered: bool = False, summed: bool = False) -> Posterior:
         def make() -> Posterior:
@@ -107,14 +113,19 @@ class Plan:
         posterior = self.posterior(summed=sweep.get("summed", False))
         return self._once(("windows", *_key(sweep)), lambda: in_windows(posterior, sweep))
 
+    def _gated(self, tempered: bool, summed: bool) -> list[Sampler]:
+        posterior, starter = self.posterior(tempered, summed), self.starter()
+        start = partial(starter, given=NOTHING, numbers=np.empty(0), seed=np.random.SeedSequence(0))
+        return self._once(("gated", tempered, summed), lambda: gated(posterior, start))
+
     def blocks(self, tempered: bool, summed: bool) -> Sequence[Block | ProbedBlock]:
         def make() -> Sequence[Block | ProbedBlock]:
             try:
-                return blocks_of(posterior)
+                return blocks_of(posterior, joined(each.free for each in flips))
             except (Unsuited, LimitExceeded, np.linalg.LinAlgError):
                 return []
 
-        posterior = self.posterior(tempered, summed)
+        posterior, flips = self.posterior(tempered, summed), self._gated(tempered, summed)
         return self._once(("blocks", tempered, summed), make)
 
     def _moves(
@@ -125,11 +136,12 @@ class Plan:
             self.blocks(tempered, summed) if on_factors else (),
         )
         free = np.unique(joined(each.free for each in blocks))
+        flips = self._gated(tempered, summed) if scheme == "auto" else []
 
         def make() -> list[Sampler]:
-            factored = Sampler(free, _not_yet, standardized=free) if blocks else None
+            factored = [Sampler(free, _not_yet, standardized=free)] if blocks else []
             traded = trades(posterior) if scheme == "auto" and not tempered else []
-            return [*moves(posterior, scheme, factored), *traded]
+            return [*moves(posterior, scheme, [*flips, *factored]), *traded]
 
         def step(context: Context) -> Step:
             assert on_factors

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from schemas.base import JobWarning
-from services.bugs.graph.walks import ancestors, dependents
+from services.bugs.graph.walks import NOTHING, ancestors, dependents
 from services.bugs.plan import DEVIANCE, Plan
+from services.bugs.sampling.discrete.certainty import LONGEST_STAY, above_discrete_blocks, pinned, suspects
 from services.bugs.sampling.latent.blocks import factors_of
 from services.bugs.sampling.sampler import Context, new_context
 from services.bugs.tape.tape import Tape
@@ -45,6 +46,8 @@ class BugsState(ModelState):
         self._summed = False
         """Whether the total likelihood is the marginal one, as the last density that was asked for."""
         self._recorded: list[str] = []
+        self._drawn_back = NOTHING
+        self._examined: dict[int, tuple[Ints, Ints]] = {}
         with plan.lock, np.errstate(all="ignore"):
             plan.starter()(self.frame, *given, seed)
         self._start = self.frame.values.copy()
@@ -52,6 +55,7 @@ class BugsState(ModelState):
     def _steps(self, scheme: str, sweep: Sweep, on_factors: OnFactors | None = None) -> list[Step]:
         self._summed = sweep.get("summed", False) and self._plan.marginal().is_a_likelihood
         with self._plan.lock:
+            self._drawn_back = self._plan.marginal().free if sweep.get("summed") else NOTHING
             samplers = self._plan.samplers(scheme, self._tempered, sweep, on_factors)
             self._updates = sum(len(each.free) for each in samplers if not each.aside)
             return [each.step(self.frame) for each in samplers]
@@ -84,6 +88,8 @@ class BugsState(ModelState):
         return self._target(parts, summed=False)
 
     def marginal_target(self, parts: Sequence[Part] = POSTERIOR) -> Target:
+        if "jacobian" not in parts:
+            self._plan = self._plan.summing_gates()
         marginal = self._plan.marginal()
         together = {"prior", "likelihood"} <= set(parts) and not self._tempered
         if not marginal.stages or not (together or marginal.is_complete):
@@ -136,7 +142,43 @@ class BugsState(ModelState):
         self._tempered = True
         self.frame.values[self._graph.place[self._graph.temperature]] = temperature
 
+    def _examine(self) -> tuple[Ints, Ints]:
+        plan, frame, sweeps = self._plan, self.frame, self.clock.iteration - self.clock.burn_in
+        is_still, posterior = LONGEST_STAY * frame.doubts < sweeps, plan.posterior()
+        if not frame.restoring[0]:  # nothing has been drawn back
+            is_still[self._graph.place[self._drawn_back]] = False
+        if self._tempered or not is_still.any() or not len(nodes := suspects(posterior, is_still)):
+            return NOTHING, NOTHING
+        marginal = plan.marginal()
+        stays = not posterior.among(nodes, marginal.free).any()
+        unweighed = above_discrete_blocks(posterior, nodes, marginal.free if stays else self._drawn_back)
+        weighed = pinned(
+            marginal.posterior if stays else posterior, nodes, frame.values, frame.doubts, sweeps
+        )
+        return nodes, np.union1d(weighed, unweighed[frame.doubts[self._graph.place[unweighed]] < 1])
+
+    def _still_gates(self) -> tuple[Ints, Ints]:
+        """The gates that have hardly moved; and those of them that are only held by what they govern."""
+        if self.clock.iteration not in self._examined:
+            with self._plan.lock, np.errstate(all="ignore"):
+                self._examined = {self.clock.iteration: self._examine()}
+        return self._examined[self.clock.iteration]
+
     def warnings(self) -> list[Any]:
+        return [*self._plan.network.warnings, *self._failures(), *self._pinned_warning()]
+
+    def _pinned_warning(self) -> list[JobWarning]:
+        if not (names := self._plan.network.short_names(self._still_gates()[1])):
+            return []
+        message = (
+            f"{', '.join(names[:5])} hardly moved, but other values may well be probable: the unknowns that "
+            "it switches or selects can hold it in place, so the estimates cannot be trusted. Use the 'auto' "
+            "proposal, give those unknowns less vague priors, or fix it at each value in turn and compare "
+            "the fits by `evidence`."
+        )
+        return [JobWarning(code="pinned_indicator", message=message, parameters=names)]
+
+    def _failures(self) -> list[JobWarning]:
         network = self._plan.network
         free = self._plan.posterior().free
         # A normal block is drawn given a node whose pivot is lost: exact, if that moves at other times.
@@ -144,17 +186,17 @@ class BugsState(ModelState):
         normal = posterior.among(free, posterior.free_of(lambda family: family.distribution.gaussian))
         failed = free[self.frame.failures[self._graph.place[free]] > MOST_HELD * max(sweeps, 0) * normal]
         if not len(failed):
-            return network.warnings
+            return []
         names = network.short_names(failed)
         message = (
             f"Some exact draws of {', '.join(names[:5])} were lost to rounding or overflow, and the old "
             "value was kept. Centre the predictors, drop any that are collinear, or use less vague priors."
         )
-        return [*network.warnings, JobWarning(code="numerical_failure", message=message, parameters=names)]
+        return [JobWarning(code="numerical_failure", message=message, parameters=names)]
 
     def certain(self) -> set[str]:
         """Also whatever is computed or simulated from the rest, unless that has itself never moved."""
-        graph, frame = self._graph, self.frame
+        graph, frame, (examined, held) = self._graph, self.frame, self._still_gates()
         slots = np.array([self._slots[name] for name in self._recorded], np.int64)
         slots[slots == DEVIANCE] = graph.one
         with self._plan.lock:
@@ -164,6 +206,8 @@ class BugsState(ModelState):
             stuck = free[(frame.values[places] == self._start[places]) & ~enumerated & ~graph.whole[free]]
             excused = ~dependents(graph, ancestors(graph, slots), stuck)
             excused[free] = frame.doubts[places] < CERTAIN_DOUBT * sweeps
+            excused[examined] = True
+            excused &= ~dependents(graph, ancestors(graph, slots), held)
         return {
             name
             for name, slot in zip(self._recorded, slots, strict=True)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from services.bugs.graph.graph import Graph, groups
-from services.bugs.graph.walks import joined, positions_in
+from services.bugs.graph.walks import NOTHING, joined, positions_in
 from services.bugs.operations.arithmetic import DIVIDE, MULTIPLY
 from services.bugs.operations.reductions import DOT
 from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, movable
@@ -99,9 +99,9 @@ def _scratch(graph: Graph) -> Context:
     return new_context(graph, np.random.SeedSequence(0), Clock(burn_in=0))
 
 
-def blocks_of(posterior: Posterior) -> Sequence[Block | ProbedBlock]:
+def blocks_of(posterior: Posterior, claimed: Ints = NOTHING) -> Sequence[Block | ProbedBlock]:
     smooth = movable(posterior)
-    smooth = smooth[~posterior.among(smooth, posterior.rough)]
+    smooth = smooth[~posterior.among(smooth, joined([posterior.rough, claimed]))]
     if len(smooth) < 3:
         return []
     written = written_slots(posterior)
