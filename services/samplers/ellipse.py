@@ -1,12 +1,11 @@
-"""Elliptical slices about a fitted Student t (Nishihara, Murray and Adams 2014), beside a dearer sampler.
+"""Elliptical slices about a fitted Student t (Nishihara, Murray and Adams 2014), and leaps within it.
 
-Where a density is nearly normal, a slice gives an almost independent draw from one or two evaluations
-and no gradient. Burn-in measures whether it is. The dearer sampler keeps a share of the sweeps
-regardless, so it still reaches, and reports, whatever the fit does not describe.
+Where a density is nearly normal, either gives an almost independent draw from one or two evaluations
+and no gradient.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,18 +14,11 @@ from services.compiled.jit import compiled
 from services.compiled.lowering import call
 from services.compiled.rng import Rng, exponential, fill_normal, gamma, uniform
 from services.compiled.vectors import add_scaled, copy, dot
-from services.samplers.adaptation import Moments, forget, moments, observe
-from services.samplers.matrices import cholesky, multiply, same, solve_lower
-from services.samplers.step import Clock, tuning
+from services.samplers.matrices import multiply, same, solve_lower
 from services.samplers.target import Target
 
 MOST_DIMENSIONS = 32
-PERIOD, REPEATS = 8, 2  # the dearer sampler has one sweep in so many, and the others have so many slices
-REFIT_EVERY, MEMORY = 25, 60  # sweeps
-FIRST_SHARE, SECOND_SHARE = 0.05, 0.3  # of burn-in, at which draws for the fit begin, and begin again
 MOST_SHRINKS = 60
-NO_LEAPS, ALL_LEAPS = 0.6, 0.77  # their acceptance in burn-in, between which their share of the sweeps rises
-RECOIL = 0.3
 
 
 class Leaps(Frame):
@@ -125,81 +117,11 @@ def _leap(self: Ellipse) -> float:
     return math.exp(min(gain, 0.0)) if math.isfinite(gain) else 0.0
 
 
-class Alternate(Routine):
-    clock: Clock
-    ellipse: Ellipse
-    dearer: Routine
-    pull: Routine
-    push: Routine
-    least_jump: float
-    first: int
-    second: int
-    draws: Moments
-    covariance: Floats
-    fitted: Saved[int] = 0
-    trusted: Saved[int] = 0
-    jump: Saved[float] = 0.0
-    tries: Saved[int] = 0
-
-    def run(self) -> float:
-        clock, period, repeats = self.clock, PERIOD, REPEATS
-        if self.ellipse.leaping:
-            leaps = self.ellipse.leaps[0]
-            leaps.is_chosen = uniform(self.ellipse.rng) < leaps.share
-            period += int(PERIOD * leaps.share)
-            repeats = 1 if leaps.is_chosen and self.trusted else REPEATS
-        dearer = not self.trusted or (clock.burn_in - 1 - clock.iteration) % period == 0
-        if dearer:
-            call(self.dearer)
-        if dearer and not (tuning(clock) and clock.iteration >= self.first):
-            return 0.0
-        call(self.pull)
-        if not dearer or (self.fitted and not self.trusted and clock.iteration % 2):
-            for _ in range(repeats):
-                jump = call(self.ellipse)
-                self.tries += tuning(clock)
-                self.jump += (jump - self.jump) / min(self.tries, MEMORY) if tuning(clock) else 0.0
-            call(self.push)
-        if tuning(clock):
-            _learn(self)
-        return 0.0
-
-
-@compiled
-def _learn(self: Alternate) -> None:
-    ellipse, draws, left = self.ellipse, self.draws, self.clock.burn_in - 1 - self.clock.iteration
-    size = ellipse.size
-    if self.clock.iteration == self.second and not self.trusted:
-        forget(draws)  # the chain may not have settled before
-    observe(draws, ellipse.position)
-    if left % REFIT_EVERY:
-        return
-    # A little slack, so that noise does not switch it on and off.
-    self.trusted = self.tries >= MEMORY // 3 and self.jump > self.least_jump - 0.1 * self.trusted
-    if left == 0 and ellipse.leaping:
-        ellipse.leaps[0].share = min(max((self.jump - NO_LEAPS) / (ALL_LEAPS - NO_LEAPS), 0.0), 1.0)
-        ellipse.leaps[0].recoil = RECOIL
-    for entry in range(size * size):
-        self.covariance[entry] = draws.products[entry] / draws.count
-    if draws.count >= 20 + 4 * size and cholesky(self.covariance, size):
-        copy(self.covariance, ellipse.factor, size * size)
-        copy(draws.mean, ellipse.centre, size)
-        self.fitted = 1
-
-
-def with_ellipses(
-    dearer: Routine, target: Target, size: int, rng: Rng, clock: Clock, least_jump: float, leaps: bool = False
-) -> tuple[Routine, Callable[[], float]]:
-    """`dearer` is a whole step for the target's first `size` coordinates, with its pull and push.
-
-    Slices are trusted if their mean jump is above `least_jump`. Also gives their share of the sweeps.
-    With `leaps`, for a density that is dear to evaluate, those take the slices' place as far as they are
-    accepted, and the dearer sampler then has half as many sweeps.
-    """
+def new_ellipse(target: Target, size: int, rng: Rng, leaps: bool) -> Ellipse:
     centre, here, other, trial = unshared((4, size))
     last_position = unshared(target.dimension)
     last_position[:] = np.nan
-    ellipse = Ellipse(
+    return Ellipse(
         rng=rng,
         size=size,
         dimension=target.dimension,
@@ -214,22 +136,4 @@ def with_ellipses(
         here=here,
         other=other,
         trial=trial,
-    )
-    routine = Alternate(
-        clock=clock,
-        ellipse=ellipse,
-        dearer=dearer,
-        pull=target.pull,
-        push=target.push,
-        least_jump=least_jump,
-        first=int(FIRST_SHARE * clock.burn_in),
-        second=int(SECOND_SHARE * clock.burn_in),
-        draws=moments(size, dense=True),
-        covariance=unshared(size * size),
-    )
-    return (
-        routine,
-        lambda: (
-            routine.trusted * (1 - 1 / (PERIOD + int(PERIOD * sum(each.share for each in ellipse.leaps))))
-        ),
     )

@@ -14,9 +14,9 @@ from services.compiled.lowering import call, shifted
 from services.compiled.vectors import copy
 from services.samplers.adaptation import tune
 from services.samplers.leap import Leap
-from services.samplers.nuts import Nuts
 from services.samplers.rotation import Rotation
 from services.samplers.step import Clock, tuning
+from services.samplers.trajectory import Trajectory
 
 
 class LatentSweep(Routine):
@@ -28,7 +28,8 @@ class LatentSweep(Routine):
     height: Saved[Floats]  # the log density at the position, or NaN if that is not known
     rotation: Rotation
     leap: Leap
-    nuts: Nuts
+    nuts: Routine
+    trajectory: Trajectory  # that of `nuts`
     period: Saved[int]  # NUTS has one sweep in so many
     rotations: Saved[int] = 1  # in each of the others
     leaps: Saved[int]  # in every one

@@ -5,11 +5,16 @@ subtrees wait on a stack, and two of a size merge, as in a binary counter. Each 
 its first momentum, its last, and the sum of them all.
 
 The last `rotated` coordinates are known to be nearly standard normal, and that part of their flow is exact.
+
+A step that loses its energy may be taken again in 2, 4, 8, ... pieces, so that one step size serves both the
+bulk and a narrow neck. That is exact if the step back would be cut into as many, and the trajectory ends
+where it would not (WALNUTS; Bou-Rabee, Carpenter, Kleppe and Liu, 2025).
 """
 
 import math
+from collections.abc import Sequence
 
-from services.compiled.frames import Floats, Routine, Saved, unshared
+from services.compiled.frames import Floats, Frame, Routine, Saved, unshared
 from services.compiled.jit import compiled, reordered
 from services.compiled.lowering import call, shifted
 from services.compiled.rng import Rng, fill_normal, uniform
@@ -21,6 +26,13 @@ from services.samplers.target import Target
 
 DIVERGENCE = 1000.0  # an error in energy past which the integrator has left the true path
 WIDEST_ANGLE = 1.2  # three such steps make a U-turn; wider ones could pass it unseen
+TOLERANCE = 4.0  # the change of energy within one step at which it is halved
+
+
+class Halving(Frame):
+    was_used: Saved[int] = 0  # in the last trajectory
+    was_one_way: Saved[int] = 0
+    spare: Floats  # room for an end and a gradient
 
 
 class Trajectory(Routine):
@@ -43,7 +55,10 @@ class Trajectory(Routine):
     walled: int
     rotated: int
     blocked: Saved[int] = 0
+    halvings: int  # of one step, at most
+    halving: Sequence[Halving]  # none without `halvings`, so that other checkpoints keep their layout
     ends: Floats  # position, momentum and F' gradient, backward and then forward
+    levels: Floats  # minus the energy at each end
     stack: Floats
     candidate: Floats  # the new subtree's choice: position and gradient
     scratch: Floats
@@ -60,24 +75,29 @@ class Trajectory(Routine):
         _leaf(momentum, stack, size)
         start = self.log_density - dot(momentum, momentum, size) / 2
         # Weights are exp(log weight - reference), and the reference rises so that none overflows.
-        reference, tree_weight, acceptance = 0.0, 1.0, 0.0
+        reference, tree_weight, acceptance, leaves = 0.0, 1.0, 0.0, 0
         self.energy = candidate_energy = -start
+        self.levels[0] = self.levels[1] = start
         self.steps = self.diverged = self.cut_short = self.blocked = 0
+        if self.halvings:
+            self.halving[0].was_used = self.halving[0].was_one_way = 0
         for depth in range(self.depth_limit):
-            forward = uniform(rng) < 0.5
+            forward = int(uniform(rng) < 0.5)
+            step = self.tuner.scale if forward else -self.tuner.scale
             end = shifted(self.ends, 3 * size * forward)
             momentum = shifted(end, size)
             copy(shifted(self.ends, size + 3 * size * (1 - forward)), stack, size)
             copy(momentum, shifted(stack, size), size)
             height, subtree_weight, candidate_density = 0, 0.0, 0.0
             for leaf in range(1 << depth):
-                log_density = _leapfrog(self, end, self.tuner.scale if forward else -self.tuner.scale)
-                log_weight = log_density - dot(momentum, momentum, size) / 2 - start
-                self.steps += 1
+                halved, log_density, level = _advance(self, end, step, self.levels[forward])
+                self.levels[forward], log_weight, leaves = level, level - start, leaves + 1
                 if not -DIVERGENCE < log_weight < math.inf:
                     self.blocked = self.walled and not log_density > -math.inf
                     self.diverged = not self.blocked
-                    return acceptance / max(self.steps - self.blocked, 1)
+                    return acceptance / max(leaves - self.blocked, 1)
+                if halved and _is_one_way(self, end, step, level, halved):
+                    return acceptance / leaves
                 if log_weight > reference + 300:
                     shrink = math.exp(reference - log_weight)
                     reference, tree_weight, subtree_weight = (
@@ -86,7 +106,8 @@ class Trajectory(Routine):
                         subtree_weight * shrink,
                     )
                 weight = math.exp(log_weight - reference)
-                acceptance += min(1.0, weight if reference == 0 else math.exp(log_weight))
+                if not halved:  # or the tuner would come to rely on halving
+                    acceptance += min(1.0, weight if reference == 0 else math.exp(log_weight))
                 subtree_weight += weight
                 if uniform(rng) * subtree_weight <= weight:
                     candidate_density, candidate_energy = log_density, -start - log_weight
@@ -99,16 +120,16 @@ class Trajectory(Routine):
                     carry >>= 1
                     height -= 1
                     if not _merge(shifted(stack, 3 * size * height), size):
-                        return acceptance / self.steps
+                        return acceptance / leaves
             if uniform(rng) * tree_weight < subtree_weight:
                 self.log_density, self.energy = candidate_density, candidate_energy
                 copy(self.candidate, self.position, size)
                 copy(shifted(self.candidate, size), self.gradient, size)
             tree_weight += subtree_weight
             if not _merge(stack, size):
-                return acceptance / self.steps
+                return acceptance / leaves
         self.cut_short = 1
-        return acceptance / self.steps
+        return acceptance / leaves
 
 
 @compiled
@@ -130,9 +151,56 @@ def _leapfrog(self: Trajectory, end: Floats, step: float) -> float:
         rotate(shifted(end, first), shifted(momentum, first), self.rotated, step)
     copy(end, self.trial, size)
     log_density = call(self.density)
+    self.steps += 1
     _set_force(self, self.trial_gradient, end)
     add_scaled(force, step / 2, momentum, size)
     return log_density
+
+
+@compiled
+def _in_pieces(
+    self: Trajectory, end: Floats, step: float, level: float, halved: int
+) -> tuple[bool, float, float]:
+    """Whether so many halvings are enough, as they then are from either side; the log density; the level."""
+    size, lowest, highest, log_density = self.metric.size, level, level, 0.0
+    momentum, is_finest = shifted(end, size), halved == self.halvings
+    for _ in range(1 << halved):
+        log_density = _leapfrog(self, end, step / (1 << halved))
+        level = log_density - dot(momentum, momentum, size) / 2
+        if not abs(level) < math.inf:
+            return is_finest or (self.walled != 0 and not log_density > -math.inf), log_density, level
+        lowest, highest = min(level, lowest), max(level, highest)
+        if highest - lowest > TOLERANCE and not is_finest:
+            return False, log_density, level
+    return True, log_density, level
+
+
+@compiled
+def _advance(self: Trajectory, end: Floats, step: float, level: float) -> tuple[int, float, float]:
+    """One step, with the fewest halvings that are enough. Returns those, the log density and the level."""
+    width, halved = 3 * self.metric.size, 0
+    if self.halvings:
+        copy(end, self.halving[0].spare, width)
+    while True:
+        is_enough, log_density, reached = _in_pieces(self, end, step, level, halved)
+        if is_enough:
+            return halved, log_density, reached
+        copy(self.halving[0].spare, end, width)
+        self.halving[0].was_used, halved = 1, halved + 1
+
+
+@compiled
+def _is_one_way(self: Trajectory, end: Floats, step: float, level: float, halved: int) -> bool:
+    """Whether the step back would be halved less often."""
+    size, spare = self.metric.size, self.halving[0].spare
+    copy(self.trial_gradient, shifted(spare, 3 * size), size)
+    for fewer in range(halved - 1, -1, -1):
+        copy(end, spare, 3 * size)
+        if _in_pieces(self, spare, -step, level, fewer)[0]:
+            self.halving[0].was_one_way = 1
+            return True
+    copy(shifted(spare, 3 * size), self.trial_gradient, size)
+    return False
 
 
 @compiled
@@ -174,6 +242,7 @@ def new_trajectory(
     position: Floats,
     gradient: Floats,
     max_depth: int,
+    halvings: int,
     rotated: int = 0,
 ) -> Trajectory:
     size = target.dimension
@@ -188,7 +257,10 @@ def new_trajectory(
         gradient=gradient,
         walled=target.walled,
         rotated=rotated,
+        halvings=halvings,
+        halving=[Halving(spare=unshared(4 * size))] if halvings else [],
         ends=unshared(6 * size),
+        levels=unshared(2),
         stack=unshared(3 * size * (max_depth + 2)),
         candidate=unshared(2 * size),
         scratch=unshared(size),

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -27,9 +26,6 @@ from services.warmup.latent.trial import Trial
 
 Factored = tuple[Probed, Trial]
 
-# A large model pays in full for shorter steps, having no leaps, so it takes them more gradually.
-SMALL_MODEL: dict[str, Any] = {"target_acceptance": 0.85}
-LARGE_MODEL: dict[str, Any] = {"target_acceptance": 0.8, "caution": 0.3}
 DENSE_BLOCK = 50
 OVERCOUNT = 4  # of a regression's gradient, whose data are read in vector loops
 
@@ -68,14 +64,6 @@ def _small_variables_first(names: Sequence[str]) -> tuple[Ints, int]:
     return order, int((variables[order[:DENSE_BLOCK]] != variables[order[DENSE_BLOCK]]).sum())
 
 
-def _least_acceptance(size: int) -> float:
-    """For leaps to be trusted. On a normal density they were measured at 0.97 - 0.023 size.
-
-    Far below that the shape is wrong: at 0.64 in 4 dimensions they all but missed a tail of 1%.
-    """
-    return max(0.88 - 0.032 * size, 0.55)
-
-
 def plain_step(target: Target, effects: Sequence[Effects], rng: Rng, clock: Clock, max_depth: int) -> Step:
     """Without a sparse factor."""
     size, block, learners, rank = target.dimension, 0, list[Routine](), None
@@ -86,13 +74,7 @@ def plain_step(target: Target, effects: Sequence[Effects], rng: Rng, clock: Cloc
         order, block = _small_variables_first(target.names)
         transform, rank = evened(target, order, clock)
         target, learners = through(target, transform), [*learners, *transform.learn]
-    options = (LARGE_MODEL if size > DENSE_UP_TO else SMALL_MODEL) | {
-        "max_depth": max_depth,
-        "dense_block": block,
-    }
-    step = gradient_step(
-        target, learners, rng, clock, _least_acceptance(size), leaps=True, cautious=True, **options
-    )
+    step = gradient_step(target, learners, rng, clock, block, max_depth)
     named = {"standardized": [each.name for each in effects]} if effects else {}
     return replace(
         step, settings=lambda: step.settings() | named | ({"low_rank_axes": rank()} if rank else {})

@@ -13,7 +13,6 @@ from services.models.base import Model, ModelState
 from services.samplers.adaptation import DENSE_UP_TO
 from services.samplers.chunks import Pulse
 from services.samplers.independence import beta_step, laplace_step, prior_step
-from services.samplers.nuts import nuts_step
 from services.samplers.random_walk import random_walk_step
 from services.samplers.slice import slice_step
 from services.samplers.spaces import ORTHOGONAL, natural_space, orthogonal_space
@@ -21,6 +20,7 @@ from services.samplers.step import Step
 from services.samplers.target import Target
 from services.samplers.transforms import derivatives
 from services.warmup.approximation import Approximations, Normal, lower_factor
+from services.warmup.steering import nuts_step
 from services.warmup.suitability import given_factor
 
 

@@ -9,9 +9,9 @@ from services.compiled.vectors import dot
 from services.diagnostics.mixing import ess_bulk, mcse_mean
 from services.samplers.chain import Chain, Recorder
 from services.samplers.matrices import multiply
-from services.samplers.nuts import nuts_step
 from services.samplers.step import Clock, Step
 from services.samplers.target import Target
+from services.warmup.steering import nuts_step
 
 
 class Normal(Routine):

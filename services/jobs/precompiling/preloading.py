@@ -19,6 +19,7 @@ ROUTINE_PACKAGES = (
     "services.models",
     "services.samplers",
     "services.geometry",
+    "services.warmup",
     "services.bugs",
     "services.stan",
 )

@@ -52,7 +52,7 @@ class Retuning:
 
     def share_fit(self) -> None:
         """NUTS takes the mixture's covariance as its metric."""
-        metric, q = self._sweep.nuts.trajectory.metric, self._sweep.leap.q
+        metric, q = self._sweep.trajectory.metric, self._sweep.leap.q
         offsets = q.centres - q.weights @ q.centres
         spreads = q.factors @ q.factors.transpose(0, 2, 1) + offsets[:, :, None] * offsets[:, None]
         factor = np.linalg.cholesky(np.tensordot(q.weights, spreads, 1))
@@ -76,8 +76,8 @@ class Retuning:
         found = _yield_of(draws) if (was_joint or not is_coupled) and not sweep.stage_end else 1.0
         sweep.rotations = 1 + (found < FAIR_YIELD)
         if found < LEAST_YIELD or (may_join and kicks > MOST_KICKS):
-            sweep.period, sweep.nuts.trajectory.tuner.target = 1, NUTS_ALONE
-            restart(sweep.nuts.trajectory.tuner)
+            sweep.period, sweep.trajectory.tuner.target = 1, NUTS_ALONE
+            restart(sweep.trajectory.tuner)
 
     def __call__(self) -> None:
         factor, sweep, q = self._factor, self._sweep, self._sweep.leap.q

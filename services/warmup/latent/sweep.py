@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,12 +17,13 @@ from services.samplers.latent import BothWays, LatentSweep
 from services.samplers.leap import Leap
 from services.samplers.metric import Metric, adaptive_metric
 from services.samplers.mixture import Mixture, mixture
-from services.samplers.nuts import Nuts, discounted, new_nuts, nuts_settings
+from services.samplers.nuts import nuts_settings
 from services.samplers.rotation import LONGEST_TURN, Rotation
 from services.samplers.step import Clock, Step
 from services.samplers.trajectory import new_trajectory
 from services.warmup.latent.retuning import NUTS_ALONE, NUTS_BESIDE, SHORTEST_PERIOD, STAGES, Retuning
 from services.warmup.latent.survey import MOST_LEAPING, Recipe
+from services.warmup.steering import HALVINGS, Steered, steered
 
 METHOD = "latent_gaussian"
 # The draws that a stage keeps are part of each checkpoint.
@@ -47,7 +47,7 @@ def _disperse(factor: SparseFactor, laplace: Laplace, generator: np.random.Gener
             return
 
 
-def _nuts(factor: SparseFactor, laplace: Laplace, rng: Rng, clock: Clock) -> Nuts:
+def _nuts(factor: SparseFactor, laplace: Laplace, rng: Rng, clock: Clock) -> Steered:
     """Few hyperparameters share the leaps' fit. Many are left to NUTS's own learning."""
     acceptance = NUTS_BESIDE if factor.hierarchy.hypers <= MOST_LEAPING else NUTS_ALONE
     target, count, tuner = factor.target, factor.hierarchy.hypers, Tuner(target=acceptance, scale=0.4)
@@ -63,9 +63,9 @@ def _nuts(factor: SparseFactor, laplace: Laplace, rng: Rng, clock: Clock) -> Nut
         )
         metric, learners = adaptive_metric(scales, count * block, count, clock, tuner, position, gradient)
     trajectory = new_trajectory(
-        target, rng, metric, tuner, position, gradient, MAX_DEPTH, len(scales) - count
+        target, rng, metric, tuner, position, gradient, MAX_DEPTH, HALVINGS, len(scales) - count
     )
-    return new_nuts(replace(target, exclusive=False), clock, trajectory, learners, MAX_DEPTH, cautious=True)
+    return steered(replace(target, exclusive=False), clock, trajectory, learners, MAX_DEPTH)
 
 
 def _rotation(factor: SparseFactor, q: Mixture, height: Floats, rng: Rng) -> Rotation:
@@ -99,6 +99,7 @@ def _block_step(factor: SparseFactor, recipe: Recipe, rng: Rng, clock: Clock) ->
     ends = [end for share in STAGES if (end := int(share * clock.burn_in)) >= length * stride]
     # Coefficients are eliminated last, and whatever mixes slowly tends to drag them with it.
     traced = np.union1d(np.arange(leaping), np.arange(count, target.dimension)[-WATCHED:])
+    nuts = _nuts(factor, recipe.laplace, rng, clock)
     sweep = LatentSweep(
         clock=clock,
         pull=factor.levels.target.pull,
@@ -110,7 +111,8 @@ def _block_step(factor: SparseFactor, recipe: Recipe, rng: Rng, clock: Clock) ->
         leap=Leap(
             rng=rng, q=q, fit=q.numbers, density=target.density, height=height, start=unshared(leaping)
         ),
-        nuts=_nuts(factor, recipe.laplace, rng, clock),
+        nuts=nuts,
+        trajectory=nuts.nuts.trajectory,
         period=2 * SHORTEST_PERIOD if leaping == count else 1,
         leaps=bool(leaping),
         retune=Routine(),
@@ -141,9 +143,9 @@ def _block_step(factor: SparseFactor, recipe: Recipe, rng: Rng, clock: Clock) ->
             "leaps": sweep.leaps,
             "leap_acceptance": sweep.acceptance / max(sweep.tries, 1),
             "share_left_to_nuts": 1 / sweep.period,
-        } | {name: value for name, value in nuts_settings(sweep.nuts).items() if name != "metric"}
+        } | {name: value for name, value in nuts_settings(nuts.nuts).items() if name != "metric"}
 
-    return Step(sweep, METHOD, target.names, settings, True, partial(discounted, sweep.nuts))
+    return Step(sweep, METHOD, target.names, settings, True)
 
 
 def latent_step(factors: Sequence[SparseFactor], recipes: Sequence[Recipe], rng: Rng, clock: Clock) -> Step:
@@ -165,5 +167,4 @@ def latent_step(factors: Sequence[SparseFactor], recipes: Sequence[Recipe], rng:
         list(dict.fromkeys(name for step in steps for name in step.parameters)),
         settings,
         True,
-        lambda: sum(step.discounted() for step in steps),
     )

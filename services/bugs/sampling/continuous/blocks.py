@@ -1,7 +1,6 @@
 """Samplers for the continuous nodes that have no exact draw: NUTS where they are coupled, else slices."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -17,9 +16,6 @@ from services.samplers.step import Step
 from services.warmup.gradient import gradient_step
 
 SMALL_FAMILY = 8
-LEAST_JUMP = 0.72  # of an elliptical slice: two then give nearly an effective draw, as NUTS does
-# Coordinates, and coordinates times terms, up to which a sweep of slices can stand in for NUTS.
-MOST_TO_SLICE, MOST_SLICING_WORK = 100, 50_000
 
 
 def movable(posterior: Posterior) -> Ints:
@@ -87,22 +83,12 @@ def nuts_samplers(posterior: Posterior, unclaimed: Mask) -> list[Sampler]:
     layers = stacked(posterior, independent_layers(posterior, free))
     free, block = small_families_first(posterior, free)
     target = StandardizedTarget(posterior, free, layers)
-
-    # Where other samplers change the density between trajectories, the step must suit all its shapes.
-    terms = posterior.terms_with(free)
-    alone = bool(posterior.among(posterior.parents(terms.slots), free).all())
-    options: dict[str, Any] = {
-        "target_acceptance": 0.9 if alone else 0.94,
-        "dense_block": block,
-        "cautious": True,
-    }
-
-    options["may_give_way"] = len(free) <= MOST_TO_SLICE and len(free) * len(terms) <= MOST_SLICING_WORK
+    alone = bool(posterior.among(posterior.parents(posterior.terms_with(free).slots), free).all())
 
     def step(context: Context) -> Step:
         density, learn = target.bind(context)
         density = replace(density, exclusive=alone and not learn)
-        return gradient_step(density, learn, context.rng, context.clock, LEAST_JUMP, leaps=False, **options)
+        return gradient_step(density, learn, context.rng, context.clock, block)
 
     together = [each.free for each in layers if posterior.among(each.scales, free).all()]
     return [Sampler(free, step, joined(together))]

@@ -7,8 +7,9 @@ from services.bugs.sampling.continuous.blocks import SMALL_FAMILY, coupled, mova
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
 from services.compiled.frames import Routine
-from services.samplers.ellipse import MOST_DIMENSIONS, with_ellipses
+from services.samplers.ellipse import MOST_DIMENSIONS
 from services.samplers.step import Step
+from services.warmup.ellipses import with_ellipses
 
 
 def breakpoint_samplers(posterior: Posterior) -> list[Sampler]:

@@ -11,9 +11,9 @@ from services.bugs.sampling.continuous.effects import Effects, StandardizedTarge
 from services.bugs.sampling.posterior import Posterior
 from services.bugs.sampling.sampler import Context, Sampler
 from services.compiled.frames import Ints, in_turn
-from services.samplers.ellipse import with_ellipses
 from services.samplers.slice import slice_routine
 from services.samplers.step import Step
+from services.warmup.ellipses import with_ellipses
 
 MOST_SCALES_TOGETHER = 16  # each slice evaluates every layer, so the cost grows as the square
 LEAST_JUMP = 0.45  # of an elliptical slice: two then move about as far as a slice along each axis

@@ -20,8 +20,8 @@ from services.compiled.frames import Floats, Ints, Routine, Saved, in_turn
 from services.compiled.jit import compiled
 from services.compiled.lowering import call
 from services.compiled.rng import exponential, uniform
-from services.samplers.nuts import nuts_step
 from services.samplers.step import Step, tuning
+from services.warmup.steering import nuts_step
 
 STEEPEST = 30.0
 MAX_DEPTH = 8
