@@ -47,6 +47,13 @@ PROGRAMS = {
 }
 
 
+def start_of(built, name, chain):
+    state = built.start(np.random.SeedSequence(0, spawn_key=(chain,)), Clock(burn_in=0), {})
+    recorder = state.recorder(built.quantities([name]))
+    recorder.refresh()
+    return recorder.source[recorder.places]
+
+
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_every_chain_starts_where_the_data_are_possible(name, monkeypatch):
     monkeypatch.setattr(LocalSearch, "__call__", lambda *_: pytest.fail("it was left to luck"))
@@ -82,3 +89,20 @@ def test_init_rescues_a_program_that_cannot_start_unaided(rest):
     draws, _ = posterior(body, given, iterations=50, init={"x": 0.7})
     np.testing.assert_allclose(np.sin(draws["x"]), np.sin(0.7), atol=1e-6)
     assert draws["x"].std() > 0
+
+
+def test_chains_start_on_both_sides_of_a_rare_indicator_that_cannot_move():
+    """From its prior every chain would start with it off, stay there, and agree."""
+    body = """g ~ dbern(0.05)
+              for (i in 1:100) { b[i] ~ dnorm(0, ifelse(g, 1, 100))  y[i] ~ dnorm(b[i], 1) }"""
+    built = model(body, y=np.random.default_rng(2).normal(0, 1.3, 100))
+    assert {start_of(built, "g", chain)[0] for chain in range(4)} == {0, 1}
+
+
+def test_a_mixtures_vague_means_start_among_its_data():
+    """From their prior most would be far from any observation, and their components would stay empty."""
+    body = """for (i in 1:120) { z[i] ~ dcat(c(1, 1, 1))  y[i] ~ dnorm(m[z[i]], 1) }
+              for (k in 1:3) { m[k] ~ dnorm(0, 1.0E-6) }"""
+    built = model(body, y=np.random.default_rng(3).normal(np.repeat([500, 510, 520], 40)))
+    for chain in range(4):
+        np.testing.assert_allclose(start_of(built, "m", chain), [500, 510, 520], atol=4)

@@ -1,6 +1,6 @@
 """Starting values that are dealt out among the chains, so that R-hat sees a node that is stuck.
 
-A prior draw would start every chain with a rare indicator off, and every vague mean near zero.
+A prior draw would start every chain with a rare indicator off, and a mixture's vague means far from its data.
 """
 
 import numpy as np
@@ -39,8 +39,8 @@ def _choices(posterior: Posterior) -> Ints:
     return free[few & ~posterior.among(free, joined(fixed_sums(posterior)))]
 
 
-def _located_data(posterior: Posterior, family: Family) -> tuple[Floats, bool]:
-    """Observations whose location is one of these nodes plus something; and whether they are a mixture."""
+def _mixed_data(posterior: Posterior, family: Family) -> Floats:
+    """Observations whose location is one of these nodes plus something, if they are a mixture."""
     graph, found, mixed = posterior.graph, [np.empty(0)], False
     located = [
         seen
@@ -48,7 +48,7 @@ def _located_data(posterior: Posterior, family: Family) -> tuple[Floats, bool]:
         if seen.observed and isinstance(seen.distribution, Symmetric) and seen.parameters[0].numbers is None
     ]
     if not located:
-        return found[0], mixed
+        return found[0]
     moving, values = posterior.changing_with(family.free), family.value.slots
     for seen in located:
         rows = np.arange(0, len(seen), 1 + len(seen) // MOST_OBSERVATIONS)
@@ -57,33 +57,29 @@ def _located_data(posterior: Posterior, family: Family) -> tuple[Floats, bool]:
         plain = (entries.numbers == 1) & graph.whole[entries.symbols]
         found.append(seen.value.low[rows[np.unique(entries.rows[plain])]])
         mixed |= bool((entries.symbols[plain] != graph.one).any())
-    return np.concatenate(found), mixed
+    return np.concatenate(found) if mixed else found[0]
 
 
 class Dealer:
     def __init__(self, posterior: Posterior) -> None:
         self.graph, self.choices = posterior.graph, _choices(posterior)
-        self.locations: list[tuple[Family, Floats, bool]] = []
+        self.locations: list[tuple[Family, Floats]] = []
         for family in posterior.latent:
             top_level = family.limits is not None and all(
                 each.numbers is not None for each in family.parameters
             )
             if top_level and len(family) <= MOST_LOCATIONS:
-                data, mixed = _located_data(posterior, family)
-                self.locations += [(family, data, mixed)] if len(data) > 1 else []
+                data = _mixed_data(posterior, family)
+                self.locations += [(family, data)] if len(data) > 1 else []
 
     def deal(self, chain: int, generator: np.random.Generator) -> tuple[Ints, Floats]:
         """Coordinates and their values in this chain."""
         low, high = self.graph.low[self.choices], self.graph.high[self.choices]
         shares = (np.random.default_rng(0).random(len(low)) + _share(chain)) % 1
         slots, values = [self.choices], [low + np.floor(shares * (high - low + 1))]
-        for turn, (family, data, mixed) in enumerate(self.locations):
-            if not mixed and chain % 2 == 0:
-                continue  # half the chains keep to the prior's centre; a mixture's would lose a component
+        for turn, (family, data) in enumerate(self.locations):
             assert isinstance(family.distribution, Univariate) and family.limits is not None
-            share = (
-                _share(chain if mixed else chain // 2) + generator.random() / 4 + turn / len(self.locations)
-            )
+            share = _share(chain) + generator.random() / 4 + turn / len(self.locations)
             levels = (np.arange(len(family)) + share % 1) / len(family)
             starts = Value(self.graph, numbers=np.quantile(data, levels, method="nearest"))
             tails = (
