@@ -168,9 +168,8 @@ class _Sampling:
         summary = summarize(draws, self.spec.interval, divergences=counted, **options)
         if discounted and not counted:
             message = (
-                f"NUTS diverged {discounted:,} time{'s' * (discounted > 1)} after burn-in. Each time, slices "
-                "or shorter steps took over from it for good, or were running beside it already, so this "
-                "does not count against convergence."
+                f"NUTS diverged {discounted:,} time{'s' * (discounted > 1)} after burn-in. Slices "
+                "were running beside it, so this does not count against convergence."
             )
             summary.warnings.append(JobWarning(code="divergences_ended", message=message))
         return summary

@@ -1,4 +1,4 @@
-"""Slices along the axes of NUTS's metric, for where its trajectories fail.
+"""Slices along the axes of NUTS's metric, for where its trajectories meet walls or crawl.
 
 A slice finds its own step at each point, so walls, cliffs and long flat tails do not trouble it.
 """

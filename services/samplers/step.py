@@ -41,4 +41,4 @@ class Step:
     tuned: bool = False
     """Its settings suit one mode at a time. It must be reversible where `Clock.backward` is a fair coin."""
     discounted: Callable[[], int] = int
-    """How many of the clock's divergences it answered by changing to a safer method for good."""
+    """How many of the clock's divergences do not count, since slices move the same coordinates beside it."""

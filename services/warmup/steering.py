@@ -1,4 +1,4 @@
-"""How NUTS is steered: its depth and step in burn-in, and slices where its trajectories are in trouble."""
+"""How NUTS is steered: its depth and step in burn-in, and slices where it meets walls or crawls."""
 
 from collections.abc import Sequence
 from typing import Any, Literal
@@ -19,58 +19,58 @@ from services.warmup.first_step import first_step
 # While the metric is poor a long trajectory buys little, so the depth allowed grows at first.
 FIRST_DEPTH, DRAWS_PER_DEPTH = 4, 25
 HALVINGS = 6
-MOST_CAUTIOUS = 0.95  # a target acceptance; past it, halving the few steps that need it is cheaper
-# Where this share of burn-in's trajectories is in trouble, slices run beside NUTS, along so many axes.
-TROUBLED_ONE_IN, SLICED_AXES = 20, 16
-STEPS_PER_AXIS = 20  # at which a trajectory crawls, costing several sweeps of slices
+# In the last part of burn-in, a trajectory that fails takes the target acceptance halfway to this ceiling.
+# Until then halving is guard enough, and past the ceiling it is cheaper than shortening every step.
+CAUTIOUS_FROM, MOST_CAUTIOUS = 0.7, 0.95
+# Where this share of burn-in's trajectories meets a wall, slices run beside NUTS, along so many axes.
+BLOCKED_ONE_IN, SLICED_AXES = 20, 16
+STEPS_PER_AXIS = 20  # in the mean trajectory, at which it crawls: it then costs several sweeps of slices
 
 
 class Steered(Routine):
-    """A trajectory that may halve its steps is also steered cautiously. Otherwise only walls trouble it."""
+    """Only a trajectory that may halve its steps is steered cautiously."""
 
     clock: Clock
     slices: Routine
     nuts: Nuts
     max_depth: int
     may_give_way: int
-    troubles: Saved[int] = 0
-    sliced: Saved[int] = 0
+    blocked: Saved[int] = 0
+    late_steps: Saved[int] = 0  # in the cautious part of burn-in
     given_way: Saved[int] = 0
-    off: int = 0
-    ceiling: float = MOST_CAUTIOUS
 
     def run(self) -> float:
         clock, trajectory = self.clock, self.nuts.trajectory
         if self.given_way:
-            self.sliced += not tuning(clock)
             return call(self.slices)
-        troubled = self.troubles * TROUBLED_ONE_IN > min(clock.iteration, clock.burn_in) and not self.off & 1
-        if troubled and clock.backward[0]:
+        is_walled_in = self.blocked * BLOCKED_ONE_IN > min(clock.iteration, clock.burn_in)
+        if is_walled_in and clock.backward[0]:
             call(self.slices)
         trajectory.depth_limit = self.max_depth
         if trajectory.halvings or 2 * clock.iteration < clock.burn_in:
             trajectory.depth_limit = min(self.max_depth, FIRST_DEPTH + clock.iteration // DRAWS_PER_DEPTH)
         acceptance = call(self.nuts)
-        if troubled and not clock.backward[0]:
+        if is_walled_in and not clock.backward[0]:
             call(self.slices)
             self.nuts.evaluated = 0
         if tuning(clock):
-            _learn(self, acceptance)
+            self.blocked += trajectory.blocked
+            if trajectory.halvings and clock.iteration >= CAUTIOUS_FROM * clock.burn_in:
+                _take_care(self)
+            tune(trajectory.tuner, acceptance, clock.iteration + 1 == clock.burn_in)
+            call(self.nuts.learn)
         return 0.0
 
 
 @compiled
-def _learn(self: Steered, acceptance: float) -> None:
-    clock, trajectory, tuner = self.clock, self.nuts.trajectory, self.nuts.trajectory.tuner
-    is_troubled = trajectory.blocked != 0
-    if trajectory.halvings and 4 * clock.iteration > clock.burn_in:
-        if (trajectory.diverged or trajectory.halving[0].was_one_way) and not self.off & 2:
-            tuner.target += (self.ceiling - tuner.target) / 2
-        is_troubled |= trajectory.steps >= STEPS_PER_AXIS * (trajectory.metric.size + 1)
-    self.troubles += is_troubled
-    self.given_way = self.may_give_way and 4 * self.troubles > clock.burn_in
-    tune(tuner, acceptance, clock.iteration + 1 == clock.burn_in)
-    call(self.nuts.learn)
+def _take_care(self: Steered) -> None:
+    trajectory, tuner = self.nuts.trajectory, self.nuts.trajectory.tuner
+    if trajectory.diverged or trajectory.halving[0].was_one_way:
+        tuner.target += (MOST_CAUTIOUS - tuner.target) / 2
+    if not trajectory.diverged:  # or slices would come to hide a region that the user must hear of
+        self.late_steps += trajectory.steps
+    crawl = STEPS_PER_AXIS * (trajectory.metric.size + 1) * (1 - CAUTIOUS_FROM) * self.clock.burn_in
+    self.given_way = self.may_give_way and self.late_steps > crawl
 
 
 def steered(
@@ -83,7 +83,7 @@ def steered(
 ) -> Steered:
     """It moves the target's position, and neither pulls nor pushes it."""
     axes, slices = target.dimension if may_give_way else min(target.dimension, SLICED_AXES), Routine()
-    if trajectory.halvings or target.walled:
+    if may_give_way or target.walled:
         slices = slices_along(trajectory.metric, axes, target, trajectory.rng, clock)
     nuts = Nuts(clock=clock, trajectory=trajectory, learn=in_turn(*learners), exclusive=target.exclusive)
     return Steered(clock=clock, slices=slices, nuts=nuts, max_depth=max_depth, may_give_way=may_give_way)
@@ -104,7 +104,7 @@ def nuts_step(
     """The chain must be at its start: the first metric and step size are found there.
 
     Where the metric is not dense throughout, it is so over the first `dense_block` coordinates.
-    If it `may_give_way`, slices along every axis replace NUTS once a quarter of burn-in has been in trouble.
+    If it `may_give_way`, slices along every axis replace NUTS if it crawls at the end of burn-in.
     """
     if not (size := target.dimension):
         return Step(Routine(), "nuts", ())
@@ -116,7 +116,7 @@ def nuts_step(
     routine = steered(target, clock, trajectory, learners, max_depth, may_give_way)
 
     def settings() -> dict[str, Any]:
-        share = routine.sliced / max(routine.sliced + routine.nuts.transitions, 1)
-        return nuts_settings(routine.nuts) | ({"share_left_to_slices": share} if may_give_way else {})
+        sliced = {"share_left_to_slices": float(routine.given_way)}
+        return nuts_settings(routine.nuts) | (sliced if may_give_way else {})
 
     return Step(in_turn(target.pull, routine, target.push), "nuts", target.names, settings, tuned=True)

@@ -163,7 +163,7 @@ def test_a_long_order_constraint_starts_unaided():
     assert (np.diff(list(draws.values()), axis=0) > 0).all()
 
 
-def test_nuts_gives_way_to_slices_in_a_long_flat_tail():
+def test_nuts_comes_back_from_a_long_flat_tail_without_diverging():
     body = """
         for (i in 1:5) { p[i] ~ dbeta(mode * extra + 1, (1 - mode) * extra + 1)  y[i] ~ dbin(p[i], 10) }
         mode ~ dbeta(1, 1)  extra ~ dgamma(0.05, 0.05)  log.extra <- log(extra)
@@ -175,8 +175,8 @@ def test_nuts_gives_way_to_slices_in_a_long_flat_tail():
     log_density = 0.05 * (log_extra - np.exp(log_extra)) + total(
         lambda k: special.betaln(a + k, b + 10 - k) - special.betaln(a, b), y
     )
-    assert all(chain.clock.divergences == chain.steps[-1].discounted() for chain in chains)
-    assert any(chain.steps[-1].settings()["share_left_to_slices"] for chain in chains)
+    assert not any(chain.clock.divergences for chain in chains)
+    assert all(chain.steps[-1].settings()["share_halved"] for chain in chains)
     assert_mean(draws["mode"], expectation(mode, log_density))
     assert_mean(draws["log.extra"], expectation(log_extra, log_density))
 

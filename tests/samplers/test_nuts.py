@@ -11,7 +11,7 @@ from services.samplers.chain import Chain, Recorder
 from services.samplers.matrices import multiply
 from services.samplers.step import Clock, Step
 from services.samplers.target import Target
-from services.warmup.steering import nuts_step
+from services.warmup.steering import HALVINGS, nuts_step
 
 
 class Normal(Routine):
@@ -26,6 +26,17 @@ class Normal(Routine):
     def run(self):
         multiply(self.minus_precision, self.values, self.gradient, self.size)
         return dot(self.values, self.gradient, self.size) / 2 if self.values[0] < self.wall else math.nan
+
+
+class SteepOnOneSide(Routine):
+    """Half a standard normal below zero, joined to half of one that is 20 times as narrow."""
+
+    values: Saved[Floats]
+    gradient: Floats
+
+    def run(self):
+        self.gradient[0] = -self.values[0] * (400 if self.values[0] > 0 else 1)
+        return self.values[0] * self.gradient[0] / 2
 
 
 class SecondGivenFirst(Routine):
@@ -114,12 +125,42 @@ def test_nan_is_a_wall_and_hitting_it_is_a_divergence():
     assert all(0 < chain.clock.divergences < chain.clock.proposed == 3000 for chain in chains)
 
 
-@pytest.mark.parametrize("may_give_way", [True, False])
-def test_a_first_divergence_is_counted_and_only_it_is_discounted(may_give_way):
-    _, chains = run(np.eye(2), wall=2.8, cautious=True, may_give_way=may_give_way)
+def test_a_divergence_that_halving_cannot_mend_is_counted_and_never_left_to_slices():
+    _, chains = run(np.eye(2), wall=1.0, halvings=HALVINGS, may_give_way=True)
     for chain in chains:
-        assert chain.steps[0].discounted() == 1
-        assert chain.clock.divergences == 1 if may_give_way else chain.clock.divergences > 1
+        assert chain.clock.divergences > 10 and not chain.steps[0].discounted()
+        assert chain.steps[0].settings()["share_left_to_slices"] == 0
+
+
+def test_halved_steps_are_exact_where_a_whole_one_cannot_enter():
+    """Without burn-in the first step stays, and it is far too long for the steep side."""
+
+    def draws_and_chain(halvings):
+        values, gradient, nothing = np.zeros(1), np.zeros(1), Routine()
+        density, bounds = SteepOnOneSide(values=values, gradient=gradient), np.full(1, np.inf)
+        values[0], clock = -1.0, Clock(burn_in=0)
+        target = Target((), -bounds, bounds, values, gradient, density, density, nothing, nothing)
+        step = nuts_step(target, seeded(np.random.SeedSequence(0)), clock, halvings=halvings)
+        chain = Chain(clock, [step], Recorder(nothing, values, np.arange(1)), 1)
+        return chain.advance(400_000), chain
+
+    assert draws_and_chain(0)[1].clock.divergences > 1000
+    draws, chain = draws_and_chain(HALVINGS)
+    settings = chain.steps[0].settings()
+    assert (
+        not chain.clock.divergences and settings["share_halved"] > settings["share_ended_by_halving"] > 0.05
+    )
+    assert_mean(1.0 * (draws > 0), 1 / 21)
+    assert_mean(draws, math.sqrt(2 / math.pi) * (1 / 20 - 1))
+    assert_mean(np.where(draws > 0, 400, 1) * draws**2, 1)
+
+
+@pytest.mark.parametrize(("gap", "share"), [(0.2, 0), (1e-5, 1)])
+def test_it_gives_way_to_slices_only_where_it_crawls(gap, share):
+    covariance = np.array([[1, 1 - gap], [1 - gap, 1]])
+    draws, chains = run(covariance, metric="diagonal", halvings=HALVINGS, may_give_way=True)
+    assert {chain.steps[0].settings()["share_left_to_slices"] for chain in chains} == {share}
+    assert_mean((draws[0] - draws[1]) ** 2, 2 * gap)
 
 
 def test_inside_a_gibbs_sweep():

@@ -193,3 +193,15 @@ def test_a_failing_generated_quantity_spares_the_parameters_and_says_why():
     np.testing.assert_array_equal(draws["y"], np.where(draws["x"] < -1, np.nan, draws["x"]))
     (warning,) = (each for each in result.warnings if each.code == "quantities_failed")
     assert "must be greater than or equal to -1" in warning.message
+
+
+def test_a_horseshoe_is_exact_and_does_not_diverge():
+    case = stan(
+        """parameters { real z; real<lower=0> own; } transformed parameters { real b = z * own; }
+        model { z ~ std_normal(); own ~ cauchy(0, 1); 3 ~ normal(b, 1); }"""
+    )
+    own = np.exp(np.arange(-12, 12, 0.01))
+    weights = own * stats.cauchy.pdf(own) * stats.norm.pdf(3, 0, np.hypot(1, own))
+    result, draws = job(case, iterations=10_000)
+    assert result.converged and not result.divergences
+    assert worst_gap(draws, {"own": (own, weights / weights.sum())}) < 4.5
