@@ -5,9 +5,10 @@ import pytest
 from scipy import optimize, special, stats
 
 from services.inference.chains import build_chain, placement_of
-from services.warmup.modes.search import Survey
-from services.warmup.modes.summits import Climber, Summit
+from services.warmup.climb.summits import Climber, Summit
 from services.warmup.modes.sweeps import settle
+from services.warmup.weigh import forks
+from services.warmup.weigh.survey import Survey
 from tests.bugs.programs import spec
 from tests.models.running import bound, run_job, started
 from tests.modes.programs import PROGRAMS, bump, linear, noise
@@ -88,8 +89,9 @@ def test_a_prediction_follows_its_mirror_image():
 
 
 def test_more_modes_than_can_be_visited_rule_out_convergence():
-    body = "for (j in 1:7) { y[j] ~ dnorm(v[j] * v[j], 4)  v[j] ~ dnorm(0.1, 0.2) }"
-    result, _ = job(spec(body, {"y": list(range(9, 16))}), iterations=200, burn_in=100, chains=1)
+    body = """for (j in 1:2) { v[j] ~ dnorm(0, 0.01) }
+        y ~ dnorm(sin(v[1] + v[2]), 400)  w ~ dnorm(sin(v[1] - v[2]), 400)"""
+    result, _ = job(spec(body, {"y": 0.1, "w": 0.2}), iterations=200, burn_in=1000, chains=1)
     assert "many_modes" in codes(result) and not result.converged
 
 
@@ -213,11 +215,13 @@ def test_a_peak_of_rounding_noise_is_no_mode():
 def test_a_mode_that_only_a_chains_start_leads_to_is_weighed_and_left(monkeypatch):
     """The climbs are made to miss the mirror image, which has e^-22 of the mass."""
     search = Climber.search
+    monkeypatch.setattr(forks, "leads", lambda *_: [])
 
     def blinkered(self, starts):
         best = search(self, starts)[0]
         self.origin = best.position
-        return [best, best]
+        self.summits = [best, best]
+        return self.summits
 
     monkeypatch.setattr(Climber, "search", blinkered)
     document = spec("y ~ dnorm(x * x, 4)  x ~ dunif(-9, 9)  w ~ dnorm(x, 1)", {"y": 30, "w": 2})

@@ -1,6 +1,9 @@
 """The graph: every scalar is a slot, and slots are made in batches that share an operation."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -70,6 +73,7 @@ class Graph:
         self._operations: list[int] = []
         self._operation_of = np.zeros(3, np.int64)
         self._literals: dict[bytes, int] = {}
+        self._first_literals: dict[bytes, int] = {}
         self._logs = np.full((2, 1), NONE, np.int32)  # its last column stands for all later slots
         for name, (kind, _) in _COLUMNS.items():
             setattr(self, name, np.empty(1024, kind))
@@ -120,6 +124,16 @@ class Graph:
             self._literals[key] = int(self._allocate(1)[0])
             self.fix(np.array([self._literals[key]]), np.array([number]))
         return self._literals[key]
+
+    @contextmanager
+    def own_literals(self) -> Iterator[None]:
+        """Only the literals from before its first use are shared, so what is made inside stands alone."""
+        self._first_literals = self._first_literals or dict(self._literals)
+        outer, self._literals = self._literals, dict(self._first_literals)
+        try:
+            yield
+        finally:
+            self._literals = outer
 
     def constants(self, numbers: Floats) -> Ints:
         if numbers.size and (numbers == numbers.flat[0]).all():
@@ -237,7 +251,7 @@ class Graph:
             self._operations += [id(batch.operation) for batch in self.batches[len(self._operations) :]]
             self._operation_of = np.array([*self._operations, 0, 0, 0])  # the last are for negative batches
         found = self._operation_of[self.batch[slots]]
-        return np.logical_or.reduce([found == id(operation) for operation in operations])
+        return reduce(np.logical_or, [found == id(operation) for operation in operations])
 
     def placeholders(self, count: int) -> Ints:
         """Stand-ins for values that a recursion uses before it has defined them."""
@@ -281,7 +295,7 @@ def distinct_rows(rows: Ints) -> tuple[Ints, Ints | None]:
     Where few rows repeat they are all kept, with None, since a gather would cost more than it saved.
     """
     count, width = rows.shape
-    if count == 1 or any((np.diff(rows[:, column]) > 0).all() for column in {0, width // 2, width - 1}):
+    if count == 1 or any((rows[1:, at] > rows[:-1, at]).all() for at in {0, width // 2, width - 1}):
         return rows, None
     if (rows == rows[0]).all():
         return rows[:1], np.zeros(count, np.int64)
