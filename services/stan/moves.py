@@ -33,7 +33,8 @@ def probed(target: Target, relaxed: Relaxed) -> Probed | None:
     places, types = relaxed.places, relaxed.parameters.variables
     for name, variable in types.items():
         is_effect[places[name]] &= variable.declaration.type not in SQUARE_TYPES
-    if target.dimension <= MOST_DIMENSIONS or (~is_effect).sum() > MOST_LEAPING:
+    # With a scale for nearly every effect, as in a horseshoe, the factor has little to integrate out.
+    if target.dimension <= MOST_DIMENSIONS or (~is_effect).sum() > min(MOST_LEAPING, is_effect.sum() / 2):
         return None
     is_scale = relaxed.parameters.is_plain[relaxed.sources] & (target.lower == 0)
     factors = [

@@ -66,7 +66,7 @@ def search(
     budget.enter(0.3, 0.9)
     if (typical := _typical(climber, pilots) if typical is None else typical) is None:
         return weigh(climber, pilots, starts, dispersed, outcomes.size), Forks()
-    forks, home = forks_of(climber, typical, summits, with_profiles=not is_factored)
+    forks, home = forks_of(climber, typical, summits, with_profiles=target.exclusive and not is_factored)
     if forks.open_ends:  # nothing can be weighed against a mass without end
         return Survey(summit=Summit(home, 0.0, True, np.ones(len(home)), False)), forks
     splits = sum(each.is_split and not each.is_hub for each in forks.found)
