@@ -190,6 +190,31 @@ class Plan:
 
         return self._once(("density", frozenset(parts), tempered, summed), make)
 
+    def traits(self, summed: bool) -> dict[str, Any]:
+        """The fields of a `Target` that are the same for every chain."""
+
+        def make() -> dict[str, Any]:
+            whole, posterior, free = self.posterior(), self.posterior(summed=summed), self.continuous()
+            lower, upper = np.ascontiguousarray(whole.limits[whole.graph.place[free]].T)
+            is_coupled = any(
+                family.limits is None
+                and family.coordinates
+                and (family.coordinates.statistics or family.coordinates.inverse)
+                and whole.informative[family.nodes].any()
+                for family in whole.latent
+            )
+            return {
+                "names": tuple(self.network.coordinate_names(free)),
+                "lower": lower,
+                "upper": upper,
+                "elementwise": not is_coupled,
+                "exclusive": len(free) == len(posterior.free),
+                "walled": posterior.is_walled(free),
+                "rough": np.flatnonzero(posterior.among(free, posterior.rough)),
+            }
+
+        return self._once(("traits", summed), make)
+
     def prior_draw(self) -> Tape:
         return self._once("prior draw", lambda: redrawing(self.posterior(), self.continuous()))
 

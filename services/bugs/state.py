@@ -99,25 +99,8 @@ class BugsState(ModelState):
             return replace(target, push=in_turn(target.push, marginal.draw_back(self.frame)))
 
     def _target(self, parts: Sequence[Part], summed: bool) -> Target:
-        plan, free = self._plan, self._plan.continuous()
-        whole = plan.posterior()
-        elementwise = not any(
-            family.limits is None
-            and family.coordinates
-            and (family.coordinates.statistics or family.coordinates.inverse)
-            and whole.informative[family.nodes].any()
-            for family in whole.latent
-        )
-        lower, upper = np.ascontiguousarray(whole.limits[self._graph.place[free]].T)
-        target = self.frame.bound(plan.density(parts, self._tempered, summed)).target(
-            plan.network.coordinate_names(free)
-        )
-        alone = len(free) == len(plan.posterior(summed=summed).free)
-        with plan.lock:
-            posterior = plan.posterior(summed=summed)
-            walled, rough = posterior.is_walled(free), np.flatnonzero(posterior.among(free, posterior.rough))
-        target = replace(target, lower=lower, upper=upper, elementwise=elementwise)
-        return replace(target, exclusive=alone, walled=walled, rough=rough)
+        tape, traits = self._plan.density(parts, self._tempered, summed), self._plan.traits(summed)
+        return replace(self.frame.bound(tape).target(()), **traits)
 
     def prior_draw(self) -> Routine:
         return self.frame.bound(self._plan.prior_draw()).routine("pull", "push")

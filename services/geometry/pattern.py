@@ -25,7 +25,7 @@ def _minimum_degree(size: int, rows: Ints, columns: Ints) -> Ints:
     is_crowded = degrees > min(10 * math.sqrt(size), size / 2)
     sparse, crowded = np.flatnonzero(~is_crowded), np.flatnonzero(is_crowded)
     kept, number = ~(is_crowded[rows] | is_crowded[columns]), np.cumsum(~is_crowded) - 1
-    if kept.any():
+    if kept.any() and len(sparse) > 3:  # the order of so few changes nothing
         links = coo_array(
             (np.ones(kept.sum()), (number[rows[kept]], number[columns[kept]])), shape=(len(sparse),) * 2
         )

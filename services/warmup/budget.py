@@ -6,7 +6,7 @@ from collections.abc import Callable
 WORK, GRADIENTS = 1.2e9, 80_000  # the first in about nanoseconds
 FULL_FROM = 1000  # sweeps of burn-in over all the chains; a shorter one gets its share
 LEAST_SHARE = 0.01  # of the work, which is enough for a small model
-GRADIENTS_PER_SWEEP = 10
+GRADIENTS_PER_SWEEP, PULSE_WORK = 10, 1e6
 
 
 class Budget:
@@ -28,8 +28,9 @@ class Budget:
         self._report(low + (high - low) * ((self.spent - before) / max(self.total, self.spent)) ** 0.5)
 
     def spend(self, gradients: float) -> None:
-        self.spent += gradients
-        self.pulse()
+        before, self.spent = self.spent, self.spent + gradients
+        if before * self.work // PULSE_WORK != self.spent * self.work // PULSE_WORK:
+            self.pulse()
 
     def affords(self, gradients: float) -> bool:
         self.fell_short |= (is_short := self.spent + gradients > self.total * self._stage[1])

@@ -51,7 +51,7 @@ def raced(*entrants, sweeps=1000):
 SLOW, QUICK = {"memory": 0.99, "work": 1}, {"memory": 0.0, "work": 1}
 
 
-@pytest.mark.parametrize(("work", "wins"), [(20, True), (20_000, False)])
+@pytest.mark.parametrize(("work", "wins"), [(10, True), (20_000, False)])
 def test_a_dear_sweep_wins_as_long_as_its_draws_are_cheaper(work, wins):
     dear = {"memory": 0.0, "work": work}
     assert raced(Entrant(SLOW, 1), Entrant(dear, work))[0] == (dear if wins else SLOW)

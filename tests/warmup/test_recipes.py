@@ -96,7 +96,7 @@ def test_a_short_burn_in_buys_a_short_warm_up_and_says_so():
 def test_progress_rises_through_the_warm_up():
     shares = []
     placement_of(*bound(SQUARE), shares.append)
-    assert shares == sorted(shares) and len(set(shares)) > 20 and 0 < shares[0] < shares[-1] <= 1
+    assert shares == sorted(shares) and len(set(shares)) > 5 and 0 < shares[0] < shares[-1] <= 1
 
 
 @pytest.mark.parametrize("proposal", ["auto", "random_walk", "slice"])

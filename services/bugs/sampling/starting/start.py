@@ -122,6 +122,9 @@ class Starter:
         open_to_deal = ~self.posterior.among(dealt, given)
         dealt, hand = dealt[open_to_deal], hand[open_to_deal]
 
+        spread_place, modesty_place = graph.place[[graph.spread, graph.modesty]].tolist()
+        places, dealt_places = graph.place[free], graph.place[dealt]
+
         @cache
         def redraw(dealing: bool) -> Routine:
             return context.bound(self._draw_all_but(joined([given, dealt]) if dealing else given)).routine(
@@ -129,12 +132,11 @@ class Starter:
             )
 
         def attempt(spread: float, modest: bool, dealing: bool = True) -> float:
-            values[graph.place[[graph.spread, graph.modesty]]] = spread, modest
-            values[graph.place[dealt]] = hand
+            values[spread_place], values[modesty_place], values[dealt_places] = spread, modest, hand
             redraw(dealing)()
-            values[graph.place[graph.spread]] = np.inf
-            lost = free[~np.isfinite(values[graph.place[free]])]
-            values[graph.place[lost]] = np.clip(0, graph.low[lost], graph.high[lost])
+            values[spread_place] = np.inf
+            if len(lost := free[~np.isfinite(values[places])]):
+                values[graph.place[lost]] = np.clip(0, graph.low[lost], graph.high[lost])
             self._share_out_sums(values, given)
             return score if np.isfinite(score := density()) else -np.inf
 
