@@ -52,27 +52,33 @@ def cases() -> dict[str, tuple[dict[str, Any], set[str]]]:
     return found
 
 
+def run_case(name: str, replications: int, seed: int = 1) -> tuple[CalibrateResult, list[str]]:
+    """With its faults. The level is shared among all the cases."""
+    every = cases()
+    (spec, methods), number = every[name], list(every).index(name)
+    chosen = {"replications": replications, "seed": 1000 * seed + number, "level": LEVEL / len(every)}
+    result = run(SETTINGS | spec | chosen)
+    faults = [f"{name} {each.fault}" for name, each in result.quantities.items() if each.fault]
+    return result, faults + [f"no {method}" for method in methods - result.methods.keys()]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*")
     parser.add_argument("--replications", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
-    every = cases()
     is_sound = True
     print(
         "| case | methods | quantities | p-value | verdict | CPU s |\n"
         "| --- | --- | ---: | ---: | --- | ---: |"
     )
-    for number, (name, (spec, methods)) in enumerate(every.items()):
+    for name in cases():
         if arguments.words and not any(word in name for word in arguments.words):
             continue
         started = time.process_time()
-        chosen = {"replications": arguments.replications, "seed": 1000 * arguments.seed + number}
-        result = run(SETTINGS | spec | chosen | {"level": LEVEL / len(every)})
+        result, faults = run_case(name, arguments.replications, arguments.seed)
         p_value = min(1, len(result.quantities) * min(each.p_value for each in result.quantities.values()))
-        faults = [f"{name} {each.fault}" for name, each in result.quantities.items() if each.fault]
-        faults += [f"no {method}" for method in methods - result.methods.keys()]
         is_sound &= result.calibrated and not faults
         remarks = [each.code for each in result.warnings if each.code != "not_calibrated"]
         verdict = ", ".join([*(faults or ["calibrated" if result.calibrated else "fails"]), *remarks])

@@ -77,6 +77,13 @@ PROGRAMS: dict[str, tuple[set[str], str, dict[str, Any], dict[str, Any]]] = {
         {"y": 0},
         {},
     ),
+    "groups with two signs each": (
+        {"group_jump"},
+        """model { for (j in 1:7) { y[j] ~ dnorm(a[j] * a[j] + 0.1 * a[j], 25); a[j] ~ dnorm(m, 0.25) }
+          m ~ dnorm(0.5, 25) }""",
+        {"y": [0] * 7},
+        {},
+    ),
     "product of two factors": (
         {"mode_jump"},
         """model { y ~ dnorm(exp(a * b / 4), 100); w ~ dnorm(b * b, 4)

@@ -19,9 +19,10 @@ class Groups:
         self._gradient = tabulate(climber.target, typical[None], with_gradient=True)[1][0]
         self._variables = [np.flatnonzero(climber.variables == k) for k in range(climber.variables.max() + 1)]
         self._variables.sort(key=len)
-        self.is_hub = np.zeros(len(typical), np.bool_)
+        counts = np.zeros(len(typical))
         for places in self._variables:
-            self.is_hub[places] = len(self._near(places[len(places) // 2])) > LARGEST_GROUP
+            counts[places] = len(self._near(places[len(places) // 2]))
+        self.is_hub = counts > min(LARGEST_GROUP, 2 * np.median(counts) + 1)
         self.scales = np.minimum(
             climber.ascended(typical, climber.smooth, allowed=4).scales, 1 + abs(typical)
         )

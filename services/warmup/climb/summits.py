@@ -325,7 +325,7 @@ class Climber:
     def _climbs_wanted(self, last_news: int) -> int:
         """Each summit of weight beyond two makes it likelier that another is still to be found."""
         masses = [each.log_mass for each in self.summits if each.log_mass < math.inf]
-        heavy = sum(each > max(masses) - HEAVY for each in masses)
+        heavy = int((np.array(masses) > max(masses, default=0) - HEAVY).sum())
         return 2 * ENOUGH_CLIMBS + 3 * last_news + CLIMBS_PER_MODE * max(heavy - 2, 0)
 
     def _alternatives(self, summit: Summit) -> Iterator[tuple[int, float]]:
