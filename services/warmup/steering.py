@@ -65,7 +65,7 @@ class Steered(Routine):
 @compiled
 def _take_care(self: Steered) -> None:
     trajectory, tuner = self.nuts.trajectory, self.nuts.trajectory.tuner
-    if trajectory.diverged or trajectory.halving[0].was_one_way:
+    if trajectory.diverged or (trajectory.halving[0].was_one_way and trajectory.metric.size <= DENSE_UP_TO):
         tuner.target += (MOST_CAUTIOUS - tuner.target) / 2
     if not trajectory.diverged:  # or slices would come to hide a region that the user must hear of
         self.late_steps += trajectory.steps

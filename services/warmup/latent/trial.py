@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from schemas.errors import LimitExceeded
-from services.compiled.frames import Floats, in_turn
+from services.compiled.frames import Floats
 from services.compiled.rng import Rng
 from services.geometry.hierarchy import Unsuited
 from services.geometry.laplace import fitted_in_turn
@@ -87,17 +87,19 @@ class Trial:
         """Whether no valley parts the chain from the trial, and its effects climb to where the trial's do."""
         if self.has_one_mode or self.summit is None:
             return self.has_one_mode
-        inner = factors[0].levels.target
         with np.errstate(all="ignore"):
-            # The marginal is measured about the trial's centre, and may hide a mode of the hyperparameters.
-            line = np.linspace(position_of(inner), self.centres[0], 7)
-            heights = tabulate(
-                replace(inner, density=in_turn(factors[0].levels.prepare, inner.density)), line
-            )[0]
-            if heights[1:-1].min() < heights[[0, -1]].min() - SAME_BASIN:
+            if _has_valley(factors[0], self.fits[0]):
                 return False
             gap = abs(_climbed(factors[0], self.fits[0], rng) - self.summit).max()
         return bool(gap < SAME_BASIN + abs(self.summit).max() / 2)  # a climb along a ridge has no sharp end
+
+
+def _has_valley(factor: SparseFactor, fit: Fit) -> bool:
+    """Between the chain and the fit's centre, in the fit's coordinates, where a funnel makes none."""
+    factor.weights, centre = fit.laplace.weights, np.zeros(factor.target.dimension)
+    centre[: factor.hierarchy.hypers] = fit.laplace.centre
+    heights = tabulate(factor.target, np.linspace(position_of(factor.target), centre, 7))[0]
+    return bool(heights[1:-1].min() < heights[[0, -1]].min() - SAME_BASIN)
 
 
 def _climbed(factor: SparseFactor, fit: Fit, rng: Rng) -> Floats:

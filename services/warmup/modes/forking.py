@@ -89,7 +89,9 @@ def faults(
         "The likelihood turns flat along {names}, and the prior lets that shelf run on further than can be "
         "computed, so the draws leave out part of the posterior. Tighten the prior of {names}.",
     )
-    missed = [each for each, *own in zip(moved, *hops, strict=True) if _is_missed(each, own)]
+    missed = [
+        each for each, *own in zip(moved, *hops, strict=True) if not each.is_hub and _is_missed(each, own)
+    ]
     yield from _about(
         _leading(missed, lambda each: not each.is_split),
         names,

@@ -21,6 +21,7 @@ MOST_STARTS = 16  # other summits, whose groups are tried at home
 WORTH_A_WARNING = 1e-3  # weight
 FAR_OUT, LONG_TAIL = 2, 0.02  # in widths of the steeper side of a peak; and a weight beyond that
 NECK = 0.2  # by how much the log sds of the groups fall in a funnel
+FAR_BELOW = 8.0
 BROAD = 0.7  # an sd in a log or a logit
 
 
@@ -37,7 +38,7 @@ class Fork:
     shelf: float = 0.0
     """The weight of the parts in which the likelihood has gone flat."""
     is_hub: bool = False
-    """Many other coordinates bear on it, and may have to move with it."""
+    """Many other coordinates bear on it, so its weights may hold only at the values that those had."""
 
     @property
     def weights(self) -> Floats:
@@ -110,7 +111,12 @@ class _Finder:
 
     def _known(self, group: Ints) -> list[Part]:
         if (key := group.tobytes()) not in self._parts:
-            self._parts[key] = list(filter(None, [self._part(self._home, group)]))
+            part = self._part(self._home, group)
+            # If home is far below its own summit, the rest are not typical, and neither are the weights.
+            is_typical = part and part[0] - np.linalg.slogdet(2 * np.pi * part[2])[
+                1
+            ] / 2 < self._height + FAR_BELOW + len(group)
+            self._parts[key] = [part] if part and is_typical else []
         return self._parts[key]
 
     def _group(self, place: int) -> Ints:
@@ -122,7 +128,7 @@ class _Finder:
         """A stride must also be clear of the tails of each summit."""
         return all(
             (
-                abs(values - centre) > (4 if is_stride and not stride else 1) * np.sqrt(np.diag(covariance))
+                abs(values - centre) > (8 if is_stride and not stride else 1) * np.sqrt(np.diag(covariance))
             ).any()
             for _, centre, covariance, stride in self._parts.get(group.tobytes(), ())
         )
@@ -219,7 +225,7 @@ class _Finder:
                 is_far[1:] & (np.diff(distances) > 0) & (np.diff(masses) > 0) & (weights[1:] > LONG_TAIL)
             )
             parts = np.log(weights), values[:, None], np.square(0.6 * strides)[:, None, None]
-            self.forks.found.append(Fork(np.array([place]), *parts, 0.0, far * holds_up.any(), True))
+            self.forks.found.append(Fork(np.array([place]), *parts, 0.0, far * holds_up.any()))
 
     def _fork(self, places: Ints, parts: list[Part]) -> Fork:
         """Strides are a shelf. So is a mode that is broad in the log of a lone parameter, beside a peak."""
