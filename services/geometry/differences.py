@@ -54,6 +54,15 @@ class Differences:
         is_swapped = rank[self.rows] < rank[self.columns]
         self._moved, self._felt = np.where(is_swapped, [self.rows, self.columns], [self.columns, self.rows])
 
+    def holds(self, gradients: Gradients, point: Floats) -> bool:
+        """Whether a few columns of another density's Hessian keep to this pattern."""
+        chosen = np.linspace(0, len(point) - 1, 7).astype(int)[1:-1]
+        changes = abs(_changes(gradients, point, PROBE * (np.arange(len(point)) == chosen[:, None])))
+        largest = changes.max(axis=1)
+        for change, place in zip(changes, chosen, strict=True):
+            change[self.rows[self.columns == place]] = change[self.columns[self.rows == place]] = 0
+        return not (changes.max(axis=1) > PROBE * largest).any()
+
     def precision(self, gradients: Gradients, point: Floats, scales: Floats) -> Floats:
         """The entries of minus the Hessian. `scales` are about the coordinates' conditional sds."""
         steps = np.maximum(STEP * scales, 1e-10 * abs(point))

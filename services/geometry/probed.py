@@ -14,7 +14,7 @@ from services.compiled.frames import Floats, Ints, in_turn, unshared
 from services.geometry.difference_gauge import DifferenceGauge, Probes, Weighting
 from services.geometry.differences import Differences
 from services.geometry.hierarchy import SHIFT, Cells, Hierarchy, Levels, Unsuited
-from services.geometry.monomials import Monomials, MonomialSlopes
+from services.geometry.monomials import CAPPED, Monomials, MonomialSlopes
 from services.geometry.pattern import Pattern
 from services.geometry.powers import Centring, are_additive, weighting_of, with_correlations, with_multipliers
 from services.geometry.soft_sums import soft_sums, with_slack
@@ -24,6 +24,7 @@ from services.samplers.target import Target
 
 MOST_EFFECTS = 12_000  # each takes a gradient to probe
 DEAREST_FACTOR = 400  # gradients
+NEAR_THE_CAP = 3.0  # a logit
 SOMEWHERE = 0.3  # a hyperparameter off zero, where a correlation would hide some of the pattern
 
 
@@ -93,6 +94,10 @@ class Probed:
             with_multipliers(target, plain, scales, noise), factors, variables
         )
         differences = Differences(partial(centring.gradients, target, np.full(len(hypers), SOMEWHERE)), noise)
+        # A series' memory sets how far its effects reach, and so would outgrow the pattern.
+        near_the_cap = np.where(centring.kinds == CAPPED, NEAR_THE_CAP, SOMEWHERE)
+        if not differences.holds(partial(centring.gradients, target, near_the_cap), noise):
+            raise Unsuited
         self.weightings = list(_weightings(target, centring, differences, scales, noise))
         learnt, sources, multiples = self._cells(differences)
         links = learnt.columns != SHIFT

@@ -173,3 +173,12 @@ def test_low_rank(seed):
         transform.learn[0]()
     assert rank() > 0
     assert_exact(through(target, transform), state.target(), seed)
+
+
+def test_a_series_whose_reach_depends_on_its_memory_has_no_pattern():
+    code = """data { int N; vector[N] y; }
+        parameters { real<lower=0, upper=1> memory; real<lower=0> s; vector[N] z; }
+        model { vector[N] h = s * z; for (t in 2:N) h[t] += memory * h[t - 1];
+          z ~ std_normal(); s ~ exponential(1); y ~ normal(h, 1); }"""
+    built, state = stan_state(code, 0)
+    assert built.posterior.probed(state.relaxed_target()) is None
