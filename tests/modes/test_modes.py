@@ -7,7 +7,7 @@ from scipy import optimize, special, stats
 from services.inference.chains import build_chain, placement_of
 from services.warmup.climb.summits import Climber, Summit
 from services.warmup.modes.sweeps import settle
-from services.warmup.weigh import forks
+from services.warmup.weigh import parts
 from services.warmup.weigh.survey import Survey
 from tests.bugs.programs import spec
 from tests.models.running import bound, run_job, started
@@ -215,7 +215,7 @@ def test_a_peak_of_rounding_noise_is_no_mode():
 def test_a_mode_that_only_a_chains_start_leads_to_is_weighed_and_left(monkeypatch):
     """The climbs are made to miss the mirror image, which has e^-22 of the mass."""
     search = Climber.search
-    monkeypatch.setattr(forks, "leads", lambda *_: [])
+    monkeypatch.setattr(parts, "leads", lambda *_: [])
 
     def blinkered(self, starts):
         best = search(self, starts)[0]

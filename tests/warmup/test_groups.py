@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from services.warmup import stages
+from services.warmup import search
 from services.warmup.weigh.forks import Forks
 from tests.bugs.programs import spec
 from tests.modes.further import FURTHER
@@ -43,7 +43,7 @@ def test_the_posterior_is_exact_and_its_shape_is_reported(name, code):
 
 
 def test_without_the_jumps_the_same_measure_fails(monkeypatch):
-    monkeypatch.setattr(stages, "forks_of", lambda climber, typical, *_, **__: (Forks(), typical))
+    monkeypatch.setattr(search, "forks_of", lambda climber, typical, *_, **__: (Forks(), typical))
     document, exact = FURTHER["amplitudes_from_intensities"]()
     assert worst_gap(job(document, iterations=1500, chains=1)[1], exact) > 20
 

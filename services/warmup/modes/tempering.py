@@ -15,7 +15,7 @@ from services.warmup.budget import Budget
 from services.warmup.latent.trial import Trial, auto_steps, pilot_steps
 from services.warmup.modes.forking import hopping
 from services.warmup.modes.sweeps import settle, with_jumps
-from services.warmup.stages import SEARCH_KEY, search
+from services.warmup.search import SEARCH_KEY, search
 from services.warmup.weigh.forks import Forks
 from services.warmup.weigh.survey import Survey
 
