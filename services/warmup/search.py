@@ -56,16 +56,18 @@ def search(
     starts: Sequence[Floats] = (),
     dispersed: Iterable[Floats] = (),
     typical: Floats | None = None,
+    rivals: Sequence[Floats] = (),
 ) -> tuple[Survey, Forks]:
     """Climbs and weighs, on a scratch chain at any temperature. The modes nearest to `starts` get listed.
 
     `dispersed` gives starts such as chains would have, and is read only if the climbs disagree.
+    A sparse factor's fit gives a `typical` point, and may give `rivals` to it.
     """
     if not 0 < (target := state.marginal_target()).dimension <= MOST_COORDINATES:
         return Survey(), Forks()
     pilots = Pilots(state, target, steps, seed, budget)
     climber = Climber(state, target, outcomes, seed, budget)
-    summits, is_factored = climber.search(starts), typical is not None
+    summits, is_factored = climber.search([*starts, *rivals]), typical is not None
     budget.enter(0.3, 0.9)
     if (typical := _typical(climber, pilots) if typical is None else typical) is None:
         return weigh(climber, pilots, starts, dispersed, outcomes.size), Forks()

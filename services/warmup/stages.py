@@ -57,7 +57,8 @@ def warm_up(
             unplaced = [index for index, init in enumerate(inits) if not init][:MOST_FOLLOWED]
             dispersed = (position_of(starts.scratch(seed, index).marginal_target()) for index in unplaced)
             steps = partial(pilot_steps, sweep=first.sweep, trial=trial)
-            survey, forks = search(state, model.outcomes, steps, budget, stream, own, dispersed, typical)
+            known = typical, trial.rivals if trial else ()
+            survey, forks = search(state, model.outcomes, steps, budget, stream, own, dispersed, *known)
             given = [each and each[1] for each in placed]
             recipe = replace(recipe, given=given, survey=survey.thinned(), forks=forks)
         recipe = replace(recipe, was_cut_short=budget.fell_short and budget.share < 1)

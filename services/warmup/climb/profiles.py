@@ -29,7 +29,7 @@ def profile(climber: Climber, groups: Groups, place: int) -> Iterator[tuple[floa
 
     Each has its value, its stride, its log mass, and how far the groups have narrowed, as a mean log.
     """
-    home, distances = groups.home, groups.scales[place] * RUNGS[1:]
+    home, distances = groups.home, groups.scales[place] * RUNGS / 2
     start, height, at_home = _top(climber, groups, home)
     best = height + at_home.sum() + math.log(1.7 * distances[0])
     yield home[place], 1.7 * distances[0], best, 0.0
@@ -38,7 +38,8 @@ def profile(climber: Climber, groups: Groups, place: int) -> Iterator[tuple[floa
         for distance in distances:
             point[place] = home[place] + sign * distance
             point, height, logs = _top(climber, groups, point)
-            if not best + NEGLIGIBLE < (mass := height + logs.sum() + math.log(distance / 3)) < math.inf:
+            if not math.isfinite(mass := height + logs.sum() + math.log(distance / 3)):
                 break
-            best = max(best, mass)
-            yield point[place], distance / 3, mass, (at_home - logs).mean()
+            yield point[place], distance / 3, max(mass, best + 5 * NEGLIGIBLE), (at_home - logs).mean()
+            if mass < (best := max(best, mass)) + NEGLIGIBLE:
+                break

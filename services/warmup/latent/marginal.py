@@ -146,15 +146,22 @@ def _far_starts(fitter: Fitter, most: int) -> Iterator[Floats]:
         yield from (laplace.centre + sign * reach * way for sign in (1, -1))
 
 
-def has_one_summit(fitter: Fitter, budget: Budget) -> bool:
-    """In the hyperparameters' marginal. A small model is left to the general search."""
-    factor = fitter.factor
-    factor.target.pull()
-    work = factor.levels.target.work + 3 * factor.work
-    allowed = WORK / 40 / work  # evaluations of the marginal
-    starts = _far_starts(fitter, int(np.clip(budget.share * allowed / 20, 4, MOST_STARTS)))
-    is_large = factor.target.dimension > SMALL or allowed < MOST_STARTS
-    return is_large and not any(_is_elsewhere(fitter, *fitter.ascend(each)[::-1]) for each in starts)
+def other_summit(fitter: Fitter, budget: Budget) -> Floats | None:
+    """In the hyperparameters' marginal."""
+    fitter.factor.target.pull()
+    starts = _far_starts(fitter, int(np.clip(budget.share * _affordable(fitter) / 20, 4, MOST_STARTS)))
+    ends = (fitter.ascend(each) for each in starts)
+    return next((end for height, end in ends if _is_elsewhere(fitter, end, height)), None)
+
+
+def _affordable(fitter: Fitter) -> float:
+    """Evaluations of the marginal, from a fortieth of a whole budget."""
+    return WORK / 40 / (fitter.factor.levels.target.work + 3 * fitter.factor.work)
+
+
+def is_small(fitter: Fitter) -> bool:
+    """So that the general search is the more thorough, and is made too."""
+    return fitter.factor.target.dimension <= SMALL and _affordable(fitter) >= MOST_STARTS
 
 
 def is_endless(fitter: Fitter, place: int) -> bool:

@@ -24,8 +24,9 @@ from services.warmup.latent.marginal import (
     fit_of,
     has_light_tails,
     has_one_mode_in_effects,
-    has_one_summit,
     is_endless,
+    is_small,
+    other_summit,
 )
 from services.warmup.latent.sweep import latent_step
 from services.warmup.start import position_of
@@ -44,18 +45,20 @@ class Trial:
     is_probed: bool = False
     endless: Sequence[int] = ()
     """Coordinates of the marginal target along which the posterior is improper."""
+    rivals: Sequence[Floats] = ()
+    """Other summits of the hyperparameters' marginal, in the coordinates of the marginal target."""
 
     @staticmethod
     def fitted(state: ModelState, sweep: Sweep, budget: Budget) -> "Trial | None":
         """On a scratch chain, which is left at the centre. None if the sweep does better without factors."""
         with suppress(Unsuited, LimitExceeded, np.linalg.LinAlgError), np.errstate(all="ignore"):
             if found := state.factors(sweep, budget.affords):
-                return Trial._of(found, state.rng, budget)
+                return Trial._of(found, state, budget)
         return None
 
     @staticmethod
-    def _of(found: Factors, rng: Rng, budget: Budget) -> "Trial":
-        fitters, factors = fitted_in_turn(found.blocks, rng), found.blocks
+    def _of(found: Factors, state: ModelState, budget: Budget) -> "Trial":
+        fitters, factors = fitted_in_turn(found.blocks, state.rng), found.blocks
         budget.pulse()
         fits = [fit_of(each) for each in fitters]
         is_sound = all(each.is_sound for each in fits)
@@ -69,11 +72,18 @@ class Trial:
         suspects = zip(fitters, found.improper, strict=False)
         endless = [place for fitter, own in suspects for at, place in own.items() if is_endless(fitter, at)]
         trial = replace(trial, endless=endless)
-        if found.is_whole and all(has_one_summit(each, budget) for each in fitters):
+        others = [other_summit(each, budget) for each in fitters if found.is_whole]
+        for fitter, other in zip(fitters, others, strict=False):
+            if other is not None:
+                fitter.height_at(other, 0.0)
+                fitter.factor.target.push()
+                trial = replace(trial, rivals=[*trial.rivals, position_of(state.marginal_target())])
+                trial.centre(factors)
+        if found.is_whole and not trial.rivals and not any(map(is_small, fitters)):
             if all(map(has_one_mode_in_effects, fitters)):
                 trial = replace(trial, has_one_mode=True)
             elif len(factors) == 1:
-                trial = replace(trial, summit=_climbed(factors[0], fits[0], rng))
+                trial = replace(trial, summit=_climbed(factors[0], fits[0], state.rng))
         trial.centre(factors)
         return trial
 
