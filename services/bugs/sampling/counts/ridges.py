@@ -102,12 +102,8 @@ class Ridge:
         # Where the data put counts beyond the first windows, the windows go where the run did.
         ranges = [first, seen] if (sizes == FIRST_WINDOW).any() else [first]
         roomy = free[self._counts & (np.square(np.diff(draws)).mean(axis=1) / 2 >= ROOMY)]
-        relaxed = Entrant(
-            {**self._sweep, "relaxed": roomy},
-            run.work * STICKY,
-            watched=joined([free, top_level(posterior)]),
-            judge=self._slowest,
-        )
+        # It needs more tuning than a race gives, and then mixes well wherever the counts are roomy.
+        relaxed = Entrant({**self._sweep, "relaxed": roomy}, run.work * STICKY, run.work * STICKY)
         yield from self._scouts(ranges, run.work * slowest, ROUNDS, [relaxed][: len(roomy)])
 
     def _in_windows(self, ranges: Ranges, most: float, **named: Any) -> Entrant | None:
