@@ -12,7 +12,7 @@ from services.geometry.sparse_factor import SparseFactor
 from services.samplers.step import Step
 
 Sweep = Mapping[str, Any]
-"""Names one of a model's sweeps, in plain data that only the model reads."""
+"""Names one of a model's sweeps, in plain data. The warm-up may add a `max_depth` for NUTS."""
 OnFactors = Callable[[Sequence[SparseFactor]], Step]
 """Makes the step that moves effects and their hyperparameters."""
 

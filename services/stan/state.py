@@ -52,9 +52,7 @@ class StanState(ModelState):
             return []
         if on_factors and (found := self.factors(sweep, lambda _: True)):
             return [on_factors(found.blocks)]
-        # From a worthless summit, a pilot run's full trajectories can cost more than the whole job.
-        depth = self.clock.burn_in.bit_length() if sweep.get("is_pilot") else 10
-        return [plain_step(target, self._posterior.effects, self.rng, self.clock, depth)]
+        return [plain_step(target, self._posterior.effects, self.rng, self.clock, sweep.get("max_depth", 10))]
 
     def factors(self, sweep: Sweep, affords: Callable[[float], bool]) -> Factors | None:
         target = self.relaxed_target()

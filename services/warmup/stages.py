@@ -19,6 +19,8 @@ from services.warmup.search import MOST_FOLLOWED, SEARCH_KEY, search
 from services.warmup.start import Init, Starts, first_given, position_of
 from services.warmup.weigh.forks import Forks, OpenEnd
 
+ADRIFT_DEPTH = 5
+
 
 def _fitted(state: ModelState, sweep: Sweep, budget: Budget) -> tuple[Trial | None, Floats | None]:
     """The sweep's sparse factors; and the centre of their fit, if a search will need it."""
@@ -73,6 +75,9 @@ def warm_up(
         winner = race(entrants, placed_scratch, budget)
         if winner.sweep.get("summed") != first.sweep.get("summed"):
             trial = Trial.fitted(starts.scratch(), winner.sweep, budget)
+        if any(each.is_improper and each.is_level for each in recipe.forks.open_ends):
+            # Where there is nothing to converge on, full trajectories would only take minutes to say so.
+            return replace(recipe, sweep={**winner.sweep, "max_depth": ADRIFT_DEPTH})
         # A factor is fitted to one mode of each group.
         is_forked = any(each.is_split for each in recipe.forks.found)
         return replace(recipe, sweep=dict(winner.sweep), trial=None if is_forked else trial)

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, special, stats
+from scipy import optimize, signal, special, stats
 
 from services.inference.chains import build_chain, placement_of
 from services.warmup.climb.summits import Climber, Summit
 from services.warmup.modes.sweeps import settle
-from services.warmup.weigh import parts
+from services.warmup.weigh import basins, parts
 from services.warmup.weigh.survey import Survey
 from tests.bugs.programs import spec
 from tests.models.running import bound, run_job, started
@@ -247,3 +247,15 @@ def test_a_square_inside_a_large_hierarchy_keeps_both_its_signs():
     x = np.linspace(-7, 7, 14_001)
     weights = np.exp(-2 * (x * x - 30) ** 2 - 0.05 * (x - 1) ** 2)
     assert "several_modes" in codes(result) and worst_gap(draws, {"x": (x, weights / weights.sum())}) < 4.5
+
+
+def test_a_run_that_crawls_gains_no_mass_by_it_and_a_ridge_does():
+    random = np.random.default_rng(0)
+    independent = random.normal(size=(400, 100))
+    crawling = signal.lfilter([1], [1, -0.99], independent, axis=0) + 7 * random.normal(size=100)
+    assert basins._log_correlation(independent) > -1
+    assert basins._log_correlation(np.repeat(independent[:20], 20, axis=0)) == 0
+    assert basins._log_correlation(crawling) > np.linalg.slogdet(np.corrcoef(crawling.T))[1] / 4
+    pair = independent[:, :10] @ np.linalg.cholesky(np.kron(np.eye(5), [[1, 0.99], [0.99, 1]])).T
+    # Axes from other draws are never the best, so it falls a little short.
+    assert 0.8 < basins._log_correlation(pair) / (5 * np.log(1 - 0.99**2)) < 1

@@ -67,7 +67,11 @@ def test_what_the_chains_cannot_cover_is_not_called_converged(name):
 
 @pytest.mark.parametrize(
     ("name", "parameter"),
-    [("flat_prior_on_a_log_size", "log.size"), ("flat_prior_on_the_log_sd_of_many_effects", "log.sd")],
+    [
+        ("flat_prior_on_a_log_size", "log.size"),
+        ("flat_prior_on_the_log_sd_of_many_effects", "log.sd"),
+        ("separated_treatment_beside_nest_effects", "b"),
+    ],
 )
 def test_an_improper_posterior(name, parameter):
     result, _ = job(FURTHER[name]()[0], iterations=1000)

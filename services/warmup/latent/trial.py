@@ -145,7 +145,7 @@ def auto_steps(state: ModelState, sweep: Sweep, trial: Trial | None) -> list[Ste
 
 
 def pilot_steps(state: ModelState, sweep: Sweep, trial: Trial | None) -> list[Step]:
-    """From a worthless summit, a new fit by probing could cost more than the whole job."""
+    """From a worthless summit, a new fit by probing or full trajectories could cost more than the job."""
     if trial and trial.is_probed and (found := state.factors(sweep, lambda _: True)):
         trial = trial if trial.holds(found.blocks, state.rng) else None
-    return auto_steps(state, {**sweep, "is_pilot": True}, trial)
+    return auto_steps(state, {**sweep, "max_depth": state.clock.burn_in.bit_length()}, trial)

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.special import digamma, expit, gammaln
+from scipy.special import expit, gammaln
 
 from services.compiled.frames import Floats, Ints
 from services.models.base import ModelState
@@ -132,16 +132,24 @@ def _bridged(basin: Basin, target: Target, generator: np.random.Generator) -> tu
 
 
 def _log_correlation(gradients: Floats) -> float:
-    """The log determinant of their correlation, less its sampling bias; 0 if there are too few to tell."""
+    """The log determinant of their correlation; 0 if there are too few to tell.
+
+    Each half of the run is measured along the other's axes, or one that crawls would seem to be on a ridge.
+    """
+    gradients = gradients[np.diff(gradients, axis=0, prepend=np.nan).any(axis=1)]
     count, size = gradients.shape
     if count < 2 * size or size < 2:
         return 0.0
     standard = gradients / np.median(abs(gradients), axis=0)
     standard /= np.linalg.norm(standard, axis=1, keepdims=True)  # a funnel's neck must not outweigh the rest
-    if not np.isfinite(correlation := np.corrcoef(standard.T)).all():
+    if not np.isfinite(standard := standard / standard.std(axis=0)).all():
         return 0.0
-    bias = (digamma((count - 1 - np.arange(size)) / 2) - digamma((count - 1) / 2)).sum()
-    return min(float(np.log(np.maximum(np.linalg.eigvalsh(correlation), 1e-12)).sum() - bias), 0.0)
+    halves = np.array_split(standard, 2)
+    variances = np.mean(
+        [(one @ np.linalg.eigh(other.T @ other)[1]).var(axis=0) for one, other in (halves, halves[::-1])],
+        axis=0,
+    )
+    return min(float(np.log(np.maximum(variances / variances.mean(), 1e-12)).sum()), 0.0)
 
 
 def _by_entropy(basin: Basin) -> tuple[float, float]:

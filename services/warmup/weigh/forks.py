@@ -58,6 +58,8 @@ class OpenEnd:
 
     place: int
     is_improper: bool
+    is_level: bool = False
+    """With home, so that the chains will drift out there."""
 
 
 @dataclass

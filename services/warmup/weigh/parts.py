@@ -128,7 +128,9 @@ class _Finder:
             distance, height, slope = end
             is_improper, log_mass = slope * distance > -1e-3, height + math.log(distance / scale)
             if is_improper or log_mass > self._height + NEGLIGIBLE:
-                self.forks.open_ends.append(OpenEnd(place, bool(is_improper)))
+                self.forks.open_ends.append(
+                    OpenEnd(place, bool(is_improper), bool(height > self._height + NEGLIGIBLE))
+                )
                 return
         values = lead.values[np.union1d(lead.rising, np.minimum(lead.rising + 1, len(lead.values) - 1))]
         (points, heights), strides = along(climber, home, place, values), abs(values - home[place]) / 3

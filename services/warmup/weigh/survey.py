@@ -228,6 +228,12 @@ class _Search:
                 (needed and self._pilot(basin.draws[-1], (tuning, length), basin.error < SURE)) or basin
             )
 
+    def _is_in_doubt(self) -> bool:
+        """Whether rival modes have masses so rough that one may be a run that has not settled."""
+        rivals = [each for each in self.found.basins if _may_matter(each, self.found.basins[0])]
+        is_rough = len(rivals) > 1 and 2 * max(each.error for each in rivals) > -NEGLIGIBLE
+        return is_rough and self.found.is_exact and self.budget.spent < self.budget.total / 2
+
     def _count_copies(self) -> None:
         """Random relabelling keeps the weights only if every mode has as many images. If not, list them."""
         found, orbits = self.found, []
@@ -285,7 +291,10 @@ class _Search:
             self._explore(summits, [*starts, self.climber.origin])
             self._follow(dispersed)
             self._confirm(*MIDDLE_RUN, most_times=1)
-            self._confirm(*LONG_RUN, most_times=4)
+            for _ in range(TRIES):
+                self._confirm(*LONG_RUN, most_times=4)
+                if not self._is_in_doubt():
+                    break
         if not found.basins:
             return replace(found, summit=summits[0] if summits else None)
         found.slight = [
