@@ -12,6 +12,7 @@ from services.bugs.sampling.latent import blocks
 from services.compiled.frames import Floats, Routine, in_turn
 from services.diagnostics.mixing import mcse_mean
 from services.inference.chains import build_chain
+from services.warmup import stages
 from services.warmup.latent import retuning, sweep
 from tests.bugs.programs import assert_mean, posterior, spec
 from tests.bugs.quadrature import expectation, grid
@@ -264,7 +265,8 @@ def test_scales_that_rounding_would_hide_are_left_to_other_coordinates():
 
 
 @pytest.mark.parametrize("name", ["crossed", "normal", "item response", "hidden states", "field"])
-def test_a_chain_resumes_exactly_from_any_checkpoint(name):
+def test_a_chain_resumes_exactly_from_any_checkpoint(name, monkeypatch):
+    monkeypatch.setattr(stages, "race", lambda entrants, *_: entrants[0])  # so that states are summed out
     model, prepared = bound(spec(BUGS[name], data(0), monitor=["s"], burn_in=300))
     whole, chain, pieces = (*(build_chain(model, prepared, 0)[0] for _ in range(2)), [])
     assert chain.steps[0].method == "latent_gaussian"

@@ -35,5 +35,5 @@ def test_group_jumps_are_calibrated_only_on_the_true_density(monkeypatch, slope)
         return hop(jump=jump, **others)
 
     monkeypatch.setattr(forking, "Hop", tilted)
-    result, _ = run_case("BUGS, groups with two signs each", 30)
+    result, _ = run_case("BUGS, groups with two signs each", 80)
     assert "group_jump" in result.methods and result.calibrated == (slope == 0)
