@@ -25,6 +25,7 @@ from services.samplers.transforms import derivatives
 from services.warmup.approximation import in_the_bulk
 from services.warmup.budget import Budget
 from services.warmup.climb.summits import Climber
+from services.warmup.start import position_of
 from services.warmup.suitability import coordinates
 
 POLISHED = 4  # summits
@@ -81,8 +82,7 @@ def prepare(spec: OptimizeSpec, resources: Resources) -> OptimizeSpec:
 
 def _felt(target: Target) -> Ints:
     """The coordinates that the objective depends on: a hyperparameter is not in the likelihood."""
-    target.pull()
-    start, felt = target.position.copy(), np.zeros(target.dimension, bool)
+    start, felt = position_of(target), np.zeros(target.dimension, bool)
     for move in (*np.random.default_rng(0).normal(0, 0.01, (3, target.dimension)), 0.0):
         target.position[:] = start + move
         if math.isfinite(target.density_and_gradient()):

@@ -6,6 +6,7 @@ import numpy as np
 
 from services.compiled.frames import Floats
 from services.samplers.target import Target
+from services.warmup.start import position_of
 
 PROBES = 4
 
@@ -59,8 +60,7 @@ def _first_step_size(
 def first_step(target: Target) -> tuple[Floats, float]:
     """The scales and the step size. The chain stays where it is."""
     generator = np.random.default_rng(0)
-    target.pull()
-    start = target.position.copy()
+    start = position_of(target)
     with np.errstate(all="ignore"):
         density, gradient = _evaluate(target, start)
         scales = _first_scales(target, start, gradient, generator)

@@ -15,6 +15,7 @@ from services.samplers.climb import Scan, climb_routine, is_noise, tabulate
 from services.samplers.target import Target
 from services.warmup.budget import Budget
 from services.warmup.climb.curvature import curvature
+from services.warmup.start import position_of
 
 Mask = NDArray[np.bool_]
 
@@ -71,8 +72,7 @@ class Climber:
         self.smooth = np.ones(size, np.bool_)
         self.variables = np.unique([name.partition("[")[0] for name in target.names], return_inverse=True)[1]
         self._runaways, self._allowed = 0, CLIMBING * budget.total
-        target.pull()
-        self.origin = target.position.copy()
+        self.origin = position_of(target)
         try:
             self._draw: Routine | None = state.prior_draw()
         except InvalidInput:

@@ -11,6 +11,7 @@ from services.geometry.laplace import SETTLED, Fitter, Laplace
 from services.geometry.sparse_factor import RIDGE
 from services.warmup.budget import WORK, Budget
 from services.warmup.climb.summits import SMALL
+from services.warmup.start import position_of
 
 MOST_LEAPING = 24  # hyperparameters
 NEGLIGIBLE = 10.0  # a fall in log density
@@ -115,8 +116,7 @@ def _returns_from_afar(fitter: Fitter) -> bool:
     """Whether fits from reflected and scrambled effects come back to the same ones."""
     factor, laplace, generator = fitter.factor, fitter.laplace, np.random.default_rng(0)
     inner, count = factor.levels.target, fitter.count
-    inner.pull()
-    home, is_same = inner.position.copy(), True
+    home, is_same = position_of(inner), True
     for effects in (-home[count:], generator.permutation(home[count:])):
         inner.position[:] = np.concatenate([home[:count], effects])
         inner.push()

@@ -14,14 +14,14 @@ from services.samplers.step import Step
 from services.samplers.target import Target
 from services.warmup.climb.summits import Summit
 from services.warmup.modes.forking import NAMES_SHOWN
+from services.warmup.start import position_of
 from services.warmup.weigh.basins import Basin
 from services.warmup.weigh.survey import Survey, deserves_a_chain
 
 
 def move(target: Target, position: Floats) -> None:
     """Put the chain there, unless that is impossible, as it may be beside the chain's discrete values."""
-    target.pull()
-    before = target.position.copy()
+    before = position_of(target)
     target.position[:] = position if np.isfinite(tabulate(target, position[None])[0][0]) else before
     target.push()
 
@@ -32,8 +32,7 @@ def a_draw(basin: Basin, generator: np.random.Generator) -> Floats:
 
 def _approach(target: Target, summit: Summit, own_scales: bool) -> None:
     """Bring a start towards the only summit, until it is dispersed and no longer absurd."""
-    target.pull()
-    start = target.position.copy()
+    start = position_of(target)
     is_own = own_scales & (np.isfinite(target.lower) | np.isfinite(target.upper))
     goal = np.where(is_own, start, summit.position)
     height = tabulate(target, goal[None])[0][0]
